@@ -1,0 +1,5 @@
+import sys
+
+from gridaccord.cli.main import main
+
+sys.exit(main())

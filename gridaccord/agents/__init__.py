@@ -1,0 +1,1 @@
+"""A microgrid's side: devices, forecasts, planning and the EMS process."""

@@ -1,0 +1,60 @@
+"""The `gridaccord` command: dispatch, and the mapping of failures to exit statuses."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from gridaccord import __version__
+from gridaccord.errors import InputError, RunError
+
+# Each module has `configure(parser)` and `run(arguments) -> int`, and is imported only when
+# chosen, so that no command pays for another's libraries.
+COMMANDS = {
+    "simulate": "run a scenario on this machine",
+    "check": "check a scenario and describe its series",
+    "init": "write a new scenario that runs as it is",
+    "profile": "show how a data file is read",
+    "compare": "compare the strategies on the same forecasts",
+    "ablate": "measure what batteries and generators are worth",
+    "sweep": "run a scenario over a list of values",
+    "report": "rebuild report.html from run folders",
+    "operator": "run the operator alone, for agents on other machines",
+    "agent": "run one microgrid's EMS",
+    "keys": "make the keys of a run over a network",
+}
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gridaccord",
+        description="Simulate how microgrids agree on a schedule without sharing their data.",
+        epilog="Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"gridaccord {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False
+        )
+        if name == command:
+            module = import_module(f"gridaccord.cli.{name}")
+            module.configure(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        arguments = build_parser(words[0] if words else None).parse_args(words)
+        return int(arguments.run(arguments))
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except (RunError, OSError) as error:
+        print(f"failed: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130

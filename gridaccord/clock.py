@@ -1,0 +1,56 @@
+"""The run's time axis: steps of equal real length, with days in the scenario's time zone."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from gridaccord.protocol.messages import ClockInfo, Strategy
+
+
+@dataclass(frozen=True)
+class Clock:
+    start: datetime
+    """The first step's start, with an offset."""
+    timezone: str
+    step_minutes: int
+    steps: int
+    horizon_steps: int
+    seed: int = 0
+
+    @classmethod
+    def from_info(cls, info: ClockInfo) -> "Clock":
+        return cls(**dict(info))
+
+    def info(self) -> ClockInfo:
+        return ClockInfo(**{key: getattr(self, key) for key in ClockInfo.model_fields})
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def time(self, step: int) -> datetime:
+        """Local time at the start of a step; `steps` gives the run's end."""
+        # Add in UTC: arithmetic in a zone would follow the wall clock across its changes.
+        moment = self.start.astimezone(UTC) + timedelta(minutes=self.step_minutes * step)
+        return moment.astimezone(self.zone)
+
+    def ends_day(self, step: int) -> bool:
+        """Whether a local midnight, or the run's end, falls within or at the end of a step."""
+        return step == self.steps - 1 or self.time(step).date() != self.time(step + 1).date()
+
+    def day_end(self, step: int) -> int:
+        """The first step after the day that holds `step`."""
+        while not self.ends_day(step):
+            step += 1
+        return step + 1
+
+    def window_steps(self, step: int, strategy: Strategy) -> int:
+        """The length of the window planned at `step`; 0 where an earlier plan goes on."""
+        if strategy == "dmpc":
+            return min(self.horizon_steps, self.steps - step)
+        return self.day_end(step) - step if step == 0 or self.ends_day(step - 1) else 0

@@ -1,0 +1,53 @@
+"""What the operator learns in a round and in a step: the rows of its files, and the view's input."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gridaccord.arrays import Floats
+
+Row = dict[str, float | int | bool | str]
+
+
+@dataclass(frozen=True)
+class RoundRecord:
+    step: int
+    round: int
+    kind: str
+    utility_cost: float
+    """Equation (29) over the window."""
+    cost_change: float | None
+    """The change that ξ1 bounds; None in a window's first round."""
+    xi_passed: tuple[bool, bool, bool, bool]
+    """Utility cost, load, battery, generator; the last three hold for every member."""
+    unsettled: tuple[str, ...]
+    """Members with a ξ flag down or, in a regret round, too much regret."""
+    seconds: float
+    base_price: Floats
+    utility_kw: Floats
+    net_import_kw: Mapping[str, Floats]
+    reply_seconds: Mapping[str, float]
+
+    def row(self) -> Row:
+        return {
+            "step": self.step,
+            "round": self.round,
+            "kind": self.kind,
+            "utility_cost": self.utility_cost,
+            "change": "" if self.cost_change is None else self.cost_change,
+            **{f"xi{test}": passed for test, passed in enumerate(self.xi_passed, start=1)},
+            "settled": " ".join(name for name in self.net_import_kw if name not in self.unsettled),
+            "unsettled": " ".join(self.unsettled),
+            "seconds": self.seconds,
+        }
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    row: Row
+    """operator/steps.csv: step, time, base_price, buy_price, sell_price, utility_kw, fast_kw,
+    rounds, converged, equilibrium, breach_kw, imbalance_price, utility_cost, fast_cost,
+    solver_gap, absent."""
+    bills: list[Row]
+    """operator/bills.csv: step, time, microgrid, import_kw, export_kw, shortfall_kw, bill, absent."""
+    rounds: list[Row]
+    """operator/rounds.csv."""

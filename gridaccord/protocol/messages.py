@@ -1,0 +1,155 @@
+"""Everything that may cross the wire. docs/protocol.md describes it for authors of agents."""
+
+from typing import Annotated, Final, Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+PROTOCOL_VERSION: Final = 1
+MAX_WINDOW_STEPS: Final = 2016
+MAX_POWER_KW: Final = 1e10
+
+Strategy = Literal["dmpc", "dda", "none"]
+Engine = Literal["fast", "reference"]
+Balancing = Literal["utility", "local"]
+RoundKind = Literal["relax", "commit", "refine", "regret", "paper"]
+
+Count = Annotated[int, Field(ge=0)]
+PowerKw = Annotated[float, Field(ge=0, le=MAX_POWER_KW)]
+Curve = Annotated[list[float], Field(min_length=1, max_length=MAX_WINDOW_STEPS)]
+PowerCurve = Annotated[list[PowerKw], Field(min_length=1, max_length=MAX_WINDOW_STEPS)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Message(Part):
+    version: Literal[1] = PROTOCOL_VERSION
+
+
+class ClockInfo(Part):
+    start: AwareDatetime
+    timezone: str
+    step_minutes: Annotated[int, Field(gt=0)]
+    steps: Annotated[int, Field(gt=0)]
+    horizon_steps: Annotated[int, Field(gt=0, le=MAX_WINDOW_STEPS)]
+    seed: Count
+
+
+class Rules(Part):
+    """How every EMS is asked to plan and to judge its own answers."""
+
+    strategy: Strategy
+    engine: Engine
+    balancing: Balancing
+    xi_load_kw: float
+    xi_battery_kw: float
+    xi_generator_kw: float
+    regret_tolerance: float
+    regret_floor: float
+    solver_seconds: float
+
+
+class Prices(Part):
+    """Prices per kWh, one a step of the window."""
+
+    base: Curve
+    buy: Curve
+    sell: Curve
+
+
+# Operator to agent.
+
+
+class Welcome(Message):
+    type: Literal["welcome"] = "welcome"
+    run_id: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$")]
+    clock: ClockInfo
+    rules: Rules
+    next_step: Count
+    """The agent goes back to its state at the start of this step."""
+
+
+class Plan(Message):
+    """One round of the window that starts at `step`. Round 0 starts the window afresh."""
+
+    type: Literal["plan"] = "plan"
+    step: Count
+    round: Count
+    kind: RoundKind
+    prices: Prices
+    anchor_kw: Curve | None = None
+    """The net import to stay near, made from this agent's own earlier offers."""
+    weight: Curve | None = None
+    """Adds weight/2 · (net import − anchor)² a step to the cost."""
+    device_weight: Annotated[float, Field(ge=0)] = 0.0
+    """The paper's λ: adds λ · (change since the last round)² on load, battery and generator."""
+
+
+class Settle(Message):
+    """Carry out `step` at the final prices, which run from this step to the window's end."""
+
+    type: Literal["settle"] = "settle"
+    step: Count
+    round: Count | None
+    """The round whose plan holds; null to go on with the plan already in force."""
+    prices: Prices
+    imbalance_price: Curve
+    import_kw: PowerKw
+    export_kw: PowerKw
+    absent: bool = False
+    """The operator booked this step without the agent, from its last plan."""
+
+
+class Refused(Message):
+    type: Literal["refused"] = "refused"
+    code: Literal["version", "unknown_name", "wrong_key", "name_in_use", "bad_message"]
+    reason: str
+
+
+class Stop(Message):
+    type: Literal["stop"] = "stop"
+    outcome: Literal["done", "paused", "interrupted", "failed", "replaced"]
+    reason: str = ""
+
+
+# Agent to operator.
+
+
+class Hello(Message):
+    type: Literal["hello"] = "hello"
+    name: Annotated[str, Field(min_length=1, max_length=64)]
+
+
+class Alive(Message):
+    type: Literal["alive"] = "alive"
+
+
+class Offer(Message):
+    type: Literal["offer"] = "offer"
+    step: Count
+    round: Count
+    import_kw: PowerCurve
+    export_kw: PowerCurve
+    load_settled: bool
+    battery_settled: bool
+    generator_settled: bool
+    regret_ok: bool = True
+    """In a regret round: re-solving at these prices would save no more than the tolerance."""
+    regret_lowest: bool = True
+    """In a regret round: no earlier check of this window found a smaller regret."""
+
+
+class Metered(Message):
+    """The step as the grid meter saw it: the booked exchange, plus any shortfall as import."""
+
+    type: Literal["metered"] = "metered"
+    step: Count
+    import_kw: PowerKw
+    export_kw: PowerKw
+
+
+Request = Plan | Settle
+Reply = Offer | Metered
+Downward = Welcome | Plan | Settle | Refused | Stop
+Upward = Hello | Alive | Offer | Metered

@@ -1,0 +1,1 @@
+"""Time series from numbers, lists and users' files."""
