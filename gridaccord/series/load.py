@@ -18,6 +18,18 @@ class PowerProfile:
     """What was done on request while reading, such as the count of filled gaps."""
 
 
+@dataclass(frozen=True)
+class PriceProfile:
+    per_kwh: Floats
+    notes: tuple[str, ...] = ()
+
+
+def load_price_profile(
+    spec: float | list[float] | PriceColumn, clock: Clock, origin: Origin
+) -> PriceProfile:
+    return PriceProfile(load_price(spec, clock, origin))
+
+
 def load_power(spec: PowerSeries, clock: Clock, origin: Origin) -> PowerProfile:
     if spec.kw is not None:
         return PowerProfile(_inline(spec.kw, clock, origin.child("kw")))

@@ -1,37 +1,154 @@
 """The TOML keys of a time series."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from gridaccord.tables import Table
+from gridaccord.series.zone_names import find_zone
+from gridaccord.tables import KeyProblem, Table
+
+PowerUnit = Literal["kW", "W", "MW", "kWh", "Wh", "MWh", "pu"]
+PriceUnit = Literal["per_kWh", "per_MWh"]
 
 
-class PowerSeries(Table):
+class ReadingKeys(Table):
+    """What a data file may leave in doubt. None is needed until a message asks for it."""
+
+    sheet: str | None = None
+    """The workbook's sheet, where several have the column."""
+    encoding: str | None = None
+    """The code page of a text file that is neither Unicode nor cp1252, such as `cp1251`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where numbers such as 1.234 leave it open."""
+    where: dict[str, str] = {}
+    """Keeps the rows whose named columns hold these texts; `*` stands for any text."""
+    block: int | None = Field(None, ge=1)
+    """Which table to read, from 1, in a file that repeats its header."""
+    time_column: str | list[str] | None = None
+    """The column of stamps, or a list: date and time, or [year,] month, day, hour[, minute]."""
+    time_format: str | None = None
+    """A `strptime` format, for stamps in a form that is not recognised."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where dates such as 01/02/2024 leave it open."""
+    timezone: str | None = None
+    """The zone of stamps that have none: `Europe/Berlin`, or `UTC+01:00` for a fixed clock."""
+    stamp: Literal["start", "end", "within"] | None = None
+    """Where a stamp lies in its interval; `within` takes 00:11 for the hour from 00:00."""
+    interval_minutes: float | None = Field(None, ge=1 / 60, le=527_040)
+    """The longest time that one row stands for, where rows are unevenly spaced."""
+    typical_year: bool = False
+    """Ignores the file's years and lays its days on the run's, as for a file with no year."""
+    duplicates: Literal["first", "last", "mean", "sum"] | None = None
+    """What to take where several rows have the same time."""
+    fill_gaps: Literal["zero", "previous", "interpolate", "previous_day"] | None = None
+    """How to fill missing rows and empty cells; left out, a gap within the run is an error."""
+    scale: float | None = None
+    """Multiplies the column: -1 flips its sign, 0.01 turns percent or cents into units."""
+
+    @model_validator(mode="after")
+    def _check_reading(self) -> Self:
+        if self.timezone is not None and find_zone(self.timezone) is None:
+            raise KeyProblem(
+                "timezone",
+                f"{self.timezone!r} is no time zone; use a name such as Europe/Berlin, "
+                "or an offset such as UTC+01:00",
+            )
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                problem = f"{self.encoding!r} is no text encoding; use a name such as cp1251"
+                raise KeyProblem("encoding", problem) from None
+        if isinstance(self.time_column, list) and not 1 <= len(self.time_column) <= 5:
+            raise KeyProblem("time_column", "needs one to five column names")
+        if self.time_format is not None and self.date_order is not None:
+            raise KeyProblem("date_order", "is already settled by time_format; remove one of them")
+        return self
+
+
+class _PowerValues(Table):
     kw: float | list[float] | None = None
-    """A constant power, or a list with a value a step."""
-    file: str | None = None
+    """A constant power, or a list with a value a step; values past the run's end are unused."""
+    file: str | None = Field(None, min_length=1)
     """A CSV, TSV or xlsx file, relative to this TOML file."""
-    column: str | None = None
+    column: str | None = Field(None, min_length=1)
     """The file's column of actual values."""
-    unit: Literal["kW", "W", "MW", "kWh", "Wh", "MWh", "pu"] | None = None
-    """The column's unit."""
+    unit: PowerUnit | None = None
+    """The column's unit, unless the file states it; an energy is that of one row's interval."""
     rated_kw: float | None = Field(None, gt=0)
-    """The rating: the scale of `pu`, and the ceiling of forecasts."""
-    forecast_column: str | None = None
-    """The file's column of forecasts, in the same unit."""
+    """The rating: the scale of `pu`, and the ceiling of values and forecasts."""
+    forecast_column: str | None = Field(None, min_length=1)
+    """The file's column of forecasts, read like `column`."""
     forecast_error: float = Field(0, ge=0, le=1)
-    """Without a forecast column: the standard deviation of seeded errors, as a share of the rating."""
+    """With no forecast column: the standard deviation of seeded errors, a share of the rating."""
     forecaster: str | None = None
     """Your own forecaster, as `FILE.py:FUNCTION` or `MODULE:FUNCTION`."""
+    cumulative: bool | None = None
+    """Whether the column is a meter's running total of energy."""
+    clip: bool = False
+    """Moves a file's values below 0 or above `rated_kw` to that bound, instead of refusing them."""
 
+
+# Fields are listed from the last base to the first, so the everyday keys lead in docs and schema.
+class PowerSeries(ReadingKeys, _PowerValues):
     @property
     def has_values(self) -> bool:
         return self.kw is not None or self.file is not None
 
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        if self.file is None:
+            self._refuse_file_keys()
+            self._check_inline_range()
+        else:
+            self._check_file_keys()
+        return self
 
-class PriceColumn(Table):
-    file: str
+    def _refuse_file_keys(self) -> None:
+        own = ("column", "unit", "forecast_column", "cumulative", "clip")
+        for key in (*own, *ReadingKeys.model_fields):
+            if getattr(self, key) != PowerSeries.model_fields[key].default:
+                raise KeyProblem(key, "applies only to a file; add file, or remove this key")
+
+    def _check_inline_range(self) -> None:
+        values = self.kw if isinstance(self.kw, list) else [self.kw or 0]
+        for place, value in enumerate(values, 1):
+            which = f"value {place} ({value:g})" if isinstance(self.kw, list) else f"{value:g}"
+            if value < 0:
+                raise KeyProblem("kw", f"{which} is negative; loads and outputs are 0 or more")
+            if self.rated_kw is not None and value > self.rated_kw:
+                problem = f"{which} is above rated_kw ({self.rated_kw:g}); correct one of them"
+                raise KeyProblem("kw", problem)
+
+    def _check_file_keys(self) -> None:
+        if self.kw is not None:
+            raise KeyProblem("kw", "cannot go with file; remove one of them")
+        if self.column is None:
+            raise KeyProblem("column", "is missing; name the file's column of values")
+        if self.unit == "pu" and self.rated_kw is None:
+            raise KeyProblem("rated_kw", "is missing; the unit pu is a share of it")
+        if self.forecast_column is not None and self.forecast_error > 0:
+            raise KeyProblem("forecast_error", "cannot go with forecast_column; remove one of them")
+        if not self.cumulative:
+            return
+        if self.unit is not None and not self.unit.endswith("Wh"):
+            raise KeyProblem("unit", "must be Wh, kWh or MWh for a cumulative meter reading")
+        if self.fill_gaps not in (None, "interpolate"):
+            problem = "must be interpolate for a cumulative reading, so that its energy is kept"
+            raise KeyProblem("fill_gaps", problem)
+        for key in ("stamp", "typical_year"):
+            if getattr(self, key):
+                raise KeyProblem(key, "does not apply to a cumulative reading; remove it")
+
+
+class _PriceValues(Table):
+    file: str = Field(min_length=1)
     """A CSV, TSV or xlsx file, relative to this TOML file."""
-    column: str
+    column: str = Field(min_length=1)
     """The file's column of prices."""
+    unit: PriceUnit | None = None
+    """The energy that a price is for, unless the file states it."""
+
+
+class PriceColumn(ReadingKeys, _PriceValues):
+    pass
