@@ -5,6 +5,9 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from gridaccord.arrays import Flags
 from gridaccord.protocol.messages import ClockInfo, Strategy
 
 
@@ -39,15 +42,18 @@ class Clock:
         moment = self.start.astimezone(UTC) + timedelta(minutes=self.step_minutes * step)
         return moment.astimezone(self.zone)
 
+    @cached_property
+    def day_ends(self) -> Flags:
+        """Whether a local midnight, or the run's end, falls within or at the end of each step."""
+        days = np.array([self.time(step).toordinal() for step in range(self.steps)])
+        return np.append(np.diff(days) > 0, True)
+
     def ends_day(self, step: int) -> bool:
-        """Whether a local midnight, or the run's end, falls within or at the end of a step."""
-        return step == self.steps - 1 or self.time(step).date() != self.time(step + 1).date()
+        return bool(self.day_ends[step])
 
     def day_end(self, step: int) -> int:
         """The first step after the day that holds `step`."""
-        while not self.ends_day(step):
-            step += 1
-        return step + 1
+        return step + int(self.day_ends[step:].argmax()) + 1
 
     def window_steps(self, step: int, strategy: Strategy) -> int:
         """The length of the window planned at `step`; 0 where an earlier plan goes on."""

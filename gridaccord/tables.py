@@ -17,3 +17,9 @@ class KeyProblem(ValueError):
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
         self.key = key
+
+
+def require_order(table: Table, low_key: str, high_key: str) -> None:
+    low, high = getattr(table, low_key), getattr(table, high_key)
+    if low > high:
+        raise KeyProblem(low_key, f"{low:g} is above {high_key} ({high:g}); lower it or raise that")

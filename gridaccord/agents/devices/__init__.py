@@ -1,0 +1,22 @@
+"""One module a kind of device. A module put here is found, read from TOML and planned."""
+
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Any
+
+from gridaccord.agents.device import Device
+
+
+def device_types() -> list[type[Device[Any]]]:
+    """Required devices first, then by table, so that results have a stable column order."""
+    found = [
+        member
+        for info in iter_modules(__path__)
+        for module in [import_module(f"{__name__}.{info.name}")]
+        for member in vars(module).values()
+        if isinstance(member, type)
+        and issubclass(member, Device)
+        and member.__module__ == module.__name__
+        and "table" in vars(member)
+    ]
+    return sorted(found, key=lambda kind: (not kind.required, kind.table != "grid", kind.table))

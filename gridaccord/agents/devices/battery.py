@@ -1,0 +1,189 @@
+"""A battery: (12)-(16), and its terms of (28)."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gridaccord.agents.device import Cost, Device, Flows, Inputs, NamedTable, Numbers, Rates, Window
+from gridaccord.arrays import Floats
+from gridaccord.tables import KeyProblem, require_order
+
+if TYPE_CHECKING:
+    from gridaccord.agents.model import DeviceModel
+
+MODES = {"charge": "charging", "discharge": "discharging"}
+# Dearer than lost load, so that the energy rules give way only where nothing else can.
+DEFICIT_OVER_LOST_LOAD = 10
+
+
+class BatteryTable(NamedTable):
+    capacity_kwh: float = Field(ge=0, le=1e10)
+    """The full capacity."""
+    min_soc: float = Field(ge=0, le=1)
+    """The lowest state of charge, as a share of the capacity."""
+    max_soc: float = Field(1, ge=0, le=1)
+    """The highest state of charge."""
+    initial_soc: float = Field(ge=0, le=1)
+    """The state of charge at the start, and the least at each midnight and at the run's end."""
+    max_charge_kw: float = Field(ge=0, le=1e9)
+    """The highest charging power."""
+    max_discharge_kw: float = Field(ge=0, le=1e9)
+    """The highest discharging power."""
+    charge_efficiency: float = Field(gt=0, le=1)
+    """The share of charged energy that is stored."""
+    discharge_efficiency: float = Field(gt=0, le=1)
+    """The share of drawn energy that is delivered."""
+    min_charge_kw: float = Field(0, ge=0)
+    """The lowest power while charging."""
+    min_discharge_kw: float = Field(0, ge=0)
+    """The lowest power while discharging."""
+    self_discharge_kw: float = Field(0, ge=0)
+    """A steady loss of stored energy."""
+    cost_per_kwh: float = Field(0, ge=0)
+    """The wear of each kWh charged or discharged."""
+    switch_cost: float = Field(0, ge=0)
+    """The cost of each start of charging or of discharging."""
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        require_order(self, "min_soc", "max_soc")
+        require_order(self, "min_charge_kw", "max_charge_kw")
+        require_order(self, "min_discharge_kw", "max_discharge_kw")
+        if not self.min_soc <= self.initial_soc <= self.max_soc:
+            raise KeyProblem(
+                "initial_soc",
+                f"{self.initial_soc:g} is outside min_soc and max_soc; "
+                f"choose a value from {self.min_soc:g} to {self.max_soc:g}",
+            )
+        if self.self_discharge_kw > self.charge_efficiency * self.max_charge_kw:
+            raise KeyProblem(
+                "self_discharge_kw",
+                "is more than charging can make up for; lower it, or raise max_charge_kw",
+            )
+        return self
+
+
+class Battery(Device[BatteryTable]):
+    table = "battery"
+    spec_type = BatteryTable
+    summary = "A battery."
+
+    @property
+    def _initial_kwh(self) -> float:
+        return self.spec.initial_soc * self.spec.capacity_kwh
+
+    def _power_range_kw(self, power: str) -> tuple[float, float]:
+        return getattr(self.spec, f"min_{power}_kw"), getattr(self.spec, f"max_{power}_kw")
+
+    def initial_state(self) -> Numbers:
+        return {"stored": self._initial_kwh, "charging": 0.0, "discharging": 0.0}
+
+    def constrain(self, model: "DeviceModel") -> None:
+        self._limit_power(model)
+        self._track_energy(model)
+
+    def _limit_power(self, model: "DeviceModel") -> None:
+        """(13)-(15), and the starts that (28) charges for."""
+        spec = self.spec
+        # With no minimum power and no switch cost, the modes only keep the two powers apart.
+        loose = not (spec.min_charge_kw or spec.min_discharge_kw or spec.switch_cost)
+        for power_name, mode_name in MODES.items():
+            least_kw, most_kw = self._power_range_kw(power_name)
+            power = model.variable(power_name)
+            mode = model.binary(mode_name, loose=loose)
+            model.require(power <= most_kw * mode)
+            if least_kw:
+                model.require(power >= least_kw * mode)
+            if spec.switch_cost:
+                before = model.previous(mode, model.number(mode_name))
+                model.require(model.variable(f"{power_name}_start") >= mode - before)
+        own = model.variables
+        model.require(own["charging"] + own["discharging"] <= model.series("in_service"))
+
+    def _track_energy(self, model: "DeviceModel") -> None:
+        """(12) and (16): E' = E + (ηc·Pc − Pd/ηd − ε)·Δt."""
+        spec, own = self.spec, model.variables
+        stored = model.variable("stored", lower=None, upper=spec.max_soc * spec.capacity_kwh)
+        deficit = model.variable("deficit", upper=model.series("deficit_cap"))
+        gain_kw = (
+            spec.charge_efficiency * own["charge"]
+            - own["discharge"] / spec.discharge_efficiency
+            - spec.self_discharge_kw * model.series("in_service")
+        )
+        model.require(
+            stored
+            == model.previous(stored, model.number("stored")) + gain_kw * self.clock.step_hours,
+            stored + deficit >= model.series("floor"),
+        )
+
+    def flows(self, variables: Mapping[str, Any]) -> Flows:
+        return Flows(
+            battery=variables["discharge"] - variables["charge"],
+            reserve=self.spec.max_discharge_kw * variables["discharging"],
+        )
+
+    def inputs(self, window: Window, state: Numbers) -> Inputs:
+        spec = self.spec
+        leak_kwh = spec.self_discharge_kw * self.clock.step_hours * window.steps
+        return {
+            **state,
+            "in_service": float(not window.passive),
+            "floor": 0.0 if window.passive else self._floor_kwh(window),
+            "deficit_cap": spec.capacity_kwh + leak_kwh if window.emergency else 0.0,
+        }
+
+    def _floor_kwh(self, window: Window) -> Floats:
+        """The initial energy at each day's end, and at the window's end enough to reach it."""
+        spec = self.spec
+        least_kwh = spec.min_soc * spec.capacity_kwh
+        floor_kwh = np.where(self.clock.day_ends[window.span], self._initial_kwh, least_kwh)
+        last = window.span.stop - 1
+        spare_kw = window.spare_kw[last + 1 : self.clock.day_end(last)]
+        charge_kw = np.where(spare_kw >= spec.min_charge_kw, spare_kw, 0).clip(
+            0, spec.max_charge_kw
+        )
+        gain_kw = spec.charge_efficiency * charge_kw - spec.self_discharge_kw
+        needed_kwh = self._initial_kwh - gain_kw.sum() * self.clock.step_hours
+        floor_kwh[-1] = min(max(needed_kwh, least_kwh), spec.max_soc * spec.capacity_kwh)
+        return floor_kwh
+
+    def costs(self, rates: Rates) -> dict[str, Cost]:
+        wear = Cost(self.spec.cost_per_kwh * self.clock.step_hours)
+        costs = {"charge": wear, "discharge": wear}
+        costs["deficit"] = Cost(DEFICIT_OVER_LOST_LOAD * rates.lost_load, billed=False)
+        if self.spec.switch_cost:
+            costs |= {f"{power}_start": Cost(self.spec.switch_cost) for power in MODES}
+        return costs
+
+    def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
+        net_kw = relaxed["charge"] - relaxed["discharge"]
+        noise_kw = 1e-7 * max(self.spec.max_charge_kw, self.spec.max_discharge_kw)
+        charging = net_kw > max(self.spec.min_charge_kw / 2, noise_kw)
+        discharging = -net_kw > max(self.spec.min_discharge_kw / 2, noise_kw)
+        idle = ~(charging | discharging) & bool(inputs["in_service"])
+        modes = {"charging": charging, "discharging": discharging}
+        for power, mode_name in MODES.items():
+            if self._power_range_kw(power)[0] == 0:
+                # Staying in a mode at zero power is free, and may save a switch.
+                mode = modes[mode_name]
+                for step in np.flatnonzero(idle):
+                    mode[step] = mode[step - 1] if step else bool(inputs[mode_name])
+        return {name: mode.astype(float) for name, mode in modes.items()}
+
+    def realise(self, planned: Numbers, actual_kw: Mapping[str, float]) -> Numbers:
+        return planned | {"stored": max(planned["stored"], 0.0)}
+
+    def next_state(self, done: Numbers, state: Numbers) -> Numbers:
+        return {name: done[name] for name in state}
+
+    def columns(self, done: Numbers) -> Numbers:
+        return {
+            "charge_kw": done["charge"],
+            "discharge_kw": done["discharge"],
+            "stored_kwh": done["stored"],
+            "charging": done["charging"],
+            "discharging": done["discharging"],
+            "battery_deficit_kwh": done["deficit"],
+        }

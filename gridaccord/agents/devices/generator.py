@@ -1,0 +1,145 @@
+"""A dispatchable generator: (6)-(9), (24), and its terms of (28)."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gridaccord.agents.device import Cost, Device, Flows, Inputs, NamedTable, Numbers, Rates, Window
+from gridaccord.arrays import Floats
+from gridaccord.tables import require_order
+
+if TYPE_CHECKING:
+    from gridaccord.agents.model import DeviceModel
+
+
+class GeneratorTable(NamedTable):
+    min_kw: float = Field(ge=0)
+    """The lowest output while running."""
+    max_kw: float = Field(ge=0, le=1e9)
+    """The highest output."""
+    c1: float = Field(ge=0)
+    """The quadratic fuel cost, per kW² and hour."""
+    c2: float = Field(ge=0)
+    """The linear fuel cost, per kWh."""
+    ramp_kw_per_hour: float | None = Field(None, gt=0)
+    """The fastest change of output; no limit if left out."""
+    min_up_hours: float = Field(0, ge=0, le=1e6)
+    """The shortest run, rounded up to whole steps."""
+    min_down_hours: float = Field(0, ge=0, le=1e6)
+    """The shortest rest, rounded up to whole steps."""
+    start_cost: float = Field(0, ge=0)
+    """The cost of a start."""
+    stop_cost: float = Field(0, ge=0)
+    """The cost of a stop."""
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        require_order(self, "min_kw", "max_kw")
+        return self
+
+
+class Generator(Device[GeneratorTable]):
+    table = "generator"
+    spec_type = GeneratorTable
+    summary = "A dispatchable generator."
+    held_in_real_time = ("on",)
+
+    def _held_steps(self, running: bool) -> int:
+        hours = self.spec.min_up_hours if running else self.spec.min_down_hours
+        return max(1, math.ceil(hours / self.clock.step_hours - 1e-9))
+
+    @property
+    def _ramp_kw(self) -> float:
+        per_hour = self.spec.ramp_kw_per_hour or math.inf
+        return min(per_hour * self.clock.step_hours, self.spec.max_kw)
+
+    @property
+    def _switch_kw(self) -> float:
+        """The most that it may give in its first step, and in its last."""
+        return max(self.spec.min_kw, self._ramp_kw)
+
+    def initial_state(self) -> Numbers:
+        return {"on": 0.0, "power": 0.0, "locked_steps": 0.0}
+
+    def constrain(self, model: "DeviceModel") -> None:
+        self._hold_up_and_down(model)
+        self._limit_power(model)
+
+    def _hold_up_and_down(self, model: "DeviceModel") -> None:
+        """(7), (8) as sums over recent starts and stops, whose relaxation is exact."""
+        on, start, stop = (model.binary(name) for name in ("on", "start", "stop"))
+        model.require(
+            start - stop == on - model.previous(on, model.number("on")),
+            model.recent_sum(start, self._held_steps(running=True)) <= on,
+            model.recent_sum(stop, self._held_steps(running=False)) <= 1 - on,
+            on >= model.series("must_run"),
+            on <= model.series("may_run"),
+        )
+
+    def _limit_power(self, model: "DeviceModel") -> None:
+        """(6), and (9) in the form that is tightest while the binaries are relaxed."""
+        spec, ramp_kw, switch_kw = self.spec, self._ramp_kw, self._switch_kw
+        on, start, stop = (model.variables[name] for name in ("on", "start", "stop"))
+        power = model.variable("power")
+        model.require(
+            power >= spec.min_kw * on,
+            power <= spec.max_kw * on - (spec.max_kw - switch_kw) * start,
+        )
+        if ramp_kw < spec.max_kw:
+            rise = power - model.previous(power, model.number("power"))
+            staying_on = on - start
+            model.require(
+                rise <= ramp_kw * staying_on + switch_kw * start - spec.min_kw * stop,
+                -rise <= ramp_kw * staying_on + switch_kw * stop - spec.min_kw * start,
+            )
+
+    def flows(self, variables: Mapping[str, Any]) -> Flows:
+        return Flows(generator=variables["power"], reserve=self.spec.max_kw * variables["on"])
+
+    def inputs(self, window: Window, state: Numbers) -> Inputs:
+        offsets = np.arange(window.steps)
+        locked = offsets < state["locked_steps"]
+        ramping_down = state["power"] - offsets * self._ramp_kw > self._switch_kw + 1e-6
+        running = bool(state["on"])
+        return {
+            "on": state["on"],
+            "power": state["power"],
+            "must_run": ((locked | ramping_down) & running).astype(float),
+            "may_run": ((~locked | running) & (not window.passive)).astype(float),
+        }
+
+    def costs(self, rates: Rates) -> dict[str, Cost]:
+        spec, hours = self.spec, self.clock.step_hours
+        return {
+            "power": Cost(spec.c2 * hours, spec.c1 * hours),
+            "start": Cost(spec.start_cost),
+            "stop": Cost(spec.stop_cost),
+        }
+
+    def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> float:
+        return self.spec.max_kw
+
+    def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
+        wanted = relaxed["power"] > max(self.spec.min_kw / 2, 1e-6 * self.spec.max_kw)
+        on = np.clip(wanted, inputs["must_run"], inputs["may_run"])
+        was_on = bool(inputs["on"])
+        up_steps, down_steps = self._held_steps(running=True), self._held_steps(running=False)
+        for step in range(len(on)):
+            if on[step] and not was_on:
+                on[step : step + up_steps] = 1
+            elif was_on and on[step : step + down_steps].any():
+                on[step] = 1
+            was_on = bool(on[step])
+        change = np.diff(on, prepend=inputs["on"])
+        return {"on": on, "start": change.clip(min=0), "stop": (-change).clip(min=0)}
+
+    def next_state(self, done: Numbers, state: Numbers) -> Numbers:
+        switched = done["on"] != state["on"]
+        locked = self._held_steps(bool(done["on"])) if switched else state["locked_steps"]
+        return {"on": done["on"], "power": done["power"], "locked_steps": max(locked - 1.0, 0.0)}
+
+    def columns(self, done: Numbers) -> Numbers:
+        return {"generator_kw": done["power"], "on": done["on"]}

@@ -1,0 +1,51 @@
+"""PV and wind: (10) and (11). Either may be spilled for free."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from gridaccord.agents.device import Device, Flows, Inputs, NamedTable, Numbers, Window
+from gridaccord.agents.devices.loads import CriticalLoadTable
+from gridaccord.arrays import Floats
+
+if TYPE_CHECKING:
+    from gridaccord.agents.model import DeviceModel
+
+
+class RenewableTable(CriticalLoadTable, NamedTable):
+    pass
+
+
+class Renewable(Device[RenewableTable]):
+    spec_type = RenewableTable
+
+    def constrain(self, model: "DeviceModel") -> None:
+        available = model.variable("available")
+        model.require(available == model.series("forecast"), model.variable("spilled") <= available)
+
+    def flows(self, variables: Mapping[str, Any]) -> Flows:
+        available = variables["available"]
+        return Flows(renewable=available, spilled=variables["spilled"], reserve=available)
+
+    def inputs(self, window: Window, state: Numbers) -> Inputs:
+        return {"forecast": window.forecast_kw[self.key]}
+
+    def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
+        return forecast_kw[self.key]
+
+    def realise(self, planned: Numbers, actual_kw: Mapping[str, float]) -> Numbers:
+        available_kw = actual_kw[self.key]
+        return {"available": available_kw, "spilled": min(planned["spilled"], available_kw)}
+
+    def columns(self, done: Numbers) -> Numbers:
+        return {f"{self.table}_kw": done["available"], "spilled_kw": done["spilled"]}
+
+
+class Pv(Renewable):
+    table = "pv"
+    summary = "A PV plant."
+    dark_at_night = True
+
+
+class Wind(Renewable):
+    table = "wind"
+    summary = "A wind farm."

@@ -1,0 +1,160 @@
+"""A schedulable load: (2) and (3), every day."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from gridaccord.agents.device import Device, Flows, Inputs, NamedTable, Numbers, Window
+from gridaccord.arrays import Floats
+from gridaccord.tables import KeyProblem, require_order
+
+if TYPE_CHECKING:
+    from gridaccord.agents.model import DeviceModel
+
+DAY_MINUTES = 1440
+
+
+def _minutes(clock_time: str) -> int:
+    hours, minutes = clock_time.split(":")
+    return 60 * int(hours) + int(minutes)
+
+
+class TaskTable(NamedTable):
+    start: str
+    """The local time, "HH:MM", from which it may run each day."""
+    end: str
+    """The local time by which it must be done; not after `start` means the next day."""
+    min_kw: float = Field(0, ge=0)
+    """The lowest power from `start` to `end`."""
+    max_kw: float = Field(ge=0, le=1e9)
+    """The highest power."""
+    energy_kwh: float = Field(ge=0)
+    """The energy that it needs each day."""
+
+    @field_validator("start", "end")
+    @classmethod
+    def _check_time(cls, text: str) -> str:
+        if not re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00", text):
+            raise ValueError('must be a time from "00:00" to "24:00", such as "07:30"')
+        return text
+
+    @property
+    def minutes(self) -> int:
+        return (_minutes(self.end) - _minutes(self.start)) % DAY_MINUTES or DAY_MINUTES
+
+    def fits(self, hours: float) -> bool:
+        slack = 1e-9 * self.energy_kwh
+        return self.min_kw * hours - slack <= self.energy_kwh <= self.max_kw * hours + slack
+
+    @model_validator(mode="after")
+    def _check_energy(self) -> Self:
+        require_order(self, "min_kw", "max_kw")
+        hours = self.minutes / 60
+        if not self.fits(hours):
+            raise KeyProblem(
+                "energy_kwh",
+                f"{self.energy_kwh:g} kWh cannot fit {self.start} to {self.end}, where min_kw and "
+                f"max_kw allow {self.min_kw * hours:g} to {self.max_kw * hours:g} kWh; "
+                "change the energy, the powers or the times",
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class Needs:
+    """For every step of the run. The lead is the energy delivered beyond an even schedule."""
+
+    open_share: Floats
+    even_kw: Floats
+    min_lead_kwh: Floats
+    max_lead_kwh: Floats
+
+
+class Task(Device[TaskTable]):
+    """Bounds on its lead over an even schedule hold (3) within a window and across windows alike."""
+
+    table = "task"
+    spec_type = TaskTable
+    summary = "A load that needs a given energy each day, at any time within its hours."
+    held_in_real_time = ("power",)
+
+    def _hours_into_run(self, day: date, minutes: int) -> float:
+        """A wall-clock time: its first pass if repeated, and the change itself if skipped."""
+        zone = self.clock.zone
+        wall = datetime.combine(day, time()) + timedelta(minutes=minutes)
+        while (
+            datetime.fromtimestamp(wall.replace(tzinfo=zone).timestamp(), zone).time()
+            != wall.time()
+        ):
+            wall += timedelta(minutes=1)
+        return (wall.replace(tzinfo=zone).timestamp() - self.clock.start.timestamp()) / 3600
+
+    def _occurrences(self) -> Iterator[tuple[float, float, float]]:
+        """Start and end, in hours into the run, and the even power of each day's occurrence."""
+        spec, clock = self.spec, self.clock
+        first_day = clock.time(0).date() - timedelta(days=2)
+        for offset in range((clock.time(clock.steps).date() - first_day).days + 1):
+            day = first_day + timedelta(days=offset)
+            start = self._hours_into_run(day, _minutes(spec.start))
+            end = self._hours_into_run(day, _minutes(spec.start) + spec.minutes)
+            hours = end - start if end > start and spec.fits(end - start) else spec.minutes / 60
+            start, end = max(start, 0.0), min(end, clock.steps * clock.step_hours)
+            if end > start:
+                yield start, end, spec.energy_kwh / hours
+
+    @cached_property
+    def _needs(self) -> Needs:
+        spec, hours, steps = self.spec, self.clock.step_hours, self.clock.steps
+        needs = Needs(*np.zeros((4, steps)))
+        for start, end, even_kw in self._occurrences():
+            span = slice(int(start / hours), min(int(end / hours) + 1, steps))
+            passed = (np.arange(span.start, span.stop + 1) * hours - start).clip(0, end - start)
+            share, passed = np.diff(passed) / hours, passed[1:]
+            left = end - start - passed
+            above_kw, below_kw = max(spec.max_kw - even_kw, 0), max(even_kw - spec.min_kw, 0)
+            needs.open_share[span] += share
+            needs.even_kw[span] += share * even_kw
+            needs.min_lead_kwh[span] -= np.minimum(below_kw * passed, above_kw * left)
+            needs.max_lead_kwh[span] += np.minimum(above_kw * passed, below_kw * left)
+        return needs
+
+    def initial_state(self) -> Numbers:
+        return {"lead": 0.0}
+
+    def constrain(self, model: "DeviceModel") -> None:
+        power = model.variable("power", lower=model.series("min"), upper=model.series("max"))
+        lead = model.variable(
+            "lead", lower=model.series("min_lead"), upper=model.series("max_lead")
+        )
+        gained_kwh = (power - model.series("even")) * self.clock.step_hours
+        model.require(lead == model.previous(lead, model.number("lead")) + gained_kwh)
+
+    def flows(self, variables: Mapping[str, Any]) -> Flows:
+        return Flows(load=variables["power"])
+
+    def inputs(self, window: Window, state: Numbers) -> Inputs:
+        needs, span = self._needs, window.span
+        even_kw = needs.even_kw[span]
+        return {
+            "lead": state["lead"],
+            "even": even_kw,
+            "min": even_kw if window.passive else self.spec.min_kw * needs.open_share[span],
+            "max": even_kw if window.passive else self.spec.max_kw * needs.open_share[span],
+            "min_lead": needs.min_lead_kwh[span],
+            "max_lead": needs.max_lead_kwh[span],
+        }
+
+    def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
+        return -self._needs.even_kw
+
+    def next_state(self, done: Numbers, state: Numbers) -> Numbers:
+        return {"lead": done["lead"]}
+
+    def columns(self, done: Numbers) -> Numbers:
+        return {"task_kw": done["power"]}

@@ -1,0 +1,75 @@
+"""The interface of a forecaster, the built-in one, and the loading of a user's own."""
+
+import runpy
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridaccord.arrays import Floats
+from gridaccord.errors import Origin
+
+ERROR_CORRELATION_PER_HOUR = 0.9
+
+
+@dataclass(frozen=True)
+class ForecastRequest:
+    """All that a forecaster may know about one series. Its arrays are copies."""
+
+    start: datetime
+    """The local time at which the window starts."""
+    step_hours: float
+    base_kw: Floats
+    """The base forecast for each step of the window."""
+    past_actual_kw: Floats
+    """The actual values of every finished step of the run."""
+    past_base_kw: Floats
+    """The base forecast of those steps."""
+
+
+Forecaster = Callable[[ForecastRequest], ArrayLike]
+
+
+def correct_by_last_error(request: ForecastRequest) -> Floats:
+    """Add the last observed error to the base forecast, fading with lead time."""
+    if not len(request.past_actual_kw):
+        return request.base_kw
+    error_kw = float(request.past_actual_kw[-1] - request.past_base_kw[-1])
+    lead_hours = np.arange(1, len(request.base_kw) + 1) * request.step_hours
+    return request.base_kw + error_kw * ERROR_CORRELATION_PER_HOUR**lead_hours
+
+
+def forecaster_file(reference: str, toml_path: Path) -> Path | None:
+    """The file that a `FILE.py:FUNCTION` reference names; None for an installed module."""
+    source = reference.rpartition(":")[0]
+    return toml_path.parent / source if source.endswith(".py") else None
+
+
+@cache
+def _run_file(path: Path, _modified_ns: int) -> dict[str, Any]:
+    return runpy.run_path(str(path))
+
+
+def load_forecaster(reference: str | None, series: Origin) -> Forecaster:
+    if reference is None:
+        return correct_by_last_error
+    origin = series.child("forecaster")
+    source, _, function_name = reference.rpartition(":")
+    if not source:
+        raise origin.error(f'write {reference!r} as "FILE.py:FUNCTION" or "MODULE:FUNCTION"')
+    path = forecaster_file(reference, origin.file)
+    try:
+        names = _run_file(path, path.stat().st_mtime_ns) if path else vars(import_module(source))
+    except Exception as error:
+        raise origin.error(
+            f"cannot load {source} ({type(error).__name__}: {error}); mend it or its name"
+        ) from error
+    if not callable(names.get(function_name)):
+        raise origin.error(f"{source} has no function {function_name!r}; name one that it has")
+    return cast(Forecaster, names[function_name])

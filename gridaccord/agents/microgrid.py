@@ -1,0 +1,95 @@
+"""NAME.toml: a microgrid's private description, and its devices with their series read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import Field, create_model, model_validator
+
+from gridaccord.agents.device import Device, NamedTable
+from gridaccord.agents.devices import device_types
+from gridaccord.agents.devices.grid import Grid
+from gridaccord.agents.forecaster import load_forecaster
+from gridaccord.clock import Clock
+from gridaccord.errors import InputError, Origin
+from gridaccord.series.load import PowerProfile
+from gridaccord.tables import KeyProblem, Table
+
+
+class MicrogridTables(Table):
+    format_version: Literal[1] = 1
+    """The version of this file format."""
+
+    def device_specs(self) -> Iterator[tuple[type[Device[Any]], str, Table]]:
+        """Each device's type, dotted key and table."""
+        for kind in device_types():
+            value = getattr(self, kind.table)
+            if isinstance(value, list):
+                yield from ((kind, f"{kind.table}.{spec.name}", spec) for spec in value)
+            elif value is not None:
+                yield kind, kind.table, value
+
+    @model_validator(mode="after")
+    def _refuse_shared_names(self) -> Self:
+        names: set[str] = set()
+        for _, key, spec in self.device_specs():
+            if isinstance(spec, NamedTable):
+                if spec.name in names:
+                    raise KeyProblem(f"{key}.name", "is another device's name too; rename one")
+                names.add(spec.name)
+        return self
+
+
+def _field(kind: type[Device[Any]]) -> Any:
+    table: Any = kind.spec_type
+    if issubclass(table, NamedTable):
+        return list[table], Field([], description=kind.summary)  # type: ignore[valid-type]
+    if kind.required:
+        return table, Field(description=kind.summary)
+    return table | None, Field(None, description=kind.summary)
+
+
+if TYPE_CHECKING:
+    MicrogridFile = MicrogridTables
+else:
+    MicrogridFile = create_model(
+        "MicrogridFile",
+        __base__=MicrogridTables,
+        __module__=__name__,
+        **{kind.table: _field(kind) for kind in device_types()},
+    )
+
+
+@dataclass(frozen=True)
+class Microgrid:
+    path: Path
+    spec: MicrogridFile
+    devices: list[Device[Any]]
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def grid(self) -> Grid:
+        return next(device for device in self.devices if isinstance(device, Grid))
+
+    @property
+    def profiles(self) -> dict[str, PowerProfile]:
+        return {device.key: device.profile for device in self.devices if device.profile}
+
+
+def load_microgrid(spec: MicrogridFile, path: Path, clock: Clock) -> Microgrid:
+    """Read every series, and report all that fail together."""
+    devices, problems = [], []
+    for kind, key, table in spec.device_specs():
+        origin = Origin(path, key)
+        try:
+            devices.append(kind(table, clock, origin))
+            load_forecaster(getattr(table, "forecaster", None), origin)
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+    return Microgrid(path, spec, devices)
