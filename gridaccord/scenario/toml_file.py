@@ -1,0 +1,113 @@
+"""Read a TOML file however an editor saved it."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from gridaccord.errors import InputError, Origin
+from gridaccord.scenario.limits import MAX_TOML_BYTES
+from gridaccord.wording import printable
+
+Document = dict[str, Any]
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_BACKSLASH_ADVICE = "write paths with forward slashes, or in 'single quotes'"
+_SYNTAX_ADVICE = (
+    (r'=\s*"[^"]*\\', _BACKSLASH_ADVICE),
+    (r"[“”„‘’]", 'use straight quotes: "text"'),
+    (r"[\u00a0\u202f\u2009\u200b\ufeff]", "retype the line: it holds an invisible character"),
+    (r"[−–]\d", "write a minus sign as -"),
+    (r"=\s*\d{4}-\d\d-\d\d|=\s*\d+[./]\d+[./]\d+", "write a time as 2024-06-03T00:00:00"),
+    (r"=\s*\d\d?:\d\d", 'put a time of day in quotes: "09:00"'),
+    (r"=\s*[-+]?[\d.]+[, ']\d", "write numbers with a decimal point and no thousands mark"),
+    (r"=\s*[-+]?\.\d", "write a digit before the decimal point"),
+    (r"=\s*[-+]?[\d.]+\s*[%A-Za-z]", "give the number alone, in the unit that its key names"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
+    (r"=\s*\[?[^\W\d]", 'put text in "quotes"'),
+    (r"^\s*\[\w+\]", "a table stands once; each device opens with two brackets, as [[battery]]"),
+)
+
+
+def read_toml(path: Path) -> Document:
+    text = _decode(_read_bytes(path), path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        document = tomllib.loads(text)
+        _refuse_garbled_text(document, Origin(path))
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(path, text, str(error)) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: holds a value that is too long or too deeply nested") from None
+    return document
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_TOML_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(content) > MAX_TOML_BYTES:
+        raise InputError(
+            f"{path}: is larger than the limit of {MAX_TOML_BYTES // 10**6} MB; "
+            "move long series into CSV files"
+        )
+    return content
+
+
+def _decode(content: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)), None)
+    # TOML begins with an ASCII character, so a zero byte beside it shows unmarked UTF-16.
+    if encoding is None and 0 in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    if encoding is None:
+        # A legacy code page does no harm in a comment; in a value it is refused later.
+        return content.decode("utf-8", errors="surrogateescape").lstrip("\ufeff")
+    try:
+        return content.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not a text file, or is cut short; save it as UTF-8") from None
+
+
+def _syntax_error(path: Path, text: str, message: str) -> InputError:
+    place = re.search(r" \(at line (\d+), column \d+\)$", message)
+    lines = text.split("\n") if place else text.rstrip().split("\n")
+    number = int(place[1]) if place else len(lines)
+    line = lines[number - 1].strip(" \t")
+    advice = next((f"; {tip}" for pattern, tip in _SYNTAX_ADVICE if re.search(pattern, line)), "")
+    if "overwrite a value" in message:
+        advice = "; this key or table is given twice"
+    problem = printable(message[: place.start()] if place else message)
+    return InputError(
+        f"{path}: line {number}: is not valid TOML ({problem}){advice}\n    {printable(line[:100])}"
+    )
+
+
+def _refuse_garbled_text(value: Any, origin: Origin) -> None:
+    if isinstance(value, dict):
+        for key, child in value.items():
+            _refuse_garbled_text(key, origin)
+            _refuse_garbled_text(child, origin.child(printable(key)))
+    elif isinstance(value, list):
+        for child in value:
+            if not isinstance(child, float | int):
+                _refuse_garbled_text(child, origin)
+    elif isinstance(value, str):
+        if _UNDECODED.search(value):
+            shown = printable(_UNDECODED.sub("?", value))
+            raise origin.error(f'"{shown}" is in an unknown code page; save the file as UTF-8')
+        # "data\new.csv" is valid TOML, but holds a line break.
+        if origin.key.endswith((".file", ".forecaster")) and re.search(r"[\0-\x1f]", value):
+            raise origin.error(
+                f'the backslash in "{printable(value)}" is read as an escape; {_BACKSLASH_ADVICE}'
+            )
