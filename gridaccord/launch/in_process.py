@@ -1,0 +1,108 @@
+"""A whole run in one process: the same market, agents and files, with no sockets or privacy."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+from gridaccord.agents.keeper import Keeper, open_keeper
+from gridaccord.errors import InputError
+from gridaccord.launch.limits import reserve_open_files
+from gridaccord.launch.preflight import check_resumable
+from gridaccord.operator.books import end_step, open_books
+from gridaccord.operator.market import Market
+from gridaccord.protocol.messages import Metered, Offer, Plan, Settle
+from gridaccord.results.summary import write_summary
+from gridaccord.scenario.check import CheckedScenario, check_scenario
+from gridaccord.scenario.locate import locate_scenario
+from gridaccord.scenario.overrides import Overrides
+from gridaccord.store.run_folder import RunFolder, choose_run_folder
+from gridaccord.store.timings import write_timings
+from gridaccord.view.operator_view import make_view
+from gridaccord.view.output import Mode
+
+NOT_PRIVATE = "NOT PRIVATE: the central method reads every microgrid's data into one model."
+
+
+class InProcessFleet:
+    def __init__(self, keepers: Mapping[str, Keeper]) -> None:
+        self._keepers = keepers
+        self._reply_seconds = dict.fromkeys(keepers, 0.0)
+
+    def begin_step(self, step: int) -> frozenset[str]:
+        return frozenset()
+
+    def plan(self, requests: Mapping[str, Plan]) -> dict[str, Offer]:
+        offers = {}
+        for name, request in requests.items():
+            keeper = self._keepers[name]
+            before = keeper.solving.seconds
+            offers[name] = keeper.plan(request)
+            self._reply_seconds[name] = keeper.solving.seconds - before
+        return offers
+
+    def settle(self, requests: Mapping[str, Settle]) -> dict[str, Metered]:
+        return {name: self._keepers[name].settle(request)[0] for name, request in requests.items()}
+
+    def reply_seconds(self) -> Mapping[str, float]:
+        return dict(self._reply_seconds)
+
+
+def run_in_process(
+    path: Path | str,
+    overrides: Overrides = {},
+    *,
+    out: Path | str | None,
+    steps: int | None = None,
+    resume: bool = False,
+    on_step: Callable[[int], None] | None = None,
+) -> Path:
+    """Write a run folder with its summary.json, and return it."""
+    checked = check_scenario(locate_scenario(path), overrides)
+    run = choose_run_folder(checked.public.path, out, resume)
+    last = end_step(checked.public, steps)
+    check_resumable(checked, run)
+    play_in_process(checked, run, last, "quiet", on_step or (lambda step: None))
+    write_summary([run.path])
+    return run.path
+
+
+def play_in_process(
+    checked: CheckedScenario, run: RunFolder, last: int, mode: Mode, on_step: Callable[[int], None]
+) -> None:
+    public = checked.public
+    coordination = public.spec.coordination
+    if public.spec.external:
+        raise InputError(
+            f"{public.path}: external: a run in one process, as under the central method, needs "
+            "every microgrid's own file; use the admm or paper method"
+        )
+    reserve_open_files(len(checked.microgrids))
+    with ExitStack() as stack:
+        books = stack.enter_context(open_books(public, run))
+        if books.missed:
+            raise InputError(f"{run.path}: has absent members; resume it with gridaccord simulate")
+        keepers = {
+            name: stack.enter_context(open_keeper(member, public.clock, coordination.rules(), run))
+            for name, member in checked.microgrids.items()
+        }
+        for keeper in keepers.values():
+            keeper.rewind(books.ledger.next_step)
+        view = stack.enter_context(make_view(mode, public))
+        planner = None
+        if coordination.method == "central":
+            from gridaccord.central import CentralPlanner
+
+            view.notice(NOT_PRIVATE)
+            planner = CentralPlanner(public, {name: keeper.ems for name, keeper in keepers.items()})
+        market = Market(public, InProcessFleet(keepers), view.round, planner)
+        books.run_clock(market, last, view, on_step)
+        write_timings(
+            run.operator,
+            wall=books.clock_seconds,
+            messaging=0,
+            view=view.seconds,
+            files=books.files.seconds,
+            solving=0,
+        )
+        for keeper in keepers.values():
+            keeper.write_timings(messaging=0, view=0)

@@ -1,0 +1,41 @@
+"""How a value is written in a CSV cell, and how text is read back."""
+
+import csv
+import io
+from collections.abc import Iterable
+
+import numpy as np
+
+# A spreadsheet would run a cell that starts with one of these. The apostrophe is among them so
+# that escaping can be undone.
+FORMULA_STARTS = ("=", "+", "-", "@", "'", "\t", "\r")
+
+
+def escape_text(text: str) -> str:
+    return f"'{text}" if text.startswith(FORMULA_STARTS) else text
+
+
+def unescape_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell
+
+
+def format_cell(value: object) -> str:
+    """Booleans as 1 or 0, floats to twelve digits, None as an empty cell, the rest as text."""
+    if isinstance(value, float | np.floating):
+        # Adding zero turns -0.0 into 0.0.
+        return f"{value + 0.0:.12g}"
+    if isinstance(value, int | np.integer | np.bool_):
+        return str(int(value))
+    return "" if value is None else escape_text(str(value))
+
+
+def format_lines(lines: Iterable[Iterable[object]]) -> str:
+    """CSV text, with a line for each sequence of values."""
+    return "".join(map(_format_line, lines))
+
+
+def _format_line(values: Iterable[object]) -> str:
+    text = io.StringIO()
+    # The writer quotes only the line breaks in its terminator, so it is given both.
+    csv.writer(text, lineterminator="\r\n").writerow(map(format_cell, values))
+    return text.getvalue()[:-2] + "\n"

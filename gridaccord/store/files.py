@@ -1,0 +1,78 @@
+"""Atomic writes, and the lock that gives a folder one writer."""
+
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gridaccord.errors import InputError, RunError
+
+LOCK_FILE = ".lock"
+# The processes of a killed run take a moment to leave.
+LOCK_PATIENCE_SECONDS = 3.0
+
+
+def write_atomic(path: Path, text: str | bytes, *, private: bool = False) -> None:
+    """A reader finds the old content or the new, also after a power cut.
+
+    A private file is readable by its owner alone from its first byte.
+    """
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        draft.unlink(missing_ok=True)
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+        with os.fdopen(os.open(draft, flags, 0o600 if private else 0o666), "wb") as file:
+            file.write(text.encode() if isinstance(text, str) else text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    # Some network file systems cannot sync a folder.
+    with suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a full or failing disk into an error that says how to go on."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot write {error.filename or folder}: {error.strerror or error}. "
+            "Finished steps are kept: make room or mend the cause, then resume the run"
+        ) from None
+
+
+@contextmanager
+def lock_folder(folder: Path) -> Iterator[None]:
+    """Make the folder and be its only writer. The system frees the lock of a killed process."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / LOCK_FILE).open("ab")
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write here ({error.strerror}); give another folder with --out"
+        ) from None
+    with lock:
+        give_up = time.monotonic() + LOCK_PATIENCE_SECONDS
+        while True:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > give_up:
+                    raise InputError(
+                        f"{folder}: another process is writing here; stop it or let it finish"
+                    ) from None
+                time.sleep(0.05)
+        yield

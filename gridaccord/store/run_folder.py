@@ -1,0 +1,81 @@
+"""Which folder a run uses, and where each process's subfolder lies in it."""
+
+import re
+import secrets
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from gridaccord.errors import InputError
+from gridaccord.store.documents import INFO_FILE, REMEDY, read_document
+from gridaccord.store.files import LOCK_FILE
+
+RUNS = Path("runs")
+PROCESSES_FILE = "processes.json"
+RUN_PARTS = ("operator", "agents", "summary.json", "report.html", PROCESSES_FILE)
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+    run_id: str
+
+    @property
+    def operator(self) -> Path:
+        return self.path / "operator"
+
+    @property
+    def external(self) -> Path:
+        return self.path / "external"
+
+    def agent(self, name: str) -> Path:
+        return self.path / "agents" / name
+
+
+def scenario_name(path: Path) -> str:
+    return path.resolve().parent.name if path.name == "scenario.toml" else path.stem
+
+
+def choose_run_folder(scenario: Path, out: Path | str | None, resume: bool) -> RunFolder:
+    """Writes nothing. An existing run is never taken for a new one."""
+    name = scenario_name(scenario)
+    if not resume:
+        run_id = _new_run_id(name)
+        path = RUNS / run_id if out is None else Path(out)
+        if any((path / part).exists() for part in RUN_PARTS):
+            raise InputError(
+                f"{path}: already holds a run; add --resume to continue it, or give another --out"
+            )
+        return RunFolder(path, run_id)
+    path = _newest_run(name) if out is None else Path(out)
+    info = path / "operator" / INFO_FILE
+    if info.exists():
+        stored = read_document(info).get("run_id")
+        if not isinstance(stored, str) or not re.fullmatch(
+            r"[A-Za-z0-9][\w.-]{0,99}", stored, re.A
+        ):
+            raise InputError(f"{info}: run_id is damaged; {REMEDY}")
+        return RunFolder(path, stored)
+    if (path / "agents").exists():
+        raise InputError(f"{info}: is missing; {REMEDY}")
+    if not path.is_dir() or (any(path.iterdir()) and not _was_claimed(path)):
+        raise InputError(f"{path}: holds no run to resume; check --out, or leave out --resume")
+    # The run was killed before it had written anything.
+    return RunFolder(path, _new_run_id(name))
+
+
+def _was_claimed(path: Path) -> bool:
+    return (path / LOCK_FILE).exists() or (path / "operator").exists()
+
+
+def _new_run_id(name: str) -> str:
+    stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-_")[:60] or "run"
+    return f"{stem}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+
+
+def _newest_run(name: str) -> Path:
+    infos = RUNS.glob(f"*/operator/{INFO_FILE}")
+    for info in sorted(infos, key=lambda path: path.stat().st_mtime_ns, reverse=True):
+        if read_document(info).get("scenario") == name:
+            return info.parent.parent
+    raise InputError(f"{RUNS}: holds no run of {name} to resume; name its folder with --out")
