@@ -1,0 +1,1 @@
+"""Reading run folders: the summary, and data frames."""

@@ -1,0 +1,90 @@
+"""A run's results as data frames."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridaccord.errors import InputError
+from gridaccord.results.gather import GatheredRun, gather
+from gridaccord.results.summary import Summary, summarise
+from gridaccord.results.table import ResultTable, read_table
+from gridaccord.wording import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TEXT_COLUMNS = {"kind", "microgrid", "settled", "unsettled"}
+COUNT_COLUMNS = {"step", "round", "rounds"}
+FLAG_COLUMNS = {"converged", "equilibrium", "absent", "xi1", "xi2", "xi3", "xi4"}
+
+
+class RunResults:
+    """The finished steps of one run. Each frame is indexed by the local time of its step."""
+
+    def __init__(self, folders: tuple[Path, ...], gathered: GatheredRun) -> None:
+        self.folders = folders
+        self.gathered = gathered
+        self.clock = gathered.clock
+        self.microgrids = list(gathered.info.microgrids)
+
+    @classmethod
+    def open(cls, folder: str | PathLike[str], *others: str | PathLike[str]) -> "RunResults":
+        """Read a run folder, or the folders gathered from its machines."""
+        folders = tuple(map(Path, (folder, *others)))
+        return cls(folders, gather(folders))
+
+    @cached_property
+    def summary(self) -> Summary:
+        """What summary.json holds, worked out afresh from these folders."""
+        return summarise(self.gathered)
+
+    @property
+    def steps(self) -> "pd.DataFrame":
+        """operator/steps.csv."""
+        return self._frame(self.gathered.steps, TEXT_COLUMNS | {"absent"})
+
+    @property
+    def rounds(self) -> "pd.DataFrame":
+        """operator/rounds.csv."""
+        return self._frame(self.round_table, TEXT_COLUMNS)
+
+    @property
+    def bills(self) -> "pd.DataFrame":
+        """operator/bills.csv."""
+        return self._frame(self.gathered.bills, TEXT_COLUMNS)
+
+    def agent(self, name: str) -> "pd.DataFrame":
+        """agents/NAME/steps.csv."""
+        if name not in self.microgrids:
+            raise InputError(f"{name!r} is no member of this run; choose {listed(self.microgrids)}")
+        if name not in self.gathered.agents:
+            raise InputError(
+                f"{self.folders[0]}: the private records of {name} are not here; "
+                f"add the folder that holds agents/{name}, or use the operator's bills"
+            )
+        return self._frame(self.gathered.agents[name].steps, set())
+
+    @cached_property
+    def round_table(self) -> ResultTable:
+        table = read_table(self.gathered.operator_folder / "rounds.csv")
+        return table.head(int(np.sum(table.numbers("step") < len(self.gathered.steps))))
+
+    def _frame(self, table: ResultTable, text_columns: set[str]) -> "pd.DataFrame":
+        # The report needs no frames, and is spared the import.
+        import pandas as pd
+
+        def column(name: str) -> object:
+            if name in text_columns:
+                return table.texts(name)
+            if name in FLAG_COLUMNS:
+                return table.flags(name)
+            if name in COUNT_COLUMNS:
+                return table.numbers(name).astype(int)
+            return table.numbers(name, may_be_empty=True)
+
+        minutes = pd.to_timedelta(table.numbers("step") * self.clock.step_minutes, unit="min")
+        index = pd.DatetimeIndex(pd.Timestamp(self.clock.time(0)) + minutes, name="time")
+        return pd.DataFrame({name: column(name) for name in table.columns if name != "time"}, index)

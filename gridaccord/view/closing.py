@@ -1,0 +1,95 @@
+"""The tables that close a run."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from gridaccord.results import verdict
+from gridaccord.view.output import PlainLog, discard_output, encoding_of, literal_console, showable
+from gridaccord.wording import amount
+
+MOST_ROWS = 20
+COLUMNS = {
+    "cost": "Cost",
+    "bill": "Grid bill",
+    "import_kwh": "Import kWh",
+    "export_kwh": "Export kWh",
+    "unserved_kwh": "Unserved kWh",
+}
+
+
+def print_bills(bills: Mapping[str, float], stream: TextIO) -> None:
+    """What each member owes the utility, which is all that the operator knows of its costs."""
+    entries = {name: {"bill": bill} for name, bill in bills.items()}
+    _print([_table(entries, ["bill"], encoding_of(stream))], stream)
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    stream = sys.stdout
+    encoding = encoding_of(stream)
+    lines = [(verdict.equilibrium(summary), "")]
+    if not summary["unserved"]:
+        lines.append((verdict.unserved(summary), ""))
+    parts: list[RenderableType] = []
+    if summary["steps"]:
+        parts.append(_table(summary["microgrids"], list(COLUMNS), encoding))
+        utility = (
+            f"Utility: cost {amount(summary['utility_cost'])}, fast generation "
+            f"{amount(summary['fast_kwh'])} kWh, peak load {amount(summary['peak_kw'])} kW."
+        )
+        lines.insert(0, (utility, ""))
+    lines += [(f"Note: {note}", "yellow") for note in verdict.caveats(summary)]
+    if problems := verdict.problems(summary):
+        lines.append(("NEEDS ATTENTION", "bold red"))
+        lines += [(f"- {problem}", "red") for problem in problems]
+    _print([*parts, *(Text(showable(text, encoding), style) for text, style in lines)], stream)
+    # Unwrapped, so that the path can be copied.
+    PlainLog(stream).write(f"Results: {folder}")
+
+
+def _table(entries: Mapping[str, Mapping[str, Any]], keys: Sequence[str], encoding: str) -> Table:
+    """A large fleet shows its dearest members, and the others in one row."""
+
+    def cells(label: str, names: Sequence[str]) -> list[str]:
+        group = [entries[name] for name in names]
+        mark = (
+            "*" if any(entry.get("cost_basis", "settled") != "settled" for entry in group) else ""
+        )
+        totals = [[entry[key] for entry in group] for key in keys]
+        figures = ["?" if None in values else amount(sum(values)) for values in totals]
+        return [showable(label, encoding) + mark, *figures]
+
+    names, others = list(entries), []
+    if len(names) > MOST_ROWS:
+        names.sort(key=lambda name: -entries[name][keys[0]])
+        names, others = names[: MOST_ROWS // 2], names[MOST_ROWS // 2 :]
+    total = cells("Total", list(entries))
+    table = Table(box=box.HORIZONTALS, show_footer=True, show_edge=False, pad_edge=False)
+    table.add_column("Microgrid", total[0], overflow="fold")
+    for key, footer in zip(keys, total[1:], strict=True):
+        table.add_column(COLUMNS[key], footer, justify="right", overflow="fold")
+    for name in names:
+        table.add_row(*cells(name, [name]))
+    if others:
+        table.add_row(*cells(f"{len(others)} others", others))
+    if total[0].endswith("*"):
+        table.caption = "* Bills stand in for private costs that are not at hand."
+        table.caption_justify = "left"
+    return table
+
+
+def _print(parts: Sequence[RenderableType], stream: TextIO) -> None:
+    console = literal_console(stream)
+    with console.capture() as captured:
+        console.print("", *parts, sep="\n")
+    try:
+        stream.write(captured.get())
+        stream.flush()
+    except BrokenPipeError:
+        discard_output(stream)

@@ -1,0 +1,94 @@
+"""The live view's row a microgrid: in full where they fit, else side by side and in pages."""
+
+import math
+
+from rich.cells import cell_len
+from rich.segment import Segment
+from rich.style import Style
+
+from gridaccord.operator.records import RoundRecord
+from gridaccord.view.drawing import ALARM, FAINT, LOAD, PASSED, PENDING, STRONG, Glyphs, cell, chart
+from gridaccord.view.output import Line
+from gridaccord.view.watch import Watch
+from gridaccord.wording import significant
+
+PAGE_SECONDS = 3
+
+
+def fleet_lines(
+    watch: Watch, latest: RoundRecord, width: int, rows: int, glyphs: Glyphs
+) -> list[Line]:
+    """A head, and at most `rows` lines under it."""
+    if len(watch.names) <= rows:
+        return _full_rows(watch, latest, width, glyphs)
+    return _packed_rows(watch, latest, width, rows, glyphs)
+
+
+def _exchange(watch: Watch, latest: RoundRecord, name: str) -> str:
+    """The offer for the step being agreed, or else what was last booked."""
+    offered = latest.step >= watch.next_step and name in latest.net_import_kw
+    kw = float(latest.net_import_kw[name][0]) if offered else watch.exchange_kw[name]
+    return significant(round(kw, 2))
+
+
+def _reply_ms(latest: RoundRecord, name: str) -> str:
+    seconds = latest.reply_seconds.get(name)
+    return "-" if seconds is None else significant(round(1000 * seconds, 1), 2)
+
+
+def _state(watch: Watch, latest: RoundRecord, name: str) -> tuple[str, Style]:
+    if name in watch.missing:
+        return "silent", ALARM
+    if name not in latest.net_import_kw:
+        return "absent", ALARM
+    return ("moving", PENDING) if name in latest.unsettled else ("settled", PASSED)
+
+
+def _full_rows(watch: Watch, latest: RoundRecord, width: int, glyphs: Glyphs) -> list[Line]:
+    name_width = min(max(9, *map(cell_len, watch.names)), max(9, width // 4))
+    billed = "Billed since" if watch.first_step else "Billed"
+    tail = f" {'Reply ms':>9}{billed:>13}  {'State':<7}"
+    curve_width = max(1, min(96, width - name_width - 16 - len(tail)))
+    head = f"{cell('Microgrid', name_width)}{'Net import kW':>14}  {cell('Window', curve_width)}"
+    lines = [[Segment(head + tail, STRONG)]]
+    for name in watch.names:
+        plan_kw = latest.net_import_kw.get(name)
+        curve = " " * curve_width if plan_kw is None else chart(plan_kw, curve_width, 1, glyphs)[0]
+        lines.append(
+            [
+                Segment(f"{cell(name, name_width)}{_exchange(watch, latest, name):>14}  "),
+                Segment(curve, LOAD),
+                Segment(f" {_reply_ms(latest, name):>9}{significant(watch.billed[name]):>13}  "),
+                Segment(*_state(watch, latest, name)),
+            ]
+        )
+    return lines
+
+
+def _packed_rows(
+    watch: Watch, latest: RoundRecord, width: int, rows: int, glyphs: Glyphs
+) -> list[Line]:
+    name_width = min(max(4, *map(cell_len, watch.names)), 20)
+    head = f"{cell('Name', name_width)}{'kW':>8}{'ms':>6}{'':5}"
+    rows -= 1
+    columns = max(1, min((width + 2) // len(head), math.ceil(len(watch.names) / rows)))
+    pages = math.ceil(len(watch.names) / (rows * columns))
+    page = int(watch.elapsed_seconds() / PAGE_SECONDS) % pages
+    shown = watch.names[page * rows * columns :][: rows * columns]
+    marks = {"settled": glyphs.passed, "moving": glyphs.failed}
+    lines: list[Line] = [[Segment(head * columns, STRONG)], *([] for _ in range(rows))]
+    for index, name in enumerate(shown):
+        state, style = _state(watch, latest, name)
+        figures = f"{_exchange(watch, latest, name):>8}{_reply_ms(latest, name):>6}"
+        lines[1 + index % rows] += [
+            Segment(cell(name, name_width) + figures),
+            Segment(f" {marks.get(state, '!'):<4}", style),
+        ]
+    settled = len(latest.net_import_kw) - len(latest.unsettled)
+    foot = f"{settled} of {len(watch.names)} settled"
+    if latest.reply_seconds:
+        slowest = max(latest.reply_seconds, key=latest.reply_seconds.__getitem__)
+        foot += f" · slowest reply: {slowest}, {_reply_ms(latest, slowest)} ms"
+    if pages > 1:
+        foot = f"Page {page + 1} of {pages} · {foot}"
+    return [*lines, [Segment(foot, FAINT)]]

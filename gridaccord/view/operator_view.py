@@ -1,0 +1,156 @@
+"""What the operator shows of a run: nothing, a line a round, or a live frame."""
+
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from typing import Self, TextIO
+
+from rich.segment import Segment
+
+from gridaccord.operator.records import RoundRecord, StepRecord
+from gridaccord.scenario.public import PublicScenario
+from gridaccord.view.closing import print_bills
+from gridaccord.view.dashboard import draw_frame
+from gridaccord.view.drawing import glyphs_for
+from gridaccord.view.output import LiveScreen, Mode, PlainLog, can_draw, encoding_of
+from gridaccord.view.watch import Watch, step_troubles
+from gridaccord.wording import amount, listed, significant
+
+
+class OperatorView:
+    """The calls that every view takes. This one shows nothing."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        pass
+
+    @property
+    def seconds(self) -> float:
+        """Time spent drawing."""
+        return 0.0
+
+    def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
+        """Who is here and who is not, before the run or within it."""
+
+    def start(self, next_step: int) -> None:
+        """Everyone is here, and the run begins or resumes."""
+
+    def round(self, record: RoundRecord) -> None:
+        """A round has ended."""
+
+    def step(self, record: StepRecord) -> None:
+        """A step is settled."""
+
+    def notice(self, text: str) -> None:
+        """Something that should stay in the terminal's history."""
+
+    def finish(self, bills: Mapping[str, float]) -> None:
+        """Close with the table of bills."""
+
+
+class PlainView(OperatorView):
+    def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
+        self._clock = scenario.clock
+        self._stream = stream
+        self._log = PlainLog(stream)
+        self._joined: set[str] = set()
+        self._missing: set[str] = set()
+        self._seconds = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return self._seconds
+
+    def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
+        if (set(joined), set(missing)) == (self._joined, self._missing):
+            return
+        text = f"{len(joined)} of {len(joined) + len(missing)} joined"
+        if arrivals := [name for name in joined if name not in self._joined]:
+            text += f": {', '.join(arrivals)}"
+        self._joined, self._missing = set(joined), set(missing)
+        self._log.write(f"{text}; waiting for {listed(list(missing))}" if missing else text)
+
+    def start(self, next_step: int) -> None:
+        verb = "resuming" if next_step else "starting"
+        self._log.write(f"{verb} at step {next_step} of {self._clock.steps}")
+
+    def round(self, record: RoundRecord) -> None:
+        began = time.perf_counter()
+        self._missing = set()
+        change = "-" if record.cost_change is None else amount(record.cost_change)
+        tests = " ".join(["ok" if passed else "no" for passed in record.xi_passed])
+        self._log.write(
+            f"step {record.step:<4} round {record.round:<3} {record.kind:<7} "
+            f"cost {amount(record.utility_cost):<10} change {change:<9} xi {tests}"
+        )
+        self._seconds += time.perf_counter() - began
+
+    def step(self, record: StepRecord) -> None:
+        began = time.perf_counter()
+        row = record.row
+        step = int(row["step"])
+        text = (
+            f"step {step:<4} settled {self._clock.time(step):%Y-%m-%d %H:%M %Z}  "
+            f"price {significant(float(row['base_price']))}  "
+            f"load {significant(float(row['utility_kw']))} kW"
+        )
+        self._log.write("  ".join([text, *step_troubles(row)]))
+        self._seconds += time.perf_counter() - began
+
+    def notice(self, text: str) -> None:
+        self._log.write(text)
+
+    def finish(self, bills: Mapping[str, float]) -> None:
+        print_bills(bills, self._stream)
+
+
+class LiveView(OperatorView):
+    def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
+        self._stream = stream
+        self._watch = watch = Watch(scenario)
+        glyphs = glyphs_for(encoding_of(stream))
+        self._screen = LiveScreen(
+            lambda width, height: draw_frame(watch, width, height, glyphs), stream
+        )
+
+    def __enter__(self) -> Self:
+        self._screen.open()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._screen.close()
+
+    @property
+    def seconds(self) -> float:
+        return self._screen.seconds
+
+    def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
+        self._watch.joined, self._watch.missing = tuple(joined), tuple(missing)
+
+    def start(self, next_step: int) -> None:
+        self._watch.start(next_step)
+
+    def round(self, record: RoundRecord) -> None:
+        self._watch.add_round(record)
+
+    def step(self, record: StepRecord) -> None:
+        self._watch.add_step(record)
+
+    def notice(self, text: str) -> None:
+        for line in text.split("\n"):
+            self._screen.log([Segment(line)])
+
+    def finish(self, bills: Mapping[str, float]) -> None:
+        self._screen.close()
+        print_bills(bills, self._stream)
+
+
+def make_view(mode: Mode, scenario: PublicScenario) -> OperatorView:
+    """The view on standard output. `live` falls back to `plain` where that is no terminal."""
+    if mode == "quiet":
+        return OperatorView()
+    if mode == "live" and can_draw(sys.stdout):
+        return LiveView(scenario, sys.stdout)
+    return PlainView(scenario, sys.stdout)

@@ -1,0 +1,132 @@
+"""Where a view writes: plain lines, or a live area at the foot of a terminal."""
+
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Literal, TextIO
+
+from rich.console import Console
+from rich.live import Live
+from rich.segment import Segment, SegmentLines
+
+from gridaccord.wording import printable
+
+Mode = Literal["live", "plain", "quiet"]
+Line = list[Segment]
+
+FRAME_SECONDS = 0.25
+DRAWING_SHARE = 0.02
+SPELLED_OUT = str.maketrans(
+    {"ξ": "xi", "π": "pi", "Δ": "d", "−": "-", "–": "-", "·": "|", "…": "~", "×": "x"}
+)
+
+
+def can_draw(stream: TextIO) -> bool:
+    return stream.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
+def encoding_of(stream: TextIO) -> str:
+    return (getattr(stream, "encoding", None) or "utf-8").lower()
+
+
+def showable(text: str, encoding: str) -> str:
+    """One line of text that this encoding can carry and that cannot steer the terminal."""
+    text = printable(text)
+    if text.isascii() or encoding.startswith("utf"):
+        return text
+    return text.translate(SPELLED_OUT).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def literal_console(stream: TextIO) -> Console:
+    """A console that finds no markup, emoji codes or things to highlight in what it prints."""
+    return Console(file=stream, markup=False, emoji=False, highlight=False, force_jupyter=False)
+
+
+class PlainLog:
+    """Lines straight to a stream, each at once, since a pipe may be watched."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._encoding = encoding_of(stream)
+
+    def write(self, text: str) -> None:
+        lines = [showable(line, self._encoding) for line in text.split("\n")]
+        try:
+            self._stream.write("\n".join(lines) + "\n")
+            self._stream.flush()
+        except BrokenPipeError:
+            discard_output(self._stream)
+
+
+def discard_output(stream: TextIO) -> None:
+    """The reader has left, as `head` does. The results do not depend on it, so the run goes on."""
+    with open(os.devnull, "wb") as null:  # noqa: PTH123
+        os.dup2(null.fileno(), stream.fileno())
+
+
+class LiveScreen:
+    """Redraws a frame from its own thread, so a round costs its caller next to nothing.
+
+    Logged lines scroll away above the frame and stay in the terminal's history.
+    """
+
+    def __init__(self, draw: Callable[[int, int], list[Line]], stream: TextIO) -> None:
+        self.seconds = 0.0
+        self._draw = draw
+        self._encoding = encoding_of(stream)
+        self._console = literal_console(stream)
+        self._live = Live(
+            console=self._console, auto_refresh=False, redirect_stderr=sys.stderr.isatty()
+        )
+        self._logged: deque[Line] = deque()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_drawing, name="view", daemon=True)
+
+    def open(self) -> None:
+        self._live.start()
+        # A killed process could not bring a hidden cursor back.
+        self._console.show_cursor(True)
+        self._thread.start()
+
+    def close(self) -> None:
+        if self._closing.is_set():
+            return
+        self._closing.set()
+        self._thread.join()
+        self._refresh()
+        with suppress(OSError):
+            self._live.stop()
+
+    def log(self, line: Line) -> None:
+        self._logged.append(line)
+
+    def _keep_drawing(self) -> None:
+        pause_seconds = 0.0
+        while not self._closing.wait(pause_seconds):
+            pause_seconds = max(FRAME_SECONDS, self._refresh() / DRAWING_SHARE)
+
+    def _refresh(self) -> float:
+        began = time.thread_time()
+        width, height = self._console.size
+        # One line stays free, or the terminal would scroll at every frame.
+        frame = self._draw(width, height - 1)[: max(1, height - 1)]
+        logged = [self._logged.popleft() for _ in range(len(self._logged))]
+        # A terminal that has hung up must not end the run.
+        with suppress(OSError):
+            self._live.update(self._renderable(frame), refresh=not logged)
+            if logged:
+                self._console.print(self._renderable(logged), crop=False)
+        spent = time.thread_time() - began
+        self.seconds += spent
+        return spent
+
+    def _renderable(self, lines: Iterable[Line]) -> SegmentLines:
+        safe = [
+            [Segment(showable(part.text, self._encoding), part.style) for part in line]
+            for line in lines
+        ]
+        return SegmentLines(safe, new_lines=True)

@@ -1,0 +1,52 @@
+"""Numbers and lists as people read them, for the terminal and the report."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+
+
+def amount(value: float) -> str:
+    """Money, power or energy: whole from 1,000 up, else two decimals, and never a false zero."""
+    size = abs(value)
+    if size < 1e-6:
+        return "0"
+    if size < 0.01:
+        return f"{value:.{1 - math.floor(math.log10(size))}f}"
+    return f"{value:,.0f}" if size >= 999.995 else f"{value:.2f}"
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """At least `digits` significant digits, with no exponent."""
+    if abs(value) < 1e-6:
+        return "0"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def percent(share: float) -> str:
+    return f"{significant(100 * share, 2)}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[object], most: int = 6) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which would steer a terminal or break an SVG file."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(character)[1:-1] if unicodedata.category(character)[0] == "C" else character
+        for character in text
+    )
