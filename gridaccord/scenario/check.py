@@ -6,7 +6,8 @@ from pathlib import Path
 from gridaccord.agents.microgrid import Microgrid, load_microgrid
 from gridaccord.errors import InputError, Origin
 from gridaccord.scenario.locate import microgrid_path
-from gridaccord.scenario.overrides import Overrides, split_overrides
+from gridaccord.scenario.overrides import NO_OVERRIDES, Overrides, split_overrides
+from gridaccord.scenario.plausibility import find_warnings
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.scenario.read_microgrid import read_microgrid
 from gridaccord.scenario.read_public import read_public, read_scenario_file
@@ -23,7 +24,7 @@ class CheckedScenario:
     warnings: list[str]
 
 
-def check_scenario(path: Path, overrides: Overrides = {}) -> CheckedScenario:
+def check_scenario(path: Path, overrides: Overrides = NO_OVERRIDES) -> CheckedScenario:
     """Raises one InputError with the problems of all files."""
     public_overrides, own_overrides = split_overrides(path, overrides)
     problems = []
@@ -42,7 +43,7 @@ def check_scenario(path: Path, overrides: Overrides = {}) -> CheckedScenario:
             problems.append(error)
     if problems:
         raise all_problems(problems)
-    return CheckedScenario(public, microgrids, [])
+    return CheckedScenario(public, microgrids, find_warnings(public, microgrids))
 
 
 def _existing_microgrid_file(path: Path, name: str, members: list[str]) -> Path:

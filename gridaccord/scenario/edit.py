@@ -6,15 +6,13 @@ from typing import Any
 from gridaccord.scenario.suggest import did_you_mean
 from gridaccord.scenario.toml_file import Document
 
-DEVICE_LISTS = ("pv", "wind", "task", "battery", "generator")
-
 
 class NoMatch(Exception):
     """The key points at nothing in this document. The text says why."""
 
 
 def set_key(document: Document, key: str, value: Any, *, add_tables: bool = True) -> list[str]:
-    """Set `key`, or remove it if `value` is None. Returns the keys changed, with `*` spelled out."""
+    """Set `key`, or remove it if `value` is None. Returns the keys changed, `*` spelled out."""
     head, dot, rest = key.partition(".")
     if head == "*":
         raise NoMatch("* stands only for a microgrid's or a device's name")
@@ -27,7 +25,7 @@ def set_key(document: Document, key: str, value: Any, *, add_tables: bool = True
             raise NoMatch(f"there is no {head} to remove")
         return [head]
     child = document.get(head)
-    if head in DEVICE_LISTS and isinstance(child, list | None):
+    if isinstance(child, list) and all(isinstance(entry, dict) for entry in child):
         return _set_in_devices(document, head, rest, value, add_tables)
     if child is None:
         if not add_tables or value is None:
@@ -41,7 +39,7 @@ def set_key(document: Document, key: str, value: Any, *, add_tables: bool = True
 def _set_in_devices(
     document: Document, table: str, key: str, value: Any, add_tables: bool
 ) -> list[str]:
-    devices = [device for device in document.get(table, []) if isinstance(device, dict)]
+    devices = document[table]
     names = [str(device.get("name")) for device in devices]
     # A name may itself hold dots, so the longest one that fits is meant.
     fitting = [name for name in [*names, "*"] if f"{key}.".startswith(f"{name}.")]
@@ -58,7 +56,7 @@ def _set_in_devices(
     if not rest:
         if value is not None:
             raise NoMatch(f"add the key to set, as {table}.{name}.KEY, or give null to remove it")
-        document[table] = [device for device in document[table] if device not in chosen]
+        document[table] = [device for device in devices if device not in chosen]
         return []
     if value is None:
         chosen = [device for device in chosen if rest.partition(".")[0] in device] or chosen

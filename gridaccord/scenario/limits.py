@@ -8,3 +8,7 @@ MAX_STEPS: Final = 1_000_000
 MAX_MICROGRIDS: Final = 10_000
 MAX_DEVICES: Final = 1_000
 """In one microgrid."""
+MAX_PRICE: Final = 1e9
+"""Per kWh, either side of zero."""
+FIRST_YEAR: Final = 1900
+LAST_YEAR: Final = 2200

@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Mapping
 from datetime import date, time
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from gridaccord.errors import InputError
@@ -16,6 +17,7 @@ from gridaccord.wording import printable
 
 Overrides = Mapping[str, Any]
 """Dotted keys with JSON-able values, applied in order. None removes a key."""
+NO_OVERRIDES: Overrides = MappingProxyType({})
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -1,63 +1,67 @@
 """scenario.toml: everything the operator knows."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
-from typing import Literal
-from zoneinfo import ZoneInfo
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
-from gridaccord.protocol.messages import MAX_WINDOW_STEPS, Balancing, Engine, Rules, Strategy
+from gridaccord.protocol.messages import (
+    MAX_POWER_KW,
+    MAX_WINDOW_STEPS,
+    Balancing,
+    Engine,
+    Rules,
+    Strategy,
+)
+from gridaccord.scenario.clock_table import ClockTable
+from gridaccord.scenario.limits import MAX_MICROGRIDS, MAX_PRICE
+from gridaccord.scenario.names import name_problem
+from gridaccord.scenario.suggest import did_you_mean
 from gridaccord.series.spec import PriceColumn
-from gridaccord.tables import Table
+from gridaccord.tables import KeyProblem, Table, require_order
 
-
-class ClockTable(Table):
-    start: datetime
-    """The first step's start: local to the zone, or with an offset."""
-    timezone: str = "UTC"
-    """The IANA zone that days and task windows follow."""
-    step_minutes: int = Field(gt=0, le=1440)
-    """The length of a step."""
-    steps: int = Field(gt=0)
-    """The length of the run."""
-    horizon_steps: int = Field(gt=0, le=MAX_WINDOW_STEPS)
-    """The length of a `dmpc` window."""
-    seed: int = Field(0, ge=0)
-    """Seeds the forecast errors."""
-
-    def clock(self) -> Clock:
-        start = (
-            self.start if self.start.tzinfo else self.start.replace(tzinfo=ZoneInfo(self.timezone))
-        )
-        return Clock(
-            start, self.timezone, self.step_minutes, self.steps, self.horizon_steps, self.seed
-        )
+Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 
 
 class UtilityTable(Table):
-    a1: float = Field(ge=0)
+    a1: float = Field(ge=0, le=MAX_PRICE)
     """The rise of the base price per kW of total net import, per kWh."""
-    a2: float | list[float] | PriceColumn
-    """The base price per kWh at zero load: a number, a list with a value a step, or a file column."""
-    min_kw: float = 0
+    a2: Price | list[Price] | PriceColumn
+    """The base price per kWh at zero load: a number, a list (a value a step) or a file column."""
+    min_kw: float = Field(0, ge=-MAX_POWER_KW, le=MAX_POWER_KW)
     """The least total net import; negative lets the fleet export."""
-    max_kw: float | None = None
+    max_kw: float | None = Field(None, ge=-MAX_POWER_KW, le=MAX_POWER_KW)
     """The most total net import; no limit if left out."""
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.max_kw is not None:
+            require_order(self, "min_kw", "max_kw")
+        return self
 
 
 class TariffTable(Table):
     pricing: Literal["average", "marginal"] = "average"
-    """`average` is the paper's a1·P + a2 with a retail spread; `marginal` is 2·a1·P + a2 with none."""
-    buy_factor: float = Field(1.2, gt=0)
+    """`average` is the paper's a1·P + a2 with a retail spread; `marginal` is 2·a1·P + a2 alone."""
+    buy_factor: float = Field(1.2, gt=0, le=1000)
     """The buying price over the base price."""
     sell_factor: float = Field(0.8, ge=0)
     """The selling price over the base price."""
-    imbalance_factor: float = Field(3, ge=0)
+    imbalance_factor: float = Field(3, ge=0, le=1000)
     """The price of a real-time shortfall over the base price."""
+
+    @model_validator(mode="after")
+    def _check_spread(self) -> Self:
+        if self.sell_factor > self.buy_factor:
+            raise KeyProblem(
+                "sell_factor",
+                f"{self.sell_factor:g} is above buy_factor ({self.buy_factor:g}), so buying to "
+                "sell again would pay; lower it or raise buy_factor",
+            )
+        return self
 
 
 class CoordinationTable(Table):
@@ -69,8 +73,10 @@ class CoordinationTable(Table):
     """`reference` solves every program through plain cvxpy and SCIP."""
     balancing: Balancing = "utility"
     """`local` lets each EMS cover its forecast miss from its own devices where that is cheaper."""
-    xi: list[float] = Field([0.2, 0.1, 0.05, 0.05], min_length=4, max_length=4)
-    """The most that a last round may change the utility's cost and load, battery and generator kW."""
+    xi: list[Annotated[float, Field(ge=0)]] = Field(
+        [0.2, 0.1, 0.05, 0.05], min_length=4, max_length=4
+    )
+    """The most a last round may change the utility's cost, and load, battery and generator kW."""
     pi: float = Field(0.5, gt=0)
     """The step-size coefficient of `paper`, in units of buy_factor·a1·Δt."""
     max_rounds: int = Field(400, ge=1)
@@ -100,21 +106,56 @@ class CoordinationTable(Table):
 
 
 class ExternalTable(Table):
-    command: list[str] | None = None
-    """The program and arguments that `simulate` starts; left out, it waits for the agent to join."""
+    command: list[str] | None = Field(None, min_length=1)
+    """The program and arguments that `simulate` starts in the scenario's folder, with `{python}`,
+    `{address}`, `{key}`, `{name}` and `{out}` filled in. Left out, it waits for the agent."""
 
 
 class ScenarioFile(Table):
     format_version: Literal[1] = 1
     """The version of this file format."""
-    microgrids: list[str] = Field(min_length=1)
+    microgrids: list[str] = Field(min_length=1, max_length=MAX_MICROGRIDS)
     """The members. Each has a private NAME.toml beside this file, unless it is external."""
     clock: ClockTable
+    """The time axis."""
     utility: UtilityTable
+    """The utility's price and limits."""
     tariff: TariffTable = TariffTable()
+    """How retail prices follow from the base price."""
     coordination: CoordinationTable = CoordinationTable()
-    external: dict[str, ExternalTable] = {}
+    """How the microgrids plan and agree."""
+    external: dict[str, ExternalTable] = Field({})
     """Members that run their own agent, by name."""
+
+    @field_validator("microgrids")
+    @classmethod
+    def _check_names(cls, names: list[str]) -> list[str]:
+        seen: dict[str, str] = {}
+        for name in names:
+            if problem := name_problem(name):
+                raise ValueError(problem)
+            if seen.get(name.casefold()) == name:
+                raise ValueError(f'"{name}" is listed twice; remove one')
+            if name.casefold() in seen:
+                raise ValueError(
+                    f'"{seen[name.casefold()]}" and "{name}" are one file name on Windows and '
+                    "macOS; rename one"
+                )
+            seen[name.casefold()] = name
+        return names
+
+    @model_validator(mode="after")
+    def _check_across_tables(self) -> Self:
+        for name in self.external:
+            if name not in self.microgrids:
+                advice = did_you_mean(name, self.microgrids, "add it there, or use one of")
+                raise KeyProblem(f"external.{name}", f"is not in microgrids; {advice}")
+        if self.coordination.strategy != "dmpc" and not self.clock.days_fit_a_window():
+            raise KeyProblem(
+                "clock.step_minutes",
+                f"makes a day longer than the limit of {MAX_WINDOW_STEPS:,} steps a plan; raise it",
+            )
+        return self
 
 
 @dataclass(frozen=True)
@@ -125,3 +166,5 @@ class PublicScenario:
     spec: ScenarioFile
     clock: Clock
     a2_per_kwh: Floats
+    a2_notes: tuple[str, ...] = ()
+    """What was done on request while reading the prices."""

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from gridaccord.errors import InputError, Origin
 from gridaccord.scenario.locate import SCENARIO_FILE
-from gridaccord.scenario.overrides import Overrides, apply_overrides
+from gridaccord.scenario.overrides import NO_OVERRIDES, Overrides, apply_overrides
 from gridaccord.scenario.public import PublicScenario, ScenarioFile
 from gridaccord.scenario.toml_file import read_toml
 from gridaccord.scenario.validation import refuse_newer_format, validate
-from gridaccord.series.load import load_price
+from gridaccord.series.load import load_price_profile
 
 
-def read_scenario_file(path: Path, public_overrides: Overrides = {}) -> ScenarioFile:
+def read_scenario_file(path: Path, public_overrides: Overrides = NO_OVERRIDES) -> ScenarioFile:
     """The checked keys, with no series read."""
     document = read_toml(path)
     if "microgrids" not in document and "grid" in document:
@@ -21,8 +21,8 @@ def read_scenario_file(path: Path, public_overrides: Overrides = {}) -> Scenario
     return validate(ScenarioFile, document, path, overridden)
 
 
-def read_public(path: Path, public_overrides: Overrides = {}) -> PublicScenario:
+def read_public(path: Path, public_overrides: Overrides = NO_OVERRIDES) -> PublicScenario:
     spec = read_scenario_file(path, public_overrides)
     clock = spec.clock.clock()
-    a2_per_kwh = load_price(spec.utility.a2, clock, Origin(path, "utility.a2"))
-    return PublicScenario(path, spec, clock, a2_per_kwh)
+    a2 = load_price_profile(spec.utility.a2, clock, Origin(path, "utility.a2"))
+    return PublicScenario(path, spec, clock, a2.per_kwh, a2.notes)

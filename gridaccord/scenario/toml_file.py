@@ -20,6 +20,7 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_PATH_KEY = re.compile(r"(?<!\.where)\.(file|forecaster)$")
 _BACKSLASH_ADVICE = "write paths with forward slashes, or in 'single quotes'"
 _SYNTAX_ADVICE = (
     (r'=\s*"[^"]*\\', _BACKSLASH_ADVICE),
@@ -40,8 +41,7 @@ _SYNTAX_ADVICE = (
 def read_toml(path: Path) -> Document:
     text = _decode(_read_bytes(path), path).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        document = tomllib.loads(text)
-        _refuse_garbled_text(document, Origin(path))
+        document: Document = _checked_text(tomllib.loads(text), Origin(path))
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(path, text, str(error)) from None
     except (RecursionError, ValueError):
@@ -93,21 +93,25 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
     )
 
 
-def _refuse_garbled_text(value: Any, origin: Origin) -> None:
+def _checked_text(value: Any, origin: Origin) -> Any:
+    """Refuse text that was garbled on its way here, and make Windows paths portable."""
     if isinstance(value, dict):
-        for key, child in value.items():
-            _refuse_garbled_text(key, origin)
-            _refuse_garbled_text(child, origin.child(printable(key)))
-    elif isinstance(value, list):
-        for child in value:
-            if not isinstance(child, float | int):
-                _refuse_garbled_text(child, origin)
-    elif isinstance(value, str):
-        if _UNDECODED.search(value):
-            shown = printable(_UNDECODED.sub("?", value))
-            raise origin.error(f'"{shown}" is in an unknown code page; save the file as UTF-8')
-        # "data\new.csv" is valid TOML, but holds a line break.
-        if origin.key.endswith((".file", ".forecaster")) and re.search(r"[\0-\x1f]", value):
-            raise origin.error(
-                f'the backslash in "{printable(value)}" is read as an escape; {_BACKSLASH_ADVICE}'
-            )
+        return {
+            _checked_text(key, origin): _checked_text(child, origin.child(printable(key)))
+            for key, child in value.items()
+        }
+    if isinstance(value, list):
+        return [_checked_text(child, origin) for child in value]
+    if not isinstance(value, str):
+        return value
+    if _UNDECODED.search(value):
+        shown = printable(_UNDECODED.sub("?", value))
+        raise origin.error(f'"{shown}" is in an unknown code page; save the file as UTF-8')
+    if not _PATH_KEY.search(origin.key):
+        return value
+    # "data\new.csv" is valid TOML, but holds a line break.
+    if re.search(r"[\0-\x1f]", value):
+        raise origin.error(
+            f'the backslash in "{printable(value)}" is read as an escape; {_BACKSLASH_ADVICE}'
+        )
+    return value.replace("\\", "/")

@@ -126,7 +126,7 @@ def _dotted(where: Location, document: Document) -> str:
     key = ""
     node: Any = document
     for part in where:
-        node = node[part] if isinstance(node, list) else node.get(part)
+        node = node[part] if isinstance(part, int) else node.get(part)
         if isinstance(part, str):
             key += f".{part}"
         elif isinstance(node, dict) and isinstance(node.get("name"), str) and node["name"]:
@@ -171,7 +171,8 @@ def _wrong_kind(where: Location, kinds: list[str], value: Any) -> str:
         return f"must be a list of tables; open each with two brackets, as [[{where[0]}]]"
     if kinds == ["model_type"] and isinstance(value, list) and len(where) == 1:
         return f"must be one table; open it with single brackets, as [{where[0]}]"
-    wanted = " or ".join(dict.fromkeys(_KINDS[kind] for kind in kinds))
+    *others, last = dict.fromkeys(_KINDS[kind] for kind in kinds)
+    wanted = f"{', '.join(others)} or {last}" if others else last
     return f"must be {wanted}, not {_shown(value)}"
 
 

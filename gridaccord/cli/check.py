@@ -1,0 +1,19 @@
+"""`gridaccord check`: refuse a bad scenario, or describe a good one."""
+
+import argparse
+import sys
+
+from gridaccord.cli.options import add_scenario_options, scenario_from
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_scenario_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gridaccord.scenario.check import check_scenario
+    from gridaccord.scenario.describe import describe
+    from gridaccord.view.output import PlainLog
+
+    PlainLog(sys.stdout).write("\n".join(describe(check_scenario(*scenario_from(arguments)))))
+    return 0
