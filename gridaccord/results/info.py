@@ -2,16 +2,14 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from gridaccord.errors import InputError
 from gridaccord.protocol.messages import ClockInfo, Rules
-from gridaccord.results.table import REMEDY
-
-FORMAT_VERSION = 1
+from gridaccord.store.documents import INFO_FILE, REMEDY, read_document
 
 # A name becomes part of an exported figure's file name.
 Name = Annotated[str, Field(pattern=r"^[^/\\\x00]+$")]
@@ -36,43 +34,58 @@ class Info(BaseModel):
         return clock
 
 
+class UtilityInfo(BaseModel, extra="allow"):
+    min_kw: float
+    max_kw: float | None
+
+
+class CoordinationInfo(BaseModel, extra="allow"):
+    xi: Annotated[list[float], Field(min_length=4)]
+
+
+class PublicInfo(BaseModel, extra="allow"):
+    utility: UtilityInfo
+    coordination: CoordinationInfo
+
+
 class OperatorInfo(Info):
     scenario: str
     method: str
-    spec: dict[str, Any]
+    spec: PublicInfo
+
+
+class DeviceSizes(BaseModel):
+    """The keys that the report shows, of whichever kinds of device have them."""
+
+    capacity_kwh: float = 0
+    initial_soc: float = 0
+    max_kw: float | None = None
+    rated_kw: float | None = None
 
 
 class DeviceInfo(BaseModel):
     name: str
     table: str
-    spec: dict[str, Any]
+    spec: DeviceSizes
+
+
+class GridInfo(BaseModel):
+    lost_load_cost: float
 
 
 class AgentInfo(Info):
     devices: list[DeviceInfo]
-    grid: dict[str, Any]
+    grid: GridInfo
 
 
 Model = TypeVar("Model", bound=Info)
 
 
 def read_info(folder: Path, model: type[Model]) -> Model:
-    path = folder / "info.json"
+    path = folder / INFO_FILE
     try:
-        text = path.read_text(encoding="utf-8-sig")
-        data = json.loads(text)
-    except ValueError as error:
-        raise InputError(f"{path}: this is not JSON in UTF-8 ({error}); {REMEDY}") from None
-    version = data.get("format_version") if isinstance(data, dict) else None
-    if not isinstance(version, int):
-        raise InputError(f"{path}: format_version is missing or no whole number; {REMEDY}")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: format_version is {version}, but this gridaccord reads up to "
-            f"{FORMAT_VERSION}; install a newer gridaccord"
-        )
-    try:
-        return model.model_validate_json(text)
+        # As JSON again, because the strict models take a time from text only there.
+        return model.model_validate_json(json.dumps(read_document(path)))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))

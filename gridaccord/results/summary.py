@@ -14,8 +14,8 @@ import numpy as np
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.results.gather import GatheredRun, gather
-from gridaccord.results.info import FORMAT_VERSION
 from gridaccord.results.table import ResultTable
+from gridaccord.store.documents import FORMAT_VERSION
 from gridaccord.store.files import write_atomic
 
 Summary = dict[str, Any]

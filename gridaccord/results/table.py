@@ -39,9 +39,9 @@ class ResultTable:
             values = np.array(cells, dtype=float)
         except ValueError:
             values = np.array([_number_or_nan(cell) for cell in cells])
-        for row in np.flatnonzero(~np.isfinite(values)):
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
             if cells[row] or not may_be_empty:
-                raise self.error(int(row), f"{column} is {cells[row]!r}, which is no number")
+                raise self.error(row, f"{column} is {cells[row]!r}, which is no number")
         return values
 
     def flags(self, column: str) -> Flags:

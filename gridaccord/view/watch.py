@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from gridaccord.operator.records import RoundRecord, Row, StepRecord
 from gridaccord.scenario.public import PublicScenario
+from gridaccord.store.run_folder import scenario_name
 from gridaccord.wording import amount
 
 KEPT_ROUNDS = 12
@@ -29,7 +30,7 @@ class Watch:
     """Written by the run and read by the drawing thread, so each update is one assignment."""
 
     def __init__(self, scenario: PublicScenario) -> None:
-        self.title = scenario.path.resolve().parent.name
+        self.title = scenario_name(scenario.path)
         self.clock = scenario.clock
         self.coordination = scenario.spec.coordination
         self.names = scenario.spec.microgrids

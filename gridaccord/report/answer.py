@@ -1,0 +1,154 @@
+"""The top of a run's report: who pays what, what was saved, and what went wrong."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from gridaccord.report.page import Block, Card, Fold, Link, Section, Table
+from gridaccord.results import verdict
+from gridaccord.results.run import RunResults
+from gridaccord.results.summary import Summary
+from gridaccord.wording import amount, counted, listed, percent
+
+Savings = Mapping[str, float | None]
+
+UNKNOWN = "?"
+MOST_EVENTS = 500
+COLUMNS = {
+    "cost": "Cost",
+    "bill": "Grid bill",
+    "device_cost": "Own costs",
+    "saving": "Saved by devices",
+    "import_kwh": "Import (kWh)",
+    "export_kwh": "Export (kWh)",
+    "shortfall_kwh": "Shortfall (kWh)",
+    "curtailed_kwh": "Curtailed (kWh)",
+    "unserved_kwh": "Unserved (kWh)",
+}
+EVENTS = {
+    "unserved": "Load unserved",
+    "breaches": "Utility limit breached",
+    "reserve_misses": "Reserve missed",
+    "battery_deficits": "Battery below its required level",
+    "absences": "Absent",
+}
+
+
+def anchor_of(results: RunResults, name: str) -> str:
+    return f"microgrid-{results.microgrids.index(name) + 1}"
+
+
+def total_of(values: Sequence[float | None]) -> str:
+    known = [value for value in values if value is not None]
+    return amount(sum(known)) if len(known) == len(values) else UNKNOWN
+
+
+def cards(summary: Summary, savings: Savings) -> list[Card]:
+    members = counted(len(savings), "microgrid")
+    label, note = {
+        "settled": ("Total cost", f"of {members}, as settled"),
+        "mixed": ("Cost known here", "some private costs are missing"),
+        "bills": ("Grid bills", f"of {members}; private costs are missing"),
+    }[summary["cost_basis"]]
+    saved = Card("Saved by devices", "Unknown", "needs every microgrid's records")
+    if summary["complete"]:
+        basis = "batteries, generators and curtailing, at this run's prices"
+        saved = Card("Saved by devices", total_of(list(savings.values())), basis)
+    return [
+        Card(label, amount(summary["total_cost"]), note),
+        saved,
+        _equilibrium_card(summary),
+        _unserved_card(summary),
+    ]
+
+
+def _equilibrium_card(summary: Summary) -> Card:
+    windows = counted(summary["windows"], "window")
+    if failed := summary["unconverged_steps"]:
+        note = f"{failed:,} of {counted(summary['steps'], 'step')} unconverged"
+        return Card("Equilibrium", "Not always", note, "bad")
+    if summary["strategy"] == "none":
+        return Card("Equilibrium", "Not sought", "strategy none optimises nothing")
+    if not summary["private"]:
+        return Card("Equilibrium", "Central plan", f"{windows}; not private")
+    if summary["worst_regret_share"] is not None:
+        windows += f"; regret at most {percent(summary['worst_regret_share'])} of gross cost"
+    return Card("Equilibrium", "Every window", windows, "good")
+
+
+def _unserved_card(summary: Summary) -> Card:
+    if spells := summary["unserved"]:
+        names = list(dict.fromkeys(spell["microgrid"] for spell in spells))
+        kwh = f"{'' if summary['complete'] else '≥ '}{amount(sum(s['kwh'] for s in spells))} kWh"
+        return Card("Unserved load", kwh, f"in {listed(names, 3)}", "bad")
+    if summary["complete"]:
+        return Card("Unserved load", "None", "all load was served", "good")
+    return Card("Unserved load", "Unknown", "needs every microgrid's records")
+
+
+def who_pays_what(results: RunResults, savings: Savings) -> Section:
+    summary = results.summary
+    entries = {
+        name: {**entry, "saving": savings[name]} for name, entry in summary["microgrids"].items()
+    }
+    keys = [key for key in COLUMNS if any(entry[key] is not None for entry in entries.values())]
+    if summary["cost_basis"] == "bills":
+        keys.remove("cost")
+
+    def figures(group: Sequence[Mapping[str, Any]]) -> list[str]:
+        partial = any(entry["cost_basis"] != "settled" for entry in group)
+        return [
+            total_of([entry[key] for entry in group]) + "*" * (partial and key == "cost")
+            for key in keys
+        ]
+
+    rows: list[list[str | Link]] = [
+        [Link(name, f"#{anchor_of(results, name)}"), *figures([entry])]
+        for name, entry in entries.items()
+    ]
+    head = ["Microgrid", *(COLUMNS[key] for key in keys)]
+    blocks: list[Block] = [Table(head, rows, ["Total", *figures(list(entries.values()))])]
+    if summary["cost_basis"] == "mixed":
+        blocks.append("* Grid bills stand in for costs whose records are missing.")
+    blocks.append(
+        f"The utility generated {amount(summary['utility_kwh'])} kWh as planned, at a cost of "
+        f"{amount(summary['utility_cost'])}, and {amount(summary['fast_kwh'])} kWh more from fast "
+        f"generators, for {amount(summary['fast_cost'])}. Its peak load was "
+        f"{amount(summary['peak_kw'])} kW. {verdict.equilibrium(summary)}"
+    )
+    meanings = [
+        "The grid bill is scheduled import less export at the retail prices, plus any shortfall at "
+        "the imbalance price. Own costs are fuel, starts and stops, battery wear, curtailment and "
+        "unserved load. Cost is their sum.",
+        "Saved by devices is the bill that batteries, generators and curtailing avoided, less what "
+        "they cost to run, with prices held as they were. For the saving against daily planning or "
+        "against no planning, with prices free to move, use gridaccord compare.",
+    ]
+    return Section(
+        "Who pays what", [*blocks, Fold("What the columns mean", meanings), *_events(summary)]
+    )
+
+
+def _events(summary: Summary) -> list[Block]:
+    rows = [
+        [
+            label,
+            spell.get("microgrid", ""),
+            *(f"{datetime.fromisoformat(spell[edge]):%Y-%m-%d %H:%M}" for edge in ("start", "end")),
+            "".join(
+                f"{amount(spell[key])} {unit}"
+                for key, unit in (("worst_kw", "kW"), ("worst_kwh", "kWh"))
+                if key in spell
+            ),
+            amount(spell["kwh"]) if "kwh" in spell else "",
+        ]
+        for key, label in EVENTS.items()
+        for spell in summary[key]
+    ]
+    if not rows:
+        return []
+    head = ["What", "Microgrid", "From (local time)", "Until", "At worst", "Energy (kWh)"]
+    blocks: list[Block] = [Table(head, rows[:MOST_EVENTS], text_columns=4)]
+    if len(rows) > MOST_EVENTS:
+        blocks.append(f"summary.json lists the other {len(rows) - MOST_EVENTS:,}.")
+    return [Fold("What needs attention, by microgrid and time", blocks, open=True)]

@@ -1,0 +1,94 @@
+"""The parts of a report page, for runs and studies alike. Every string in them is plain text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from gridaccord import __version__
+from gridaccord.report.export import inline_svg
+from gridaccord.store.files import write_atomic
+from gridaccord.wording import printable
+
+
+@dataclass(frozen=True)
+class Card:
+    """One headline figure."""
+
+    label: str
+    value: str
+    note: str = ""
+    tone: Literal["", "good", "bad"] = ""
+
+
+@dataclass(frozen=True)
+class Link:
+    text: str
+    href: str
+
+
+@dataclass(frozen=True)
+class Table:
+    head: Sequence[str]
+    rows: Sequence[Sequence[str | Link]]
+    foot: Sequence[str] | None = None
+    text_columns: int = 1
+    """The columns after these hold numbers, and align right."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    svg: Markup
+    caption: str
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Blocks that open on a click or from a link. A browser draws nothing of a closed one."""
+
+    title: str
+    blocks: Sequence["Block"]
+    anchor: str = ""
+    note: str = ""
+    open: bool = False
+
+
+Block = str | Table | Picture | Fold
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    cards: Sequence[Card] = ()
+    problems: Sequence[str] = ()
+    caveats: Sequence[str] = ()
+    sections: Sequence[Section] = ()
+
+
+def picture(name: str, figure: Figure, caption: str) -> Picture:
+    """`name` must be unique in its page."""
+    return Picture(inline_svg(figure, name, caption.partition(". ")[0] or name), caption)
+
+
+def write_page(path: Path, page: Page) -> Path:
+    templates = Environment(
+        loader=PackageLoader("gridaccord.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    write_atomic(path, templates.get_template("page.html").render(page=page, version=__version__))
+    return path

@@ -1,0 +1,99 @@
+"""The look of every figure, and users' text within one."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from gridaccord.wording import printable
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PINK, YELLOW, BLACK = "#56B4E9", "#CC79A7", "#F0E442", "#000000"
+GREY = "#8C8C8C"
+PALETTE = [BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, BLACK, YELLOW]
+
+# The width of a two-column journal page.
+WIDTH_INCHES = 7.16
+
+SETTINGS: dict[str, Any] = {
+    "font.size": 8,
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "axes.titlesize": 8,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    # A fixed place spares matplotlib measuring every tick label for it.
+    "axes.titley": 1.0,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#E4E4E4",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.5,
+    "legend.handletextpad": 0.5,
+    # Text stays text, and journals refuse Type 3 fonts.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+}
+
+_settings_lock = threading.RLock()
+
+
+@contextmanager
+def figure_style() -> Iterator[None]:
+    """Our settings over matplotlib's defaults; the user's own come back afterwards."""
+    with _settings_lock, matplotlib.style.context(SETTINGS, after_reset=True):
+        yield
+
+
+def new_figure(height_inches: float) -> Figure:
+    return Figure(figsize=(WIDTH_INCHES, height_inches), layout="constrained")
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def add_legend(
+    owner: Figure | Axes, handles: Sequence[Artist], labels: Sequence[str], **placing: Any
+) -> Legend:
+    """A legend whose labels stay as they are written. Unless placed, it stands above its owner."""
+    above: dict[str, Any] = {"loc": "outside upper right"}
+    if isinstance(owner, Axes):
+        above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    placing = placing or {**above, "ncols": min(len(handles), 5)}
+    # Labels go in afterwards, since some versions drop those that start with an underscore.
+    legend = owner.legend(handles, ["-"] * len(handles), **placing)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(literal(label))
+    return legend
+
+
+def plain_numbers(axis: Axis, most_ticks: int = 6, *, whole: bool = False) -> None:
+    """Thousands marks, and no offset or power of ten in the corner."""
+    axis.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_formatter(FuncFormatter(_tick_label))
+
+
+def _tick_label(value: float, _place: int) -> str:
+    return f"{round(value, 10) + 0.0:,.12g}".replace("-", "−")

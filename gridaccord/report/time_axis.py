@@ -1,0 +1,87 @@
+"""An x axis that counts steps and is labelled in local time, so a clock change bends no curve."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, timedelta
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from gridaccord.arrays import Floats
+from gridaccord.clock import Clock
+
+DAY_MINUTES = 1440
+ROUND_MINUTES = (1, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, DAY_MINUTES)
+MOST_TICKS = 10
+
+
+def label_time(axes: Axes, clock: Clock, span: range, note: str = "") -> None:
+    places, labels = _ticks(clock, span)
+    axes.set_xticks(places, labels)
+    axes.set_xlim(span.start, span.stop)
+    first = clock.time(span.start)
+    axes.set_xlabel(f"Local time ({clock.timezone}), from {first.day} {first:%b %Y}{note}")
+
+
+def _ticks(clock: Clock, span: range) -> tuple[list[float], list[str]]:
+    """Evenly spaced on the wall clock; matplotlib's own crowd together at a month's end."""
+    least_minutes = len(span) * clock.step_minutes / MOST_TICKS
+    whole_days = DAY_MINUTES * math.ceil(least_minutes / DAY_MINUTES)
+    gap = timedelta(minutes=min(m for m in (*ROUND_MINUTES, whole_days) if m >= least_minutes))
+    start, end = clock.time(0).astimezone(UTC), clock.time(span.stop).astimezone(UTC)
+    wall = clock.time(span.start).replace(hour=0, minute=0, second=0, microsecond=0)
+    ticks = {}
+    while (moment := wall.astimezone(UTC)) <= end:
+        place = (moment - start) / timedelta(minutes=clock.step_minutes)
+        local = moment.astimezone(clock.zone)
+        if place >= span.start:
+            midnight = (wall.hour, wall.minute) == (0, 0)
+            ticks[place] = f"{local.day} {local:%b}" if midnight else f"{local:%H:%M}"
+        wall += gap
+    return list(ticks), list(ticks.values())
+
+
+def draw_steps(axes: Axes, values: Floats, first: int = 0, **style: Any) -> Line2D:
+    """A line that holds each value for its whole step."""
+    return draw_held(axes, first + np.arange(len(values) + 1.0), values, **style)
+
+
+def draw_held(axes: Axes, edges: Floats, values: Floats, **style: Any) -> Line2D:
+    return axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), **style)[0]
+
+
+@dataclass(frozen=True)
+class Bins:
+    """The steps that a figure shows, grouped where there are more than it can resolve."""
+
+    clock: Clock
+    span: range
+    steps_each: int
+
+    @classmethod
+    def fitting(cls, clock: Clock, span: range, most: int) -> "Bins":
+        least_minutes = math.ceil(len(span) / most) * clock.step_minutes
+        if len(span) <= most:
+            return cls(clock, span, 1)
+        choices = (*ROUND_MINUTES, DAY_MINUTES * math.ceil(least_minutes / DAY_MINUTES))
+        fits = [m for m in choices if m >= least_minutes and m % clock.step_minutes == 0]
+        return cls(clock, span, min(fits, default=least_minutes) // clock.step_minutes)
+
+    @property
+    def edges(self) -> Floats:
+        return np.array([*self.span[:: self.steps_each], self.span.stop], dtype=float)
+
+    def means(self, values: Floats) -> Floats:
+        """Of a series that starts at step 0. Means keep its energy."""
+        starts = np.array(self.span[:: self.steps_each])
+        means: Floats = np.add.reduceat(values[: self.span.stop], starts) / np.diff(self.edges)
+        return means
+
+    def draw(self, axes: Axes, values: Floats, **style: Any) -> Line2D:
+        return draw_held(axes, self.edges, self.means(values), **style)
+
+    def label(self, axes: Axes) -> None:
+        hours = self.steps_each * self.clock.step_hours
+        label_time(axes, self.clock, self.span, f"; means over {hours:g} h" * (self.steps_each > 1))
