@@ -20,7 +20,7 @@ class ReadingKeys(Table):
     """The code page of a text file that is neither Unicode nor cp1252, such as `cp1251`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where numbers such as 1.234 leave it open."""
-    where: dict[str, str] = {}
+    where: dict[str, str] = Field({})
     """Keeps the rows whose named columns hold these texts; `*` stands for any text."""
     block: int | None = Field(None, ge=1)
     """Which table to read, from 1, in a file that repeats its header."""

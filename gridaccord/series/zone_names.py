@@ -12,7 +12,9 @@ def find_zone(name: str) -> tzinfo | None:
         return UTC
     if offset := _OFFSET.fullmatch(name):
         size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(size if offset[1] == "+" else -size) if size <= timedelta(hours=14) else None
+        return (
+            timezone(size if offset[1] == "+" else -size) if size <= timedelta(hours=14) else None
+        )
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):

@@ -1,0 +1,137 @@
+"""Delimited text: its encoding, separator and header row."""
+
+import codecs
+import csv
+import io
+import re
+
+import numpy as np
+import pandas as pd
+
+from gridaccord.errors import InputError
+from gridaccord.series.grid import Grid, check_size, find_header, likely_header, missing_column
+from gridaccord.series.limits import MAX_TITLE_LINES
+from gridaccord.series.reading import Reading, quote
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "UTF-32"),
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
+)
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+_LEGACY = "cp1252"
+
+
+class TextFile:
+    def __init__(self, data: bytes, reading: Reading) -> None:
+        text, self.encoding = _decode(data, reading)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        # A NUL pads a fixed-width cell; as a space, it cannot join the digits around it.
+        self._text = text.lstrip("\ufeff").replace("\0", " ").replace("\x1a", " ")
+        check_size(self._text.count("\n"), 1, reading)
+        self._head = self._text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
+        self._split_heads: dict[str, list[list[str]]] = {}
+        self._grids: dict[tuple[str, int], Grid] = {}
+
+    def grid(self, column: str, reading: Reading) -> Grid:
+        if reading.keys.sheet is not None:
+            raise reading.error(f"is text, not a workbook; remove {reading.key('sheet')}")
+        sample = "".join(self._head)
+        # The likeliest first: a decimal comma never outnumbers the separators around it.
+        for separator in sorted(filter(sample.count, SEPARATORS), key=lambda s: -sample.count(s)):
+            index = find_header(self._rows(separator), column)
+            if index is not None:
+                if (separator, index) not in self._grids:
+                    self._grids[separator, index] = self._parse(separator, index, reading)
+                return self._grids[separator, index]
+        raise self._no_header(column, reading)
+
+    def _rows(self, separator: str) -> list[list[str]]:
+        if separator not in self._split_heads:
+            self._split_heads[separator] = [_split(line, separator) for line in self._head]
+        return self._split_heads[separator]
+
+    def _parse(self, separator: str, index: int, reading: Reading) -> Grid:
+        header = self._rows(separator)[index]
+        body = self._text[sum(len(line) + 1 for line in self._head[: index + 1]) :].rstrip("\n")
+        lines = body.split("\n")
+        width = max(len(header), 1 + max(line.count(separator) for line in lines))
+        check_size(len(lines), width, reading)
+        try:
+            # A first row of full width tells pandas how many columns ragged rows may have.
+            cells = pd.read_csv(
+                io.StringIO(separator.join("x" * width) + "\n" + body + "\n"),
+                sep=separator,
+                dtype=object,
+                na_filter=False,
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                header=None,
+            ).to_numpy()[1:]
+        except pd.errors.ParserError:
+            odd = next((place for place, line in enumerate(lines) if line.count('"') % 2), 0)
+            problem = "a quotation mark is never closed; close or remove it"
+            raise reading.error(problem, index + 2 + odd) from None
+        heights = np.ones(len(cells), dtype=np.int64)
+        if len(cells) != len(lines):
+            heights += [sum(cell.count("\n") for cell in row) for row in cells]
+        first_lines = index + 2 + np.cumsum(heights) - heights
+        description = f"{self.encoding} text, separated by {SEPARATORS[separator]}"
+        titles = self._head[:index]
+        return Grid(header, index + 1, titles, cells, first_lines, separator, description)
+
+    def _no_header(self, column: str, reading: Reading) -> InputError:
+        if not self._text.strip():
+            return reading.error("is empty; export it again")
+        hint = ""
+        if self.encoding == _LEGACY and reading.keys.encoding is None:
+            setting = reading.setting("encoding", "cp1251")
+            hint = f"; the file is not UTF-8, so it may need a code page, such as {setting}"
+        for separator in SEPARATORS:
+            rows = self._rows(separator)
+            if (index := likely_header(rows)) is not None:
+                return missing_column(column, "column", rows[index], index + 1, reading, hint)
+        return reading.error(
+            f"has no header row with a column {quote(column)} in its first {MAX_TITLE_LINES} "
+            "lines; it needs named columns of times and values, separated by commas, semicolons, "
+            f"tabs or bars{hint}"
+        )
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # a cell of over 128 kB, so no header
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _decode(data: bytes, reading: Reading) -> tuple[str, str]:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or reading.keys.encoding or _unmarked_utf16(data[:200])
+    if encoding:
+        try:
+            return data.decode(encoding), encoding
+        except UnicodeError as error:
+            problem = f"is not {encoding} text ({error}); save it as UTF-8"
+            remedy = "" if marked else f", or correct {reading.key('encoding')}"
+            raise reading.error(problem + remedy) from None
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 10:
+        raise reading.error("is neither text nor an xlsx workbook; unpack it, or save it as CSV")
+    try:
+        return data.decode(), "UTF-8"
+    except UnicodeError:
+        # Times and numbers are ASCII in every code page, so a wrong one can only garble names.
+        return data.decode(errors="surrogateescape").translate(_STRAY_BYTES), _LEGACY
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    for name, high, low in (("UTF-16-LE", 1, 0), ("UTF-16-BE", 0, 1)):
+        if start[high::2].count(0) > len(start) / 4 > 4 * start[low::2].count(0):
+            return name
+    return None

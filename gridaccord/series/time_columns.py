@@ -1,0 +1,156 @@
+"""Which columns hold the time, and their cells joined into one stamp a row."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridaccord.series.grid import Grid, Ints, Texts, fold
+from gridaccord.series.reading import Reading
+from gridaccord.series.stamp_text import parse_clock, split_stamp, stamp_kind
+
+Columns = tuple[int, ...]
+
+_PARTS = {
+    "year": "year|yr|yyyy|jahr|jaar|année|año",
+    "month": "month|mo|mon|mm|monat|maand|mois|mes",
+    "day": "day|dy|dd|tag|dag|jour|día|dia",
+    "hour": "(?:hour|hr|hh|he|stunde|uur|heure|hora)(?:end|ending|beginning|ofday)?(?:utc)?",
+    "minute": "minutes?|min|minuut|minuto",
+}
+_START = {
+    "start",
+    "starting",
+    "begin",
+    "beginning",
+    "from",
+    "von",
+    "van",
+    "début",
+    "debut",
+    "desde",
+}
+_END = {"end", "ending", "ende", "einde", "eind", "to", "until", "bis", "tot", "fin", "hasta", "he"}
+_TIME_NAME = re.compile(r"time|date|stamp|zeit|datum|tijd|epoch|unix|^ts?$")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    stamp: Columns
+    end: Columns = ()
+    """Where the interval's end has columns of its own."""
+
+    def name(self, grid: Grid) -> str:
+        return " + ".join(grid.name(column) for column in self.stamp)
+
+
+def names_an_end(name: str) -> bool:
+    words = _words(name)
+    return bool(words & _END and not words & _START)
+
+
+def find_time_columns(grid: Grid, value: int, rows: Ints, reading: Reading) -> TimeColumns:
+    given = reading.keys.time_column
+    if given is not None:
+        names = [given] if isinstance(given, str) else given
+        return TimeColumns(tuple(grid.find(name, "time_column", reading) for name in names))
+    sample = np.unique(np.concatenate([rows[:12], rows[len(rows) // 2 :][:12], rows[-12:]]))
+    cells = {c: grid.texts(c, sample) for c in range(grid.cells.shape[1]) if c != value}
+    found = _candidates(grid, cells)
+    # A column such as "Exported on" holds one time throughout.
+    varying = [each for each in found if len(set(join_cells(grid, each, sample)) - {""}) > 1]
+    found = varying or found
+    in_utc = [each for each in found if _words(TimeColumns(each).name(grid)) & {"utc", "gmt"}]
+    found = in_utc or found
+    if len(found) == 1:
+        return TimeColumns(found[0])
+    if not found:
+        raise reading.error(
+            f"no column of times was recognised; name it with {reading.key('time_column')}, "
+            f"and give {reading.key('time_format')} if its form is unusual",
+            grid.header_line,
+        )
+    ends = [each for each in found if names_an_end(grid.name(each[-1]) + " " + grid.name(each[0]))]
+    ends = ends or [each for each in found if names_an_end(grid.name(each[-1]))]
+    if len(found) == 2 and len(ends) == 1:
+        return TimeColumns(found[1] if found[0] in ends else found[0], ends[0])
+    choices = [[grid.name(c) for c in each] if each[1:] else grid.name(each[0]) for each in found]
+    setting = reading.setting("time_column", *choices[:4])
+    raise reading.error(f"several columns hold times; set {setting}", grid.header_line)
+
+
+def join_cells(grid: Grid, columns: Columns, rows: Ints) -> Texts:
+    parts = [grid.texts(column, rows) for column in columns]
+    if len(parts) == 1:
+        return parts[0]
+    names = [fold(grid.name(column)) for column in columns]
+    if len(parts) == 2 or any(stamp_kind(cell) == "date" for cell in parts[0][:12]):
+        # Spreadsheets write a bare date with midnight after it.
+        days = [re.sub(r"[T ]0?0:00(?::00)?$", "", cell) for cell in parts[0]]
+        rest = parts[1:]
+    elif len(parts) == 5 or re.fullmatch(_PARTS["year"], names[0]) or len(max(parts[0][:3])) == 4:
+        days = [f"{y}-{m}-{d}" if m and d else y for y, m, d in zip(*parts[:3], strict=True)]
+        rest = parts[3:]
+    else:
+        days = [f"--{m:0>2}-{d:0>2}" if m and d else m for m, d in zip(*parts[:2], strict=True)]
+        rest = parts[2:]
+    clocks = [_clock_text(*cells[:2]) for cells in zip(*rest, strict=True)] or [""] * len(days)
+    # A date whose time cell is empty is no midnight.
+    joined = [
+        f"{day} {clock or ('?' if rest and day else '')}".strip()
+        for day, clock in zip(days, clocks, strict=True)
+    ]
+    return np.array(joined, dtype=object)
+
+
+def _clock_text(hour: str, minute: str = "00") -> str:
+    return f"{hour}:{minute:0>2}" if hour.isdecimal() and len(hour) <= 2 else hour
+
+
+def _candidates(grid: Grid, cells: dict[int, Texts]) -> list[Columns]:
+    kinds = {column: _kind(texts) for column, texts in cells.items()}
+    stamps, dates, clocks = (
+        [column for column in kinds if kinds[column] == kind] for kind in ("stamp", "date", "clock")
+    )
+    parts = {
+        part: column
+        for part, pattern in _PARTS.items()
+        for column in cells
+        if re.fullmatch(pattern, fold(grid.name(column)))
+    }
+    hour = tuple(parts[part] for part in ("hour", "minute") if part in parts and "hour" in parts)
+    if clocks or hour:
+        dates += [column for column in stamps if _all_midnight(cells[column])]
+        stamps = [column for column in stamps if column not in dates]
+    if stamps and not (dates and clocks):
+        return [(column,) for column in stamps]
+    if dates and clocks:
+        dates.sort()
+        days = dates if len(dates) == len(clocks) else dates[:1] * len(clocks)
+        return [*zip(days, clocks, strict=True), *((column,) for column in stamps)]
+    if dates:
+        return [(column, *hour) for column in dates]
+    if "month" in parts and "day" in parts and (hour or clocks or "year" in parts):
+        day = tuple(parts[part] for part in ("year", "month", "day") if part in parts)
+        return [(*day, *(clocks[:1] or hour))]
+    return [(column,) for column in cells if _TIME_NAME.search(fold(grid.name(column)))]
+
+
+def _kind(texts: Texts) -> str | None:
+    kinds = Counter(stamp_kind(text) for text in texts if re.search(r"\d", text))
+    if kinds[None] >= kinds.total() / 2:
+        return None
+    return "stamp" if kinds["stamp"] else "date" if kinds["date"] else "clock"
+
+
+def _all_midnight(texts: Texts) -> bool:
+    clocks = (parse_clock(split_stamp(text)[1]) for text in texts)
+    return not any(clock.seconds for clock in clocks if clock)
+
+
+def _words(name: str) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    return set(
+        re.findall(r"[^\W\d_]+", re.sub(r"(?<=\w)(time|date|zeit|datum|tijd)", r" \1", spaced))
+    )

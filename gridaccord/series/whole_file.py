@@ -1,0 +1,64 @@
+"""A file's series over all the time that it covers, for `gridaccord profile`."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from gridaccord.arrays import Floats
+from gridaccord.series.column import Column, Quantity, read_column
+from gridaccord.series.grid import Ints
+from gridaccord.series.limits import MAX_ROWS
+from gridaccord.series.reading import DAY, Reading, count, duration
+from gridaccord.series.resample import clipped, range_problem, step_means
+from gridaccord.series.spec import PowerSeries, PriceColumn
+from gridaccord.series.units import POWER_UNITS, PRICE_UNITS
+
+
+@dataclass(frozen=True)
+class WholeFile:
+    edges: Ints
+    columns: dict[str, Floats]
+
+
+def read_whole_file(spec: PowerSeries | PriceColumn, reading: Reading) -> WholeFile:
+    quantity = Quantity(POWER_UNITS + PRICE_UNITS, spec.unit)
+    if isinstance(spec, PowerSeries):
+        quantity = Quantity(quantity.allowed_units, spec.unit, spec.rated_kw, spec.cumulative)
+    column = read_column(str(spec.column), quantity, reading)
+    edges = _whole_steps(column, reading)
+    if isinstance(spec, PriceColumn) or column.unit in PRICE_UNITS:
+        return WholeFile(edges, {"price_per_kwh": step_means(column, edges, reading)})
+    if spec.clip:
+        column = clipped(column, edges, spec.rated_kw, reading)
+    elif problem := range_problem(column, edges, spec.rated_kw, reading):
+        reading.notes.append(f"a scenario would refuse line {problem[1]}: {problem[0]}")
+    columns = {"kw": step_means(column, edges, reading)}
+    if spec.forecast_column is not None:
+        forecast = read_column(spec.forecast_column, quantity, reading, like=column)
+        forecast = clipped(forecast, edges, spec.rated_kw, reading)
+        columns["forecast_kw"] = step_means(forecast, edges, reading)
+    return WholeFile(edges, columns)
+
+
+def _whole_steps(column: Column, reading: Reading) -> Ints:
+    """Steps in line with the first local midnight, or with rows that keep their own beat."""
+    intervals = column.intervals
+    first, last, usual = int(intervals.starts[0]), int(intervals.ends[-1]), intervals.usual_seconds
+    step = reading.step_seconds or min(usual, DAY)
+    local = datetime.fromtimestamp(first, reading.zone)
+    since_midnight = local.hour * 3600 + local.minute * 60 + local.second
+    regular = not ((intervals.starts - first) % usual).any()
+    beat = since_midnight % usual if regular else 0
+    start = first + (beat - since_midnight) % step
+    steps = (last - start) // step
+    span = f"covers {reading.time(first)} to {reading.time(last)}"
+    if steps < 1:
+        raise reading.error(f"{span}, which holds no whole step; lower --step-minutes")
+    if steps > MAX_ROWS:
+        remedy = "check its first and last stamps, or raise --step-minutes"
+        raise reading.error(f"{span}, over the limit of {MAX_ROWS:,} steps; {remedy}")
+    if rest := last - first - steps * step:
+        reading.notes.append(f"left out {duration(rest)} at the ends, where no step is whole")
+    reading.facts.append(f"{span}, shown as {count(steps, 'step')} of {duration(step)}")
+    return start + np.arange(steps + 1) * step
