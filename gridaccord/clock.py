@@ -60,3 +60,8 @@ class Clock:
         if strategy == "dmpc":
             return min(self.horizon_steps, self.steps - step)
         return self.day_end(step) - step if step == 0 or self.ends_day(step - 1) else 0
+
+    def longest_window_steps(self, strategy: Strategy) -> int:
+        if strategy == "dmpc":
+            return min(self.horizon_steps, self.steps)
+        return int(np.diff(np.flatnonzero(self.day_ends), prepend=-1).max())

@@ -13,6 +13,7 @@ from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.forecaster import load_forecaster
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError, Origin
+from gridaccord.scenario.validation import all_problems
 from gridaccord.series.load import PowerProfile
 from gridaccord.tables import KeyProblem, Table
 
@@ -89,7 +90,7 @@ def load_microgrid(spec: MicrogridFile, path: Path, clock: Clock) -> Microgrid:
             devices.append(kind(table, clock, origin))
             load_forecaster(getattr(table, "forecaster", None), origin)
         except InputError as error:
-            problems.append(str(error))
+            problems.append(error)
     if problems:
-        raise InputError("\n".join(problems))
+        raise all_problems(problems)
     return Microgrid(path, spec, devices)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from gridaccord.agents.device import Flows, Inputs
 from gridaccord.agents.microgrid import Microgrid
+from gridaccord.arrays import Floats
 
 Key = tuple[str, str]
 """A device's key, and the name of one of its variables or parameters."""
@@ -31,13 +32,14 @@ class Model:
             flows += device.flows(parts[device.key].variables)
         microgrid.grid.balance(parts[microgrid.grid.key], flows)
 
-    def set_inputs(self, inputs: dict[str, Inputs]) -> None:
-        """Series shorter than the model are padded: a step never depends on a later one."""
+    def input_values(self, inputs: dict[str, Inputs]) -> list[Floats]:
+        """A value for each parameter. Series shorter than the model are padded with zeros."""
+        values = []
         for (device_key, name), parameter in self.parameters.items():
             given = inputs[device_key][name]
-            value = np.zeros(parameter.shape)
-            value[: len(given) if isinstance(given, np.ndarray) else None] = given
-            parameter.value = value
+            values.append(np.zeros(parameter.shape))
+            values[-1][: len(given) if isinstance(given, np.ndarray) else None] = given
+        return values
 
 
 class DeviceModel:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,7 +11,9 @@ from pydantic import Field, field_validator, model_validator
 
 from gridaccord.agents.device import Device, Flows, Inputs, NamedTable, Numbers, Window
 from gridaccord.arrays import Floats
-from gridaccord.tables import KeyProblem, require_order
+from gridaccord.clock import Clock
+from gridaccord.errors import Origin
+from gridaccord.tables import require_order
 
 if TYPE_CHECKING:
     from gridaccord.agents.model import DeviceModel
@@ -53,16 +54,8 @@ class TaskTable(NamedTable):
         return self.min_kw * hours - slack <= self.energy_kwh <= self.max_kw * hours + slack
 
     @model_validator(mode="after")
-    def _check_energy(self) -> Self:
+    def _check_bounds(self) -> Self:
         require_order(self, "min_kw", "max_kw")
-        hours = self.minutes / 60
-        if not self.fits(hours):
-            raise KeyProblem(
-                "energy_kwh",
-                f"{self.energy_kwh:g} kWh cannot fit {self.start} to {self.end}, where min_kw and "
-                f"max_kw allow {self.min_kw * hours:g} to {self.max_kw * hours:g} kWh; "
-                "change the energy, the powers or the times",
-            )
         return self
 
 
@@ -84,6 +77,10 @@ class Task(Device[TaskTable]):
     summary = "A load that needs a given energy each day, at any time within its hours."
     held_in_real_time = ("power",)
 
+    def __init__(self, spec: TaskTable, clock: Clock, origin: Origin) -> None:
+        super().__init__(spec, clock, origin)
+        self._needs = self._list_needs()
+
     def _hours_into_run(self, day: date, minutes: int) -> float:
         """A wall-clock time: its first pass if repeated, and the change itself if skipped."""
         zone = self.clock.zone
@@ -103,16 +100,30 @@ class Task(Device[TaskTable]):
             day = first_day + timedelta(days=offset)
             start = self._hours_into_run(day, _minutes(spec.start))
             end = self._hours_into_run(day, _minutes(spec.start) + spec.minutes)
-            hours = end - start if end > start and spec.fits(end - start) else spec.minutes / 60
-            start, end = max(start, 0.0), min(end, clock.steps * clock.step_hours)
-            if end > start:
-                yield start, end, spec.energy_kwh / hours
+            inside = max(start, 0.0), min(end, clock.steps * clock.step_hours)
+            if inside[1] > inside[0]:
+                yield *inside, spec.energy_kwh / self._hours_to_spread_over(end - start)
 
-    @cached_property
-    def _needs(self) -> Needs:
+    def _hours_to_spread_over(self, real_hours: float) -> float:
+        """Where a clock change leaves no way to deliver it all, the energy is pro rata."""
+        spec = self.spec
+        usual_hours = spec.minutes / 60
+        for hours in (real_hours, usual_hours):
+            if spec.fits(hours):
+                return hours
+        raise self.origin.child("energy_kwh").error(
+            f"{spec.energy_kwh:g} kWh cannot fit {spec.start} to {spec.end}, where min_kw and "
+            f"max_kw allow {spec.min_kw * usual_hours:g} to {spec.max_kw * usual_hours:g} kWh; "
+            "change the energy, the powers or the times"
+        )
+
+    def _list_needs(self) -> Needs:
         spec, hours, steps = self.spec, self.clock.step_hours, self.clock.steps
         needs = Needs(*np.zeros((4, steps)))
-        for start, end, even_kw in self._occurrences():
+        occurrences = list(self._occurrences())
+        if not occurrences:
+            self._hours_to_spread_over(spec.minutes / 60)
+        for start, end, even_kw in occurrences:
             span = slice(int(start / hours), min(int(end / hours) + 1, steps))
             passed = (np.arange(span.start, span.stop + 1) * hours - start).clip(0, end - start)
             share, passed = np.diff(passed) / hours, passed[1:]

@@ -1,0 +1,170 @@
+"""An EMS's side of one window: a new plan each round, the ξ flags, and the regret check."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridaccord.agents.planner import Planner, States
+from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE, Objective
+from gridaccord.arrays import Floats
+from gridaccord.errors import RunError
+from gridaccord.protocol.messages import Offer, Plan
+
+# Shares of the regret tolerance.
+EXACT_GAP = 0.02
+WARM_GAP = 0.1
+WARM_GOOD_ENOUGH = 0.5
+# A light pull toward the last round picks one of equally cheap plans, so that ξ can hold.
+TIE_BREAK_SHARE_OF_WEIGHT = 0.003
+
+
+@dataclass(frozen=True)
+class CheckedPlan:
+    values: Floats
+    regret: float
+    gross_cost: float
+
+
+def gross_cost(costs: Objective, values: Floats) -> float:
+    """Payments and earnings alike count as positive, so that a net-zero bill has a scale too."""
+    return float(np.abs(costs.terms(values)).sum())
+
+
+class Negotiation:
+    def __init__(
+        self, planner: Planner, states: States, step: int, steps: int, carried: Floats | None
+    ) -> None:
+        """`carried` is what is left of the last window's plan."""
+        self._planner, self._states = planner, states
+        self._layout, self._rules = planner.layout, planner.rules
+        self.window = planner.window(step, steps)
+        self._search = planner.search(self.window, states)
+        self._values = planner.blank(steps)
+        self._incumbent: Floats | None = None
+        # Without a plan to start from, or after a failed check, every integer solve is exact.
+        self._exact = carried is None
+        self._keep_reserve = "reserve_miss" in self._layout.grid
+        self.checked: dict[int, CheckedPlan] = {}
+        if carried is not None:
+            self._values[:, : carried.shape[1]] = carried[:, :steps]
+            self._incumbent = self._values
+
+    def answer(self, request: Plan) -> Offer:
+        before, regret_ok, regret_lowest = self._values, True, True
+        if request.kind == "regret":
+            regret_ok, regret_lowest = self._check_regret(request)
+        else:
+            self._values = self._replan(request)
+        rules, watched = self._rules, self._layout.watched
+        change_kw = np.abs(self._values[watched] - before[watched]).max(axis=1)
+        settled = change_kw <= [rules.xi_load_kw, rules.xi_battery_kw, rules.xi_generator_kw]
+        net_kw = self._values[self._layout.net_import].round(6)
+        return Offer(
+            step=request.step,
+            round=request.round,
+            import_kw=(net_kw.clip(min=0) + 0.0).tolist(),
+            export_kw=((-net_kw).clip(min=0) + 0.0).tolist(),
+            load_settled=bool(settled[0]),
+            battery_settled=bool(settled[1]),
+            generator_settled=bool(settled[2]),
+            regret_ok=regret_ok,
+            regret_lowest=regret_lowest,
+        )
+
+    def impose(self, values: Floats) -> None:
+        """Take a plan that was made elsewhere, as the central yardstick makes them."""
+        self._values = self._incumbent = values
+
+    def _costs(self, request: Plan) -> Objective:
+        costs = self._layout.costs(self._planner.planning_rates(request.prices))
+        if not self._keep_reserve and "reserve_miss" in self._layout.grid:
+            costs.linear[self._layout.grid["reserve_miss"]] = 0
+        return costs
+
+    def _objective(self, request: Plan) -> Objective:
+        """The costs, the weight on the exchange, and the penalty (30)."""
+        objective, layout = self._costs(request), self._layout
+        device_weight = request.device_weight
+        if request.weight is not None and request.anchor_kw is not None:
+            objective.quadratic[layout.net_import] = np.array(request.weight) / 2
+            objective.centre[layout.net_import] = request.anchor_kw
+            device_weight += TIE_BREAK_SHARE_OF_WEIGHT * min(request.weight)
+        last = self._values[layout.watched]
+        objective.quadratic[layout.watched] = device_weight * np.isfinite(last)
+        objective.centre[layout.watched] = np.nan_to_num(last)
+        return objective
+
+    def _tolerance(self, request: Plan, values: Floats) -> tuple[float, float]:
+        """The regret that is accepted, and the gross cost that it is a share of."""
+        billed = self._layout.costs(self._planner.rates(request.prices), billed_only=True)
+        gross = gross_cost(billed, np.nan_to_num(values))
+        return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, 1e-6), gross
+
+    def _replan(self, request: Plan) -> Floats:
+        values = self._solve(request)
+        if values is None and not self.window.emergency:
+            self.window = replace(self.window, emergency=True)
+            self._search = self._planner.search(self.window, self._states)
+            values = self._solve(request)
+        if values is None:
+            raise RunError(
+                f"{self._planner.microgrid.name} found no valid plan at step {request.step}; "
+                "raise coordination.solver_seconds, or look for extreme values in its file"
+            )
+        if request.kind != "relax":
+            self._incumbent = values
+        return values
+
+    def _solve(self, request: Plan) -> Floats | None:
+        objective = self._objective(request)
+        if request.kind == "relax":
+            return self._search.relax(objective)
+        if request.kind == "refine" and self._incumbent is self._values and request.round:
+            values = self._search.refine(objective, self._values)
+            if values is not None:
+                return values
+        values = self._commit(request, objective)
+        unserved = self._layout.grid["unserved"]
+        if (
+            values is not None
+            and self._keep_reserve
+            and values[unserved].max() > FEASIBILITY_TOLERANCE
+        ):
+            # Load is never shed to keep the reserve: see whether giving it up would serve more.
+            self._keep_reserve = False
+            freer = self._commit(request, self._objective(request))
+            if freer is not None and freer[unserved].sum() < values[unserved].sum() - 1e-3:
+                return freer
+            self._keep_reserve = True
+        return values
+
+    def _commit(self, request: Plan, objective: Objective) -> Floats | None:
+        scale = self._values if np.isfinite(self._values).any() else self._search.relax(objective)
+        if scale is None:
+            return None
+        tolerance, _ = self._tolerance(request, scale)
+        if self._exact or request.kind == "paper":
+            gap = good_enough = EXACT_GAP * tolerance
+        else:
+            gap, good_enough = WARM_GAP * tolerance, WARM_GOOD_ENOUGH * tolerance
+        found = self._search.commit(objective, self._incumbent, gap, good_enough)
+        return None if found is None else found.values
+
+    def _check_regret(self, request: Plan) -> tuple[bool, bool]:
+        """What re-solving at these prices, with no penalty, could save at most."""
+        if self._incumbent is not self._values or np.isnan(self._values).any():
+            raise RunError("the operator asked for a regret check before any commit")
+        costs = self._costs(request)
+        tolerance, gross = self._tolerance(request, self._values)
+        gap = (EXACT_GAP if self._exact else WARM_GAP) * tolerance
+        regret = 0.0
+        if not self.window.passive:
+            good_enough = gap if self._exact else tolerance
+            bound = self._search.lower_bound(costs, self._values, gap, good_enough)
+            if not np.isfinite(bound):
+                raise RunError(f"no solver could check the plan of step {request.step}")
+            regret = max(costs.value(self._values) - bound, 0.0)
+        lowest = all(regret <= earlier.regret for earlier in self.checked.values())
+        self.checked[request.round] = CheckedPlan(self._values, regret, gross)
+        self._exact |= regret > tolerance
+        return regret <= tolerance, lowest

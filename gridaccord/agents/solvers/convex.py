@@ -1,0 +1,92 @@
+"""A QP solver that stays alive over a window's rounds, while only the objective changes."""
+
+import clarabel
+import numpy as np
+import piqp
+from scipy import sparse
+
+from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE, Objective
+from gridaccord.agents.solvers.program import Program
+from gridaccord.arrays import Floats
+
+
+def _diagonal(entries: Floats) -> sparse.csc_matrix:
+    """Zeros are stored too, so that the pattern outlives any change of weights."""
+    places = np.arange(len(entries) + 1, dtype=np.int32)
+    return sparse.csc_matrix((entries, places[:-1], places), (len(entries), len(entries)))
+
+
+class LiveQp:
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._solver: piqp.SparseSolver | None = None
+        self._hessian = _diagonal(np.zeros(len(program.lower)))
+
+    def solve(self, objective: Objective) -> Floats | None:
+        program = self._program
+        if not len(program.lower):
+            return np.zeros(0)
+        hessian = 2 * objective.quadratic
+        slope = objective.linear - hessian * objective.centre
+        reweighted = not np.array_equal(hessian, self._hessian.data)
+        self._hessian.data[:] = hessian
+        if self._solver is None:
+            self._solver = self._set_up(slope)
+        elif reweighted:
+            self._solver.update(P=self._hessian, c=slope)
+        else:
+            self._solver.update(c=slope)
+        if self._solver.solve() == piqp.PIQP_SOLVED:
+            values = np.array(self._solver.result.x)
+            if program.violation(values) <= FEASIBILITY_TOLERANCE / 10:
+                return values
+        return self._second_opinion(slope)
+
+    def _set_up(self, slope: Floats) -> piqp.SparseSolver:
+        program = self._program
+        equal = program.row_lower == program.row_upper
+        solver = piqp.SparseSolver()
+        solver.settings.max_iter = 60
+        solver.settings.eps_rel = 1e-11
+        solver.settings.eps_duality_gap_rel = 1e-12
+        solver.settings.preconditioner_reuse_on_update = True
+        solver.setup(
+            self._hessian,
+            slope,
+            program.matrix(equal),
+            program.row_upper[equal],
+            program.matrix(~equal),
+            program.row_lower[~equal],
+            program.row_upper[~equal],
+            program.lower,
+            program.upper,
+        )
+        return solver
+
+    def _second_opinion(self, slope: Floats) -> Floats | None:
+        """Clarabel is slower, but surer on barely feasible programs and in calling one infeasible."""
+        program = self._program
+        equal = program.row_lower == program.row_upper
+        ranged = sparse.vstack([program.matrix(~equal), sparse.eye(len(slope))], format="csr")
+        limits = np.concatenate(
+            [program.row_upper[~equal], program.upper, -program.row_lower[~equal], -program.lower]
+        )
+        finite = np.isfinite(limits)
+        one_sided = sparse.vstack([ranged, -ranged], format="csr")[finite]
+        matrix = sparse.vstack([program.matrix(equal), one_sided], format="csc")
+        bounds = np.concatenate([program.row_upper[equal], limits[finite]])
+        cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(finite.sum()))]
+        for tolerance in (1e-11, 1e-8):
+            settings = clarabel.DefaultSettings()
+            settings.verbose = False
+            settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+            result = clarabel.DefaultSolver(
+                self._hessian, slope, matrix, bounds, cones, settings
+            ).solve()
+            if str(result.status) == "PrimalInfeasible":
+                return None
+            values = np.array(result.x)
+            solved = str(result.status) in ("Solved", "AlmostSolved")
+            if solved and program.violation(values) <= FEASIBILITY_TOLERANCE:
+                return values
+        return None

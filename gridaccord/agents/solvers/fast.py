@@ -1,0 +1,93 @@
+"""The fast path: one window's matrices, presolved, under PIQP and SCIP."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridaccord.agents.solvers.convex import LiveQp
+from gridaccord.agents.solvers.engine import Objective, Solution
+from gridaccord.agents.solvers.integer import solve_milp, tangent_points
+from gridaccord.agents.solvers.program import Program, Reduced, presolve, whole
+from gridaccord.arrays import Floats
+
+KEPT_QPS = 4
+MAX_APPROXIMATIONS = 6
+
+
+@dataclass(frozen=True)
+class _Case:
+    reduced: Reduced
+    qp: LiveQp
+
+
+def _restrict(objective: Objective, reduced: Reduced) -> Objective:
+    parts = (objective.linear, objective.quadratic, objective.centre)
+    return Objective(*(part.ravel()[reduced.free] for part in parts))
+
+
+class FastSolver:
+    def __init__(self, program: Program, seconds: float) -> None:
+        self._program = program
+        self._seconds = seconds
+        self._root = presolve(whole(program))
+        self._cases: dict[bytes, _Case | None] = {}
+
+    def _case(self, fixed: Floats) -> _Case | None:
+        key = fixed.tobytes()
+        if key in self._cases:
+            case = self._cases.pop(key)
+        else:
+            reduced = self._root and presolve(self._root, fixed.ravel())
+            case = reduced and _Case(reduced, LiveQp(reduced.program))
+            if len(self._cases) == KEPT_QPS:
+                del self._cases[next(iter(self._cases))]
+        self._cases[key] = case
+        return case
+
+    def convex(self, objective: Objective, fixed: Floats) -> Floats | None:
+        case = self._case(fixed)
+        if case is None:
+            return None
+        values = case.qp.solve(_restrict(objective, case.reduced))
+        return None if values is None else case.reduced.expand(values).reshape(fixed.shape)
+
+    def integer(
+        self, objective: Objective, fixed: Floats, start: Floats | None, gap: float
+    ) -> Solution | None:
+        """Outer approximation: SCIP picks the binaries, a QP prices them, and tangents are added."""
+        case = self._case(fixed)
+        best, bound = start, -np.inf
+        centre = start if start is not None else self.convex(objective, fixed)
+        if case is None or centre is None:
+            return None
+        reduced, integer = case.reduced, self._program.integer.reshape(fixed.shape)
+        free_objective = _restrict(objective, reduced)
+        guesses = [centre.ravel()[reduced.free]]
+        offset = objective.value(centre) - free_objective.value(guesses[0])
+        deadline = time.monotonic() + self._seconds
+        for _ in range(MAX_APPROXIMATIONS):
+            found = solve_milp(
+                reduced.program,
+                free_objective,
+                tangent_points(free_objective, guesses, gap),
+                None if best is None else best.ravel()[reduced.free],
+                gap / 2,
+                max(deadline - time.monotonic(), 0.0),
+            )
+            if found is None:
+                break
+            bound = max(bound, found.bound + offset)
+            rough = reduced.expand(found.values).reshape(fixed.shape)
+            exact = self.convex(objective, np.where(integer, rough.round() + 0.0, fixed))
+            if exact is None:
+                break
+            if best is None or objective.value(exact) < objective.value(best):
+                best = exact
+            if objective.value(best) - bound <= gap or time.monotonic() > deadline:
+                break
+            guesses = [exact.ravel()[reduced.free], found.values, *guesses]
+        return None if best is None else Solution(best, bound)
+
+    def violation(self, values: Floats) -> float:
+        return self._program.violation(values.ravel())

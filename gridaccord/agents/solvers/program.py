@@ -1,0 +1,132 @@
+"""Linear constraints as matrices, and a presolve that drops what a window leaves no choice in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE
+from gridaccord.arrays import Flags, Floats
+
+Indices = NDArray[np.intp]
+NO_ROOM = 1e-9
+
+
+@dataclass(frozen=True)
+class Program:
+    """row_lower ≤ A·x ≤ row_upper and lower ≤ x ≤ upper, with A as triplets sorted by row."""
+
+    row: Indices
+    column: Indices
+    coefficient: Floats
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+
+    def matrix(self, rows: Flags) -> sparse.csc_matrix:
+        chosen = rows[self.row]
+        place = ((np.cumsum(rows) - 1)[self.row[chosen]], self.column[chosen])
+        return sparse.csc_matrix((self.coefficient[chosen], place), (rows.sum(), len(self.lower)))
+
+    def row_sums(self, entries: Floats | Flags) -> Floats:
+        return np.bincount(self.row, entries, len(self.row_lower)).astype(float, copy=False)
+
+    def activity(self, values: Floats) -> Floats:
+        return self.row_sums(self.coefficient * values[self.column])
+
+    def violation(self, values: Floats) -> float:
+        activity = self.activity(values)
+        misses = (
+            self.row_lower - activity,
+            activity - self.row_upper,
+            self.lower - values,
+            values - self.upper,
+        )
+        return float(np.concatenate(misses).max(initial=0))
+
+    def select(self, rows: Flags, columns: Flags) -> "Program":
+        kept = rows[self.row] & columns[self.column]
+        return Program(
+            (np.cumsum(rows) - 1)[self.row[kept]],
+            (np.cumsum(columns) - 1)[self.column[kept]],
+            self.coefficient[kept],
+            self.row_lower[rows],
+            self.row_upper[rows],
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
+        )
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """A program over the variables that are still free, and the values of all the others."""
+
+    program: Program
+    free: Indices
+    values: Floats
+
+    def expand(self, free_values: Floats) -> Floats:
+        values = self.values.copy()
+        values[self.free] = free_values.clip(self.program.lower, self.program.upper)
+        return values
+
+
+def whole(program: Program) -> Reduced:
+    size = len(program.lower)
+    return Reduced(program, np.arange(size), np.zeros(size))
+
+
+def presolve(start: Reduced, fixed: Floats | None = None) -> Reduced | None:
+    """Remove fixed variables, and rows that are bounds or cannot bind. None if infeasible."""
+    program, free, values = start.program, start.free, start.values.copy()
+    if fixed is not None:
+        given = ~np.isnan(fixed)
+        values[given] = fixed[given]
+        moved = np.abs(values - start.values) > FEASIBILITY_TOLERANCE
+        moved[free] = False
+        if moved.any():
+            return None
+        lower, upper = np.fmax(program.lower, fixed[free]), np.fmin(program.upper, fixed[free])
+        program = replace(program, lower=lower, upper=upper)
+    while True:
+        if (program.lower > program.upper + FEASIBILITY_TOLERANCE).any():
+            return None
+        open_columns = program.upper - program.lower > NO_ROOM
+        known = np.where(open_columns, 0.0, program.upper)
+        values[free[~open_columns]] = known[~open_columns]
+        shift = program.activity(known)
+        program = replace(
+            program, row_lower=program.row_lower - shift, row_upper=program.row_upper - shift
+        )
+        entries = program.row_sums(open_columns[program.column])
+        miss = np.maximum(program.row_lower, -program.row_upper)
+        if (miss[entries == 0] > FEASIBILITY_TOLERANCE).any():
+            return None
+        if open_columns.all() and (entries > 1).all():
+            return Reduced(program.select(_may_bind(program), open_columns), free, values)
+        program = _with_bounds_from(
+            program, (entries == 1)[program.row] & open_columns[program.column]
+        )
+        program, free = program.select(entries > 1, open_columns), free[open_columns]
+
+
+def _with_bounds_from(program: Program, lone_entries: Flags) -> Program:
+    row, column = program.row[lone_entries], program.column[lone_entries]
+    ends = np.array([program.row_lower[row], program.row_upper[row]])
+    ends /= program.coefficient[lone_entries]
+    lower, upper = program.lower.copy(), program.upper.copy()
+    np.maximum.at(lower, column, ends.min(axis=0))
+    np.minimum.at(upper, column, ends.max(axis=0))
+    return replace(program, lower=lower, upper=upper)
+
+
+def _may_bind(program: Program) -> Flags:
+    ends = program.coefficient * np.array(
+        [program.lower[program.column], program.upper[program.column]]
+    )
+    least, most = program.row_sums(ends.min(axis=0)), program.row_sums(ends.max(axis=0))
+    return (least < program.row_lower) | (most > program.row_upper)
