@@ -3,9 +3,11 @@
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from gridaccord.agents.keeper import Keeper, open_keeper
 from gridaccord.errors import InputError
+from gridaccord.launch.external import refuse_external_agents
 from gridaccord.launch.limits import reserve_open_files
 from gridaccord.launch.preflight import check_resumable
 from gridaccord.operator.books import end_step, open_books
@@ -14,7 +16,6 @@ from gridaccord.protocol.messages import Metered, Offer, Plan, Settle
 from gridaccord.results.summary import write_summary
 from gridaccord.scenario.check import CheckedScenario, check_scenario
 from gridaccord.scenario.locate import locate_scenario
-from gridaccord.scenario.overrides import Overrides
 from gridaccord.store.run_folder import RunFolder, choose_run_folder
 from gridaccord.store.timings import write_timings
 from gridaccord.view.operator_view import make_view
@@ -49,7 +50,7 @@ class InProcessFleet:
 
 def run_in_process(
     path: Path | str,
-    overrides: Overrides = {},
+    overrides: Mapping[str, Any] = {},
     *,
     out: Path | str | None,
     steps: int | None = None,
@@ -60,6 +61,8 @@ def run_in_process(
     checked = check_scenario(locate_scenario(path), overrides)
     run = choose_run_folder(checked.public.path, out, resume)
     last = end_step(checked.public, steps)
+    refuse_external_agents(checked.public, "a run in one process")
+    reserve_open_files(len(checked.microgrids))
     check_resumable(checked, run)
     play_in_process(checked, run, last, "quiet", on_step or (lambda step: None))
     write_summary([run.path])
@@ -71,12 +74,6 @@ def play_in_process(
 ) -> None:
     public = checked.public
     coordination = public.spec.coordination
-    if public.spec.external:
-        raise InputError(
-            f"{public.path}: external: a run in one process, as under the central method, needs "
-            "every microgrid's own file; use the admm or paper method"
-        )
-    reserve_open_files(len(checked.microgrids))
     with ExitStack() as stack:
         books = stack.enter_context(open_books(public, run))
         if books.missed:

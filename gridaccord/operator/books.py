@@ -1,7 +1,7 @@
 """The operator's subfolder, and the one clock loop that every way of running goes through."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -77,3 +77,9 @@ def end_step(scenario: PublicScenario, steps: int | None) -> int:
     if steps is not None and steps < 1:
         raise InputError(f"--steps is {steps}; give 1 or more")
     return min(steps or scenario.clock.steps, scenario.clock.steps)
+
+
+def committed_steps(operator: Ledger, names: Iterable[str]) -> dict[str, int]:
+    """How many steps the operator has seen each member commit."""
+    missed = (operator.state or {}).get("missed", {})
+    return {name: operator.next_step - len(missed.get(name, [])) for name in names}

@@ -1,0 +1,103 @@
+"""`gridaccord operator`: the operator alone, for agents that others start."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from gridaccord.cli.options import add_scenario_options, scenario_from
+from gridaccord.cli.run_options import (
+    add_key_options,
+    add_run_options,
+    end_tidily_on_signals,
+    view_mode,
+)
+from gridaccord.errors import InputError, Origin
+from gridaccord.wording import listed
+
+if TYPE_CHECKING:
+    from gridaccord.protocol.server import Server
+    from gridaccord.scenario.public import PublicScenario
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_scenario_options(parser)
+    parser.add_argument(
+        "--bind",
+        required=True,
+        metavar="ADDRESS",
+        help="where to listen, as tcp://HOST:PORT; port 0 takes a free one",
+    )
+    add_key_options(parser)
+    add_run_options(parser, on_silence="wait")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gridaccord.launch.limits import reserve_open_files
+    from gridaccord.launch.summing_up import summing_up
+    from gridaccord.operator.books import end_step, operator_info
+    from gridaccord.operator.process import OperatorJob, Overseer, run_operator
+    from gridaccord.operator.silence import SilencePolicy
+    from gridaccord.store.documents import refuse_changed_inputs
+    from gridaccord.store.files import lock_folder
+    from gridaccord.store.run_folder import choose_run_folder
+    from gridaccord.view.operator_view import make_view
+
+    end_tidily_on_signals()
+    scenario, mode = _read_scenario(arguments), view_mode(arguments)
+    names = scenario.spec.microgrids
+    folder = choose_run_folder(scenario.path, arguments.out, arguments.resume)
+    policy = SilencePolicy(arguments.on_silence, arguments.deadline)
+    job = OperatorJob(scenario, folder, end_step(scenario, arguments.steps), policy, names)
+    reserve_open_files(len(names))
+    with _listen(arguments, names) as server, lock_folder(folder.path):
+        refuse_changed_inputs(
+            folder.operator, operator_info(scenario, folder.run_id), scenario.path
+        )
+        with (
+            summing_up(folder, [], mode, not arguments.no_report),
+            make_view(mode, scenario) as view,
+        ):
+            security = "with keys" if arguments.key else "without keys"
+            view.notice(f"listening on {server.address} {security}; writing {folder.path}")
+            with server:
+                run_operator(job, server, view, Overseer())
+    return 0
+
+
+def _read_scenario(arguments: argparse.Namespace) -> "PublicScenario":
+    from gridaccord.scenario.names import PUBLIC_KEYS
+    from gridaccord.scenario.read_public import read_public
+
+    path, overrides = scenario_from(arguments)
+    for key in overrides:
+        if key.partition(".")[0] not in PUBLIC_KEYS:
+            raise InputError(
+                f"--set {key!r}: the operator can change only keys of scenario.toml; "
+                "give a microgrid's own to its `gridaccord agent`"
+            )
+    scenario = read_public(path, overrides)
+    if scenario.spec.coordination.method == "central":
+        raise Origin(path, "coordination.method").error(
+            "central reads every microgrid's data, which an operator never does; "
+            "use admm or paper, or `gridaccord simulate`"
+        )
+    return scenario
+
+
+def _listen(arguments: argparse.Namespace, names: list[str]) -> "Server":
+    from gridaccord.protocol.addresses import bind_address, require_keys
+    from gridaccord.protocol.errors import SetupError
+    from gridaccord.protocol.keys import OperatorKeys, read_keys
+    from gridaccord.protocol.server import Server
+
+    try:
+        address = bind_address(arguments.bind)
+        require_keys(address, has_keys=bool(arguments.key), insecure=arguments.insecure)
+        keys = read_keys(arguments.key, OperatorKeys) if arguments.key else None
+        if keys and (uninvited := [name for name in names if name not in keys.members]):
+            raise InputError(
+                f"{arguments.key}: members: has no key for {listed(uninvited)}; "
+                "run `gridaccord keys` again on its folder"
+            )
+        return Server(address, keys)
+    except SetupError as error:
+        raise InputError(str(error)) from None

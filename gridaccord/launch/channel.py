@@ -1,0 +1,160 @@
+"""The private line between a launcher and a process of its own. Closing it asks the child to go."""
+
+import json
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
+
+from gridaccord.errors import InputError, RunError
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+MAX_FAILURE_CHARACTERS = 8000
+
+Note = dict[str, Any]
+
+
+class Channel:
+    """JSON notes over a socket pair."""
+
+    def __init__(self, end: socket.socket) -> None:
+        self._end = end
+
+    @classmethod
+    def pair(cls) -> tuple["Channel", "Channel"]:
+        near, far = socket.socketpair()
+        return cls(near), cls(far)
+
+    @classmethod
+    def inherited(cls) -> "Channel":
+        """In a process started by `spawn`."""
+        return cls(socket.socket(fileno=int(sys.argv[1])))
+
+    def fileno(self) -> int:
+        return self._end.fileno()
+
+    def close(self) -> None:
+        self._end.close()
+
+    def send(self, **note: Any) -> None:
+        """A peer that has gone is noticed by `receive`."""
+        data = json.dumps(note, default=lambda number: number.item()).encode()
+        with suppress(ConnectionError):
+            self._end.sendall(len(data).to_bytes(4) + data)
+
+    def receive(self) -> Note | None:
+        """Wait for the next note; None once the peer has gone."""
+        try:
+            note: Note = json.loads(self._read(int.from_bytes(self._read(4))))
+        except (EOFError, ConnectionError):
+            return None
+        return note
+
+    def hand_over(self, other: "Channel") -> None:
+        with suppress(ConnectionError):
+            socket.send_fds(self._end, [b"."], [other.fileno()])
+        other.close()
+
+    def take_over(self) -> "Channel | None":
+        with suppress(ConnectionError):
+            for descriptor in socket.recv_fds(self._end, 1, 1)[1]:
+                return Channel(socket.socket(fileno=descriptor))
+        return None
+
+    def is_ready(self, seconds: float = 0) -> bool:
+        poller = select.poll()
+        poller.register(self, select.POLLIN)
+        return bool(poller.poll(seconds * 1000))
+
+    def peer_has_gone(self) -> bool:
+        try:
+            return not self._end.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+
+    def _read(self, size: int) -> bytes:
+        data = b""
+        while len(data) < size:
+            if not (block := self._end.recv(size - len(data), socket.MSG_WAITALL)):
+                raise EOFError
+            data += block
+        return data
+
+
+def spawn(module: str) -> tuple["subprocess.Popen[bytes]", Channel]:
+    """Start a module in a new interpreter, which never runs the caller's main script again."""
+    near, far = Channel.pair()
+    search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+    # The child inherits the block, so that an early Ctrl-C cannot break into its imports.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module, str(far.fileno())],
+            stdin=subprocess.DEVNULL,
+            pass_fds=[far.fileno()],
+            env={**os.environ, **ONE_THREAD, "PYTHONPATH": search_path},
+        )
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        far.close()
+    return process, near
+
+
+def end_process(process: "subprocess.Popen[bytes]", seconds: float) -> None:
+    """Give a process that was asked to go some time, then SIGTERM, then SIGKILL."""
+    for patience, force in ((seconds, process.terminate), (1.0, process.kill)):
+        try:
+            process.wait(patience)
+            return
+        except subprocess.TimeoutExpired:
+            force()
+    process.wait()
+
+
+def cause_of_death(status: int) -> str:
+    if status >= 0:
+        return f"exited with status {status}"
+    known = {member.value: member.name for member in signal.Signals}
+    return f"was killed by {known.get(-status, f'signal {-status}')}"
+
+
+@contextmanager
+def reporting_to(channel: Channel) -> Iterator[None]:
+    """The body of a child process: it tells the launcher what went wrong, and exits."""
+    status = 1
+    try:
+        yield
+        status = 0
+    except KeyboardInterrupt:
+        channel.send(failure="interrupted", text="")
+    except (InputError, RunError, OSError) as error:
+        kind = "input" if isinstance(error, InputError) else "run"
+        channel.send(failure=kind, text=str(error)[:MAX_FAILURE_CHARACTERS])
+    except BaseException:
+        channel.send(failure="crash", text=traceback.format_exc()[-MAX_FAILURE_CHARACTERS:])
+    finally:
+        exit_now(status)
+
+
+def reported_error(who: str, note: Mapping[str, Any]) -> BaseException:
+    if note["failure"] == "interrupted":
+        return KeyboardInterrupt()
+    if note["failure"] == "input":
+        return InputError(note["text"])
+    return RunError(f"{who}: {note['text'].rstrip()}")
+
+
+def exit_now(status: int) -> NoReturn:
+    """Skip the interpreter's clean-up, which is slow, and unsafe while a thread is in a solver."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    os._exit(status)

@@ -1,0 +1,52 @@
+"""A whole run as real processes, from the check of its inputs to its report."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from gridaccord.launch.crew import Crew
+from gridaccord.operator.silence import DEADLINE_SECONDS, OnSilence, SilencePolicy
+
+MAX_RESTARTS = 3
+
+
+def run_simulation(
+    path: Path | str,
+    overrides: Mapping[str, Any] = {},
+    *,
+    out: Path | str | None = None,
+    steps: int | None = None,
+    resume: bool = False,
+    view: Literal["live", "plain", "quiet"] = "live",
+    report: bool = True,
+    on_step: Callable[[int], None] | None = None,
+    on_silence: OnSilence = "stop",
+    deadline_seconds: float = DEADLINE_SECONDS,
+    max_restarts: int = MAX_RESTARTS,
+    bind: str | None = None,
+    cluster: str | None = None,
+) -> Path:
+    """Run a scenario and return its folder. `on_step` gets each finished step's number.
+
+    Sets no signal handler and never imports the caller's script again, so it may be called from
+    any thread, a notebook, or a script with no `__main__` guard.
+    """
+    with Crew() as crew:
+        # Imported only now: the crew's imports take longer, and run beside these.
+        from gridaccord.launch.stages import carry_out, prepare
+        from gridaccord.launch.supervisor import Launch
+
+        checked, run, last = prepare(path, overrides, out, steps, resume, view)
+        launch = Launch(
+            checked,
+            overrides,
+            run,
+            last,
+            view,
+            SilencePolicy(on_silence, deadline_seconds),
+            max_restarts,
+            bind,
+            on_step or (lambda step: None),
+        )
+        carry_out(launch, crew, cluster, report)
+    return run.path

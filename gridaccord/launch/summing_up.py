@@ -1,0 +1,67 @@
+"""What follows a run, however it ended: its summary, and its report or the way to resume it."""
+
+import shlex
+import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+
+from gridaccord.errors import InputError, RunError
+from gridaccord.operator.books import TABLES, committed_steps
+from gridaccord.results.summary import write_summary
+from gridaccord.store.documents import INFO_FILE
+from gridaccord.store.files import lock_folder, writing_to
+from gridaccord.store.ledger import Ledger
+from gridaccord.store.run_folder import RunFolder
+from gridaccord.view.closing import print_summary
+from gridaccord.view.output import Mode
+from gridaccord.wording import counted, printable
+
+# Unless it is written anew, one from before a resume is removed: it would show fewer steps.
+REPORT_FILE = "report.html"
+
+
+@contextmanager
+def summing_up(run: RunFolder, agents: Collection[str], mode: Mode, report: bool) -> Iterator[None]:
+    """`agents` are those whose subfolders are here, and whose processes end with the block."""
+    try:
+        yield
+    except BaseException as error:
+        steps = 0
+        # The cause of the stop is the news, also where the disk is too full for a summary.
+        with suppress(InputError, RunError, OSError):
+            (run.path / REPORT_FILE).unlink(missing_ok=True)
+            steps = _drop_the_unfinished_step(run, agents)
+            write_summary([run.path])
+        way_on = (
+            f"{counted(steps, 'step')} finished. To go on, add: "
+            f"--resume --out {printable(shlex.quote(str(run.path)))}"
+        )
+        if steps and isinstance(error, RunError):
+            raise RunError(f"{error}\n{way_on}") from None
+        if steps and mode != "quiet":
+            print(way_on, file=sys.stderr)
+        raise
+    with writing_to(run.path):
+        summary = write_summary([run.path])
+        if report:
+            from gridaccord.report.build import write_report
+
+            write_report([run.path])
+        else:
+            (run.path / REPORT_FILE).unlink(missing_ok=True)
+    if mode != "quiet":
+        print_summary(summary, run.path)
+
+
+def _drop_the_unfinished_step(run: RunFolder, agents: Collection[str]) -> int:
+    """Leave every subfolder at the operator's last commit, now that their processes are gone."""
+    if not (run.operator / INFO_FILE).exists():
+        return 0
+    with lock_folder(run.operator):
+        operator = Ledger(run.operator, TABLES)
+        operator.drop_unfinished_rows()
+    for name, steps in committed_steps(operator, agents).items():
+        if (run.agent(name) / INFO_FILE).exists():
+            with suppress(InputError, RunError), lock_folder(run.agent(name)):
+                Ledger(run.agent(name), ["steps.csv"]).rewind(steps)
+    return operator.next_step

@@ -1,0 +1,173 @@
+"""Watching over a run's processes: start them, restart dead agents, and leave none behind."""
+
+import json
+import shlex
+import sys
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from multiprocessing.connection import wait
+
+from gridaccord.errors import RunError
+from gridaccord.launch import external
+from gridaccord.launch.channel import Note, cause_of_death, reported_error
+from gridaccord.launch.crew import Crew
+from gridaccord.launch.local_agents import Exit, Host
+from gridaccord.operator.silence import SilencePolicy
+from gridaccord.protocol.addresses import bind_address
+from gridaccord.protocol.keys import invite, new_operator_keys
+from gridaccord.scenario.check import CheckedScenario
+from gridaccord.scenario.overrides import Overrides, split_overrides
+from gridaccord.store.files import write_atomic, writing_to
+from gridaccord.store.run_folder import PROCESSES_FILE, RunFolder
+from gridaccord.view.output import Mode
+from gridaccord.wording import counted, printable
+
+# Time for an external agent to save its own results after Stop.
+EXTERNAL_GRACE_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Launch:
+    checked: CheckedScenario
+    overrides: Overrides
+    run: RunFolder
+    end_step: int
+    view: Mode
+    policy: SilencePolicy
+    max_restarts: int
+    """For one agent, without a step being finished in between."""
+    bind: str | None
+    on_step: Callable[[int], None]
+
+
+class Supervisor:
+    def __init__(self, launch: Launch, crew: Crew, cluster: Host | None) -> None:
+        self._launch, self._crew, self._cluster = launch, crew, cluster
+        self._public = public = launch.checked.public
+        self._hosts: list[Host] = [crew.agents, *([cluster] if cluster else [])]
+        self._public_overrides, self._own_overrides = split_overrides(public.path, launch.overrides)
+        self._operator_keys, self._keys = invite(new_operator_keys(), public.spec.microgrids)
+        self._jobs: dict[str, tuple[Host, Note]] = {}
+        self._deaths: Counter[str] = Counter()
+        self._ending = False
+
+    def run(self) -> None:
+        grace_seconds = 1.5 + 0.03 * len(self._keys)
+        try:
+            self._crew.agents.wait_until_loaded()
+            self._start_operator()
+            while self._take_news():
+                pass
+            if self._public.spec.external:
+                grace_seconds += EXTERNAL_GRACE_SECONDS
+        except BaseException as error:
+            # Only the kind: the cause may name what is private to a microgrid.
+            kind = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+            self._crew.operator_channel.send(stop=kind)
+            raise
+        finally:
+            external.withdraw_invitations(self._public, self._launch.run)
+            try:
+                self._crew.close(grace_seconds)
+            finally:
+                if self._cluster:
+                    self._cluster.close(grace_seconds)
+
+    def _start_operator(self) -> None:
+        launch, spec = self._launch, self._public.spec
+        self._crew.instruct_operator(
+            path=str(self._public.path),
+            overrides=dict(self._public_overrides),
+            out=str(launch.run.path),
+            run_id=launch.run.run_id,
+            end_step=launch.end_step,
+            policy=asdict(launch.policy),
+            unhurried=spec.microgrids if self._cluster else list(spec.external),
+            bind=launch.bind or "tcp://127.0.0.1:0",
+            keys=self._operator_keys.model_dump(),
+            view=launch.view,
+        )
+
+    def _take_news(self) -> bool:
+        """Whether the run goes on."""
+        channel = self._crew.operator_channel
+        # Exits first: the operator announces the end before any agent can leave because of it.
+        exits = [death for host in self._hosts for death in host.exits()]
+        if not exits and not channel.is_ready():
+            wait([channel.fileno(), *(host.fileno() for host in self._hosts)])
+            return True
+        while channel.is_ready():
+            note = channel.receive()
+            if note is None:
+                if status := self._crew.operator.wait():
+                    raise RunError(f"the operator {cause_of_death(status)}")
+                return False
+            self._take_note(note)
+        if not self._ending:
+            for death in exits:
+                self._restart(death)
+        return True
+
+    def _take_note(self, note: Note) -> None:
+        if "failure" in note:
+            raise reported_error("operator", note)
+        if "address" in note:
+            self._start_agents(note["address"])
+        elif "step" in note:
+            self._deaths.clear()
+            self._launch.on_step(note["step"])
+        else:
+            self._ending = True
+
+    def _start_agents(self, bound: str) -> None:
+        run, address = self._launch.run, bound
+        if bind_address(bound).host.is_unspecified:
+            address = bound.replace("0.0.0.0", "127.0.0.1").replace("[::]", "[::1]")
+        for name, microgrid in self._launch.checked.microgrids.items():
+            job = {
+                "path": str(microgrid.path),
+                "overrides": dict(self._own_overrides[name]),
+                "address": address,
+                "keys": self._keys[name].model_dump(),
+                "out": str(run.path),
+            }
+            self._jobs[name] = (self._cluster or self._crew.agents, job)
+        for name in self._public.spec.external:
+            external.write_invitation(run, self._keys[name], address)
+            if command := external.command_job(self._public, run, name, address):
+                self._jobs[name] = (self._crew.agents, command)
+                self._notice(f"starting {name}: {shlex.join(command['command'])}")
+                continue
+            call = (
+                f"{name} is external: connect it to {address} with {external.key_file(run, name)}"
+            )
+            self._notice(call)
+            if self._launch.view == "quiet":
+                print(printable(call), file=sys.stderr)
+        for name, (host, job) in self._jobs.items():
+            host.start(name, job)
+        self._write_processes()
+
+    def _restart(self, death: Exit) -> None:
+        name, most = death.name, self._launch.max_restarts
+        if death.failure:
+            # It found something wrong, and would only find it again.
+            raise reported_error(name, death.failure)
+        self._deaths[name] += 1
+        if self._deaths[name] > most:
+            again = f", after {counted(most, 'restart')} within one step" if most else ""
+            output = external.last_output(self._launch.run, name)
+            raise RunError(f"{name} {death.cause}{again}{output}")
+        self._notice(f"{name} {death.cause}; restarting it")
+        host, job = self._jobs[name]
+        host.start(name, job)
+        self._write_processes()
+
+    def _notice(self, text: str) -> None:
+        self._crew.operator_channel.send(notice=text)
+
+    def _write_processes(self) -> None:
+        pids = {"operator": self._crew.operator.pid, **self._crew.agents.pids}
+        with writing_to(self._launch.run.path):
+            write_atomic(self._launch.run.path / PROCESSES_FILE, json.dumps(pids, indent=1) + "\n")

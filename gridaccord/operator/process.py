@@ -1,0 +1,82 @@
+"""The operator as a process: it listens, gathers its members, runs the clock and dismisses them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from gridaccord.operator.books import open_books
+from gridaccord.operator.market import Market
+from gridaccord.operator.silence import SilencePolicy
+from gridaccord.operator.socket_fleet import SocketFleet
+from gridaccord.protocol.messages import Stop, Welcome
+from gridaccord.protocol.server import Server
+from gridaccord.scenario.public import PublicScenario
+from gridaccord.store.run_folder import RunFolder
+from gridaccord.store.timings import write_timings
+from gridaccord.view.operator_view import OperatorView
+
+# Over a lossy link, Stop may need to be sent again before the port closes.
+REMOTE_LINGER_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class OperatorJob:
+    scenario: PublicScenario
+    run: RunFolder
+    end_step: int
+    policy: SilencePolicy
+    unhurried: Collection[str]
+    """Members that somebody else starts, and whose first Hello has no deadline."""
+
+
+class Overseer:
+    """Whoever started the operator. This one leaves it to itself."""
+
+    def listening(self) -> None:
+        """The subfolder is ready, and agents may join."""
+
+    def tick(self) -> None:
+        """Called several times a second; may raise to end the run."""
+
+    def step(self, step: int) -> None:
+        """A step is committed."""
+
+    def ending(self) -> None:
+        """The agents are about to be dismissed."""
+
+
+def run_operator(job: OperatorJob, server: Server, view: OperatorView, overseer: Overseer) -> None:
+    scenario, names = job.scenario, job.scenario.spec.microgrids
+    with open_books(scenario, job.run) as books:
+        first = books.ledger.next_step
+        welcome = Welcome(
+            run_id=job.run.run_id,
+            clock=scenario.clock.info(),
+            rules=scenario.spec.coordination.rules(),
+            next_step=first,
+        )
+        fleet = SocketFleet(server, names, welcome, books, job.policy, view, overseer.tick)
+        stop = Stop(outcome="failed", reason="the operator's terminal names the cause")
+        try:
+            overseer.listening()
+            # Those who resume in order to go on without somebody must not wait for them for ever.
+            unhurried = () if first and job.policy.action == "continue" else job.unhurried
+            fleet.gather(names if first < job.end_step else list(books.missed), unhurried)
+            books.run_clock(Market(scenario, fleet, view.round), job.end_step, view, overseer.step)
+            # A member that came back during the last step still has rows to write.
+            fleet.begin_step(books.ledger.next_step)
+            done = books.ledger.next_step == scenario.clock.steps
+            stop = Stop(outcome="done" if done else "paused")
+        except KeyboardInterrupt:
+            stop = Stop(outcome="interrupted")
+            raise
+        finally:
+            overseer.ending()
+            fleet.dismiss(stop, 0 if server.address.host.is_loopback else REMOTE_LINGER_SECONDS)
+            write_timings(
+                job.run.operator,
+                wall=books.clock_seconds,
+                messaging=server.seconds,
+                view=view.seconds,
+                files=books.files.seconds,
+                solving=0,
+            )

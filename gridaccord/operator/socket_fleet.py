@@ -1,0 +1,187 @@
+"""The fleet behind a socket: waiting for replies, deadlines, and members that miss steps."""
+
+import time
+from collections.abc import Callable, Collection, Mapping
+from typing import cast
+
+from gridaccord.errors import RunError
+from gridaccord.operator.books import Books
+from gridaccord.operator.reception import Member, Reception
+from gridaccord.operator.silence import SilencePolicy
+from gridaccord.protocol.codec import decode_downward
+from gridaccord.protocol.messages import Metered, Offer, Plan, Reply, Request, Settle, Stop, Welcome
+from gridaccord.protocol.server import Server
+from gridaccord.view.operator_view import OperatorView
+from gridaccord.wording import counted, listed
+
+TICK_SECONDS = 0.1
+
+
+class SocketFleet:
+    def __init__(
+        self,
+        server: Server,
+        names: list[str],
+        welcome: Welcome,
+        books: Books,
+        policy: SilencePolicy,
+        view: OperatorView,
+        on_tick: Callable[[], None],
+    ) -> None:
+        """`on_tick` runs several times a second while waiting, and may raise to end the run."""
+        self._server, self._books, self._policy = server, books, policy
+        self._view, self._on_tick = view, on_tick
+        members = [
+            Member(name, welcome.next_step - len(missed), absent=bool(missed))
+            for name in names
+            for missed in [books.missed.get(name, [])]
+        ]
+        self._reception = Reception(server, members, welcome, view.notice)
+        self._reception.on_join = self._note_join
+        self._members = self._reception.members
+        self._silent: set[Member] = set()
+        self._unhurried: set[str] = set()
+        self._gathering = False
+        self._ticked_at = time.monotonic()
+
+    def gather(self, names: Collection[str], unhurried: Collection[str]) -> None:
+        """Wait for members to join. The deadline does not hold for the unhurried."""
+        self._reception.owing.update(self._members[name] for name in names)
+        self._unhurried, self._gathering = set(unhurried), True
+        if names:
+            self._show_waiting(self._reception.owing)
+            self._wait()
+            self._show_waiting(())
+        self._unhurried, self._gathering = set(), False
+
+    def begin_step(self, step: int) -> frozenset[str]:
+        for member in self._members.values():
+            if not member.absent:
+                self._reception.turn_page(member, step)
+        if not any(member.in_touch and not member.absent for member in self._members.values()):
+            # Nobody will be asked anything, so nothing else would listen.
+            while arrival := self._server.receive(0):
+                self._reception.handle(arrival)
+            self._on_tick()
+        self._catch_up()
+        return frozenset(name for name, member in self._members.items() if member.absent)
+
+    def plan(self, requests: Mapping[str, Plan]) -> dict[str, Offer]:
+        return cast(dict[str, Offer], self._exchange(requests))
+
+    def settle(self, requests: Mapping[str, Settle]) -> dict[str, Metered]:
+        replies = cast(dict[str, Metered], self._exchange(requests))
+        for name, request in requests.items():
+            if name not in replies:
+                missed = request.model_copy(update={"absent": True, "round": None})
+                self._books.missed.setdefault(name, []).append(missed.model_dump_json())
+        return replies
+
+    def reply_seconds(self) -> Mapping[str, float]:
+        return {name: member.reply_seconds for name, member in self._members.items()}
+
+    def dismiss(self, stop: Stop, linger_seconds: float) -> None:
+        """Tell everyone that the run is over, and stay until they have hung up."""
+        give_up = time.monotonic() + linger_seconds
+        while any([self._reception.send(member, stop) for member in self._members.values()]):  # noqa: C419
+            if time.monotonic() >= give_up:
+                return
+            pause_ends = time.monotonic() + TICK_SECONDS
+            while time.monotonic() < pause_ends:
+                if arrival := self._server.receive(TICK_SECONDS):
+                    self._server.send(arrival.link, stop)
+
+    def _exchange(self, requests: Mapping[str, Request]) -> dict[str, Reply]:
+        asked = [self._members[name] for name in requests if not self._members[name].absent]
+        for member in asked:
+            self._reception.ask(member, requests[member.name])
+        self._wait()
+        return {member.name: member.replies[-1] for member in asked if not member.absent}
+
+    def _catch_up(self) -> None:
+        """Have members that are back carry out the steps that were booked without them."""
+        missed = self._books.missed
+        while back := [each for each in self._members.values() if each.absent and each.in_touch]:
+            for member in back:
+                if member.name in missed:
+                    request = cast(Settle, decode_downward(missed[member.name][0]))
+                    self._reception.ask(member, request)
+                else:
+                    member.absent = False
+                    self._view.notice(f"{member.name} takes part again at step {member.next_step}")
+            self._wait()
+            for member in back:
+                if member.absent and member.in_touch and member.answered:
+                    self._reception.turn_page(member, member.next_step + 1)
+                    missed[member.name].pop(0)
+                    if not missed[member.name]:
+                        del missed[member.name]
+                    # An agent can take back one step only, so each is noted before the next.
+                    self._books.save_missed()
+
+    def _wait(self) -> None:
+        while self._reception.owing:
+            if arrival := self._server.receive(TICK_SECONDS):
+                self._reception.handle(arrival)
+            if (elapsed := time.monotonic() - self._ticked_at) >= TICK_SECONDS:
+                self._ticked_at += elapsed
+                self._on_tick()
+                # Time in which the operator itself was suspended is nobody's silence.
+                self._count_silence(min(elapsed, 5 * TICK_SECONDS))
+        if self._silent:
+            self._note_answers()
+
+    def _count_silence(self, seconds: float) -> None:
+        self._note_answers()
+        late = []
+        for member in self._reception.owing - self._silent:
+            member.quiet_seconds += 0 if member.name in self._unhurried else seconds
+            # The newest slice of time may have begun before the member's last message.
+            if member.quiet_seconds - seconds >= self._policy.deadline_seconds:
+                late.append(member)
+        if late:
+            self._act_on_silence(sorted(late, key=lambda member: member.name))
+        elif self._gathering:
+            self._show_waiting(self._reception.owing)
+
+    def _act_on_silence(self, late: list[Member]) -> None:
+        names = [
+            f"{member.name} (refused: {member.fault})" if member.fault else member.name
+            for member in late
+        ]
+        news = (
+            f"{listed(names)} {'has' if len(late) == 1 else 'have'} been silent for "
+            f"{self._policy.deadline_seconds:g} s at step {self._books.ledger.next_step}"
+        )
+        if self._policy.action == "stop":
+            raise RunError(news)
+        if self._policy.action == "wait":
+            self._silent.update(late)
+            self._view.notice(f"{news}; waiting")
+            self._show_waiting(self._silent)
+            return
+        self._view.notice(f"{news}; going on with the last plan, marked as absent")
+        for member in late:
+            member.absent, member.in_touch = True, False
+            self._reception.owing.discard(member)
+
+    def _note_answers(self) -> None:
+        owing = self._reception.owing
+        for member in [
+            each for each in self._silent if each not in owing or not each.quiet_seconds
+        ]:
+            self._silent.discard(member)
+            self._view.notice(f"{member.name} answers again")
+
+    def _note_join(self, member: Member) -> None:
+        if member.absent:
+            missed = counted(len(self._books.missed.get(member.name, [])), "missed step")
+            self._view.notice(f"{member.name} is back, with {missed} to carry out")
+        elif member.in_touch:
+            self._view.notice(f"{member.name} has rejoined at step {member.next_step}")
+
+    def _show_waiting(self, missing: Collection[Member]) -> None:
+        here = [
+            name for name, each in self._members.items() if each.in_touch and each not in missing
+        ]
+        self._view.waiting(here, [name for name, each in self._members.items() if each in missing])

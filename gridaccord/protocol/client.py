@@ -1,0 +1,145 @@
+"""An agent's socket: it says Hello on every new connection, and explains a failed handshake."""
+
+import threading
+import time
+from contextlib import suppress
+from itertools import count
+from typing import Self
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from gridaccord.protocol.addresses import Address
+from gridaccord.protocol.codec import MAX_FRAME_BYTES, decode_downward, encode
+from gridaccord.protocol.errors import SetupError
+from gridaccord.protocol.keys import AgentKeys
+from gridaccord.protocol.messages import Alive, Downward, Hello, Upward, Welcome
+
+DEAD_LINK_SECONDS = 6
+REDIAL_SECONDS = 0.2
+# One handshake may fail because the operator died in the middle of it.
+FAILED_HANDSHAKES_TO_GIVE_UP = 5
+_OPTIONS = {
+    zmq.MAXMSGSIZE: MAX_FRAME_BYTES,
+    zmq.LINGER: 0,
+    zmq.CONNECT_TIMEOUT: 3000,
+    zmq.HANDSHAKE_IVL: 10_000,
+    zmq.HEARTBEAT_IVL: 1000,
+    zmq.HEARTBEAT_TIMEOUT: DEAD_LINK_SECONDS * 1000,
+    zmq.HEARTBEAT_TTL: DEAD_LINK_SECONDS * 1000,
+}
+_EVENTS = (
+    zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+
+
+class Client:
+    """One thread receives and sends. Another may call `send_alive` at any time."""
+
+    def __init__(self, address: Address, name: str, keys: AgentKeys | None) -> None:
+        self.seconds = 0.0
+        """Spent encoding, sending, receiving and decoding, without waiting."""
+        self.welcomed = False
+        """Whether the operator has welcomed the present connection."""
+        self._address, self._name, self._keys = address, name, keys
+        self._lock = threading.RLock()
+        self._context = zmq.Context()
+        self._serial = count()
+        self._failed_handshakes = 0
+        self._dial()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._hang_up()
+            self._context.term()
+
+    def receive(self, seconds: float) -> Downward | None:
+        with self._lock:
+            ready = self._poller.poll(int(seconds * 1000))
+            if not ready:
+                return None
+            # Messages first, also one that came just ahead of the news that its link is gone.
+            if ready[0][0] is not self._socket and not self._socket.poll(0):
+                self._read_event()
+                return None
+            began = time.perf_counter()
+            message = decode_downward(self._socket.recv())
+            self.welcomed = self.welcomed or isinstance(message, Welcome)
+            self.seconds += time.perf_counter() - began
+            return message
+
+    def send(self, message: Upward) -> None:
+        began = time.perf_counter()
+        # What a dead link loses, the operator asks for again on the next one.
+        with self._lock, suppress(zmq.Again):
+            self._socket.send(encode(message), zmq.DONTWAIT)
+        self.seconds += time.perf_counter() - began
+
+    def say_hello(self) -> None:
+        self.send(Hello(name=self._name))
+
+    def send_alive(self) -> None:
+        """Does nothing while the other thread waits for a message, for then no reply is due."""
+        if self._lock.acquire(blocking=False):
+            try:
+                if self.welcomed:
+                    self.send(Alive())
+            finally:
+                self._lock.release()
+
+    def _dial(self) -> None:
+        """Each connection gets a new socket, so nothing meant for an old one is left in a queue."""
+        self._socket = socket = self._context.socket(zmq.DEALER)
+        for option, value in _OPTIONS.items():
+            socket.set(option, value)
+        socket.ipv6 = self._address.host.version == 6
+        if self._keys:
+            socket.curve_serverkey = self._keys.operator_key.encode()
+            socket.curve_publickey = self._keys.public_key.encode()
+            socket.curve_secretkey = self._keys.secret_key.encode()
+        self._monitor = socket.get_monitor_socket(_EVENTS, f"inproc://events-{next(self._serial)}")
+        self._poller = zmq.Poller()
+        self._poller.register(socket, zmq.POLLIN)
+        self._poller.register(self._monitor, zmq.POLLIN)
+        socket.connect(str(self._address))
+        self.say_hello()
+
+    def _hang_up(self) -> None:
+        self.welcomed = False
+        if not self._socket.closed:
+            self._socket.disable_monitor()
+            self._monitor.close(linger=0)
+            self._socket.close()
+
+    def _read_event(self) -> None:
+        event = recv_monitor_message(self._monitor)["event"]
+        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self._failed_handshakes = 0
+            return
+        self._hang_up()
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            raise SetupError(
+                f"the operator at {self._address} does not know this key; ask its owner for the "
+                f"present {self._name}.key"
+            )
+        if event != zmq.EVENT_DISCONNECTED:
+            self._failed_handshakes += 1
+        if self._failed_handshakes >= FAILED_HANDSHAKES_TO_GIVE_UP:
+            cause = (
+                "its operator has another key than the one in this key file, or runs without keys"
+                if self._keys
+                else "its operator needs a key (pass --key FILE)"
+            )
+            raise SetupError(
+                f"the handshake with {self._address} keeps failing: {cause}, "
+                "or another program has that port"
+            )
+        time.sleep(REDIAL_SECONDS)
+        self._dial()

@@ -1,0 +1,120 @@
+"""CURVE keys. Each party has one file: its own secret, and the public keys that it trusts."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Literal, Self, TypeVar
+
+import zmq
+from pydantic import Field, ValidationError, model_validator
+
+from gridaccord.protocol.errors import SetupError
+from gridaccord.protocol.messages import Part
+
+MAX_KEY_FILE_BYTES = 4 * 1024 * 1024
+
+Key = Annotated[str, Field(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")]
+"""32 bytes in Z85, as ZeroMQ writes them."""
+
+
+class KeyFile(Part):
+    format_version: Literal[1] = 1
+    name: str
+    public_key: Key
+    secret_key: Key = Field(repr=False)
+
+    @model_validator(mode="after")
+    def _check_the_pair(self) -> Self:
+        try:
+            derived = zmq.curve_public(self.secret_key.encode()).decode()
+        except (zmq.ZMQError, ValueError):
+            derived = None
+        if derived != self.public_key:
+            raise ValueError("public_key does not belong to secret_key")
+        return self
+
+    def text(self) -> str:
+        return self.model_dump_json(indent=1, exclude_none=True) + "\n"
+
+
+class AgentKeys(KeyFile):
+    operator_key: Key
+    address: str | None = None
+    """Where the operator listens, in the files that `simulate` leaves for external agents."""
+
+
+class OperatorKeys(KeyFile):
+    members: dict[str, Key]
+    """The public key of each invited microgrid."""
+
+    @model_validator(mode="after")
+    def _refuse_shared_keys(self) -> Self:
+        if len(set(self.members.values())) < len(self.members):
+            raise ValueError("two members have the same key, so they could not be told apart")
+        return self
+
+
+Keys = TypeVar("Keys", AgentKeys, OperatorKeys)
+
+
+def new_operator_keys() -> OperatorKeys:
+    public, secret = _new_pair()
+    return OperatorKeys(name="operator", public_key=public, secret_key=secret, members={})
+
+
+def invite(
+    operator: OperatorKeys, names: Iterable[str]
+) -> tuple[OperatorKeys, dict[str, AgentKeys]]:
+    """Make a key for each name, in place of any that it had."""
+    agents = {}
+    for name in names:
+        public, secret = _new_pair()
+        agents[name] = AgentKeys(
+            name=name, public_key=public, secret_key=secret, operator_key=operator.public_key
+        )
+    members = operator.members | {name: keys.public_key for name, keys in agents.items()}
+    return operator.model_copy(update={"members": members}), agents
+
+
+def read_keys(path: Path, kind: type[Keys]) -> Keys:
+    document = _read_secret(path)
+    if kind is OperatorKeys and "operator_key" in document:
+        raise SetupError(f"{path}: is a microgrid's key; give operator.key")
+    if kind is AgentKeys and "members" in document:
+        raise SetupError(f"{path}: is the operator's key; give this microgrid's own NAME.key")
+    if document.get("format_version", 1) != 1:
+        raise SetupError(f"{path}: format_version is not 1; install a newer gridaccord")
+    try:
+        return kind.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        mistyped = first["type"] == "string_pattern_mismatch"
+        problem = "is not a key of 40 characters" if mistyped else first["msg"]
+        place = "".join(f"{part}: " for part in first["loc"])
+        raise SetupError(
+            f"{path}: {place}{problem.removeprefix('Value error, ')}; copy the file again, "
+            "or make new keys with `gridaccord keys`"
+        ) from None
+
+
+def _read_secret(path: Path) -> dict[str, object]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_KEY_FILE_BYTES)
+        shared = path.stat().st_mode & 0o077
+    except OSError as error:
+        raise SetupError(f"{path}: {error.strerror}; give a file from `gridaccord keys`") from None
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise SetupError(f"{path}: is no key file; give a file from `gridaccord keys`")
+    if shared:
+        raise SetupError(f"{path}: is open to other users; close it with chmod 600")
+    return document
+
+
+def _new_pair() -> tuple[str, str]:
+    public, secret = zmq.curve_keypair()
+    return public.decode(), secret.decode()
