@@ -8,6 +8,8 @@ MAX_STEPS: Final = 1_000_000
 MAX_MICROGRIDS: Final = 10_000
 MAX_DEVICES: Final = 1_000
 """In one microgrid."""
+MAX_NUMBER: Final = 1e12
+"""Of any key. Solvers take much larger ones for infinity."""
 MAX_PRICE: Final = 1e9
 """Per kWh, either side of zero."""
 FIRST_YEAR: Final = 1900

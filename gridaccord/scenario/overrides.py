@@ -101,7 +101,7 @@ def split_overrides(
 def _matching_microgrids(
     path: Path, own: Mapping[str, Overrides], key: str, value: Any
 ) -> list[str]:
-    matching, reason = [], "every microgrid is external"
+    matching, reasons = [], []
     for name, earlier in own.items():
         file = microgrid_path(path, name)
         document = read_toml(file)
@@ -110,8 +110,10 @@ def _matching_microgrids(
             set_key(document, key, value, add_tables=False)
             matching.append(name)
         except NoMatch as why:
-            reason = f"in {name}, {why}"
+            reasons.append(f"in {name}, {why}")
     if not matching:
+        # A microgrid that has such devices explains a misspelled name best.
+        reason = min(reasons, key=lambda text: "there is no" in text, default="all are external")
         raise _error(f"*.{key}", f"matches nothing in any microgrid; {reason}")
     return matching
 

@@ -23,6 +23,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _PATH_KEY = re.compile(r"(?<!\.where)\.(file|forecaster)$")
 _BACKSLASH_ADVICE = "write paths with forward slashes, or in 'single quotes'"
 _SYNTAX_ADVICE = (
+    (r"^[^#]*[\udc80-\udcff]", "it is in an unknown code page; save the file as UTF-8"),
     (r'=\s*"[^"]*\\', _BACKSLASH_ADVICE),
     (r"[“”„‘’]", 'use straight quotes: "text"'),
     (r"[\u00a0\u202f\u2009\u200b\ufeff]", "retype the line: it holds an invisible character"),
