@@ -15,6 +15,26 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if size >= 999.995 else f"{value:.2f}"
 
 
+def amounts(values: Sequence[float | None]) -> list[str]:
+    """A table's column, with the same decimals throughout; "?" stands for what is unknown."""
+    largest = max((abs(value) for value in values if value is not None), default=0)
+    decimals = 0 if largest >= 1000 or largest < 1e-6 else 2
+
+    def shown(value: float) -> str:
+        return amount(value) if abs(value) < 10**-decimals else f"{value:,.{decimals}f}"
+
+    return ["?" if value is None else shown(value) for value in values]
+
+
+def total_if_known(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return math.fsum(known) + 0.0 if len(known) == len(values) else None
+
+
+def amounts_with_total(values: Sequence[float | None]) -> list[str]:
+    return amounts([*values, total_if_known(values)])
+
+
 def significant(value: float, digits: int = 3) -> str:
     """At least `digits` significant digits, with no exponent."""
     if abs(value) < 1e-6:

@@ -1,24 +1,22 @@
 """The top of a run's report: who pays what, what was saved, and what went wrong."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
 
 from gridaccord.report.page import Block, Card, Fold, Link, Section, Table
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
 from gridaccord.results.summary import Summary
-from gridaccord.wording import amount, counted, listed, percent
+from gridaccord.wording import amount, amounts_with_total, counted, listed, percent
 
-Savings = Mapping[str, float | None]
+Savings = Mapping[str, float] | None
 
-UNKNOWN = "?"
 MOST_EVENTS = 500
 COLUMNS = {
     "cost": "Cost",
     "bill": "Grid bill",
     "device_cost": "Own costs",
-    "saving": "Saved by devices",
+    "saving": "Saved",
     "import_kwh": "Import (kWh)",
     "export_kwh": "Export (kWh)",
     "shortfall_kwh": "Shortfall (kWh)",
@@ -38,22 +36,17 @@ def anchor_of(results: RunResults, name: str) -> str:
     return f"microgrid-{results.microgrids.index(name) + 1}"
 
 
-def total_of(values: Sequence[float | None]) -> str:
-    known = [value for value in values if value is not None]
-    return amount(sum(known)) if len(known) == len(values) else UNKNOWN
-
-
 def cards(summary: Summary, savings: Savings) -> list[Card]:
-    members = counted(len(savings), "microgrid")
+    members = counted(len(summary["microgrids"]), "microgrid")
     label, note = {
         "settled": ("Total cost", f"of {members}, as settled"),
         "mixed": ("Cost known here", "some private costs are missing"),
         "bills": ("Grid bills", f"of {members}; private costs are missing"),
     }[summary["cost_basis"]]
-    saved = Card("Saved by devices", "Unknown", "needs every microgrid's records")
-    if summary["complete"]:
-        basis = "batteries, generators and curtailing, at this run's prices"
-        saved = Card("Saved by devices", total_of(list(savings.values())), basis)
+    saved = Card("Saved", "Unknown", "needs every microgrid's records")
+    if savings is not None:
+        basis = "by batteries and generators; an estimate"
+        saved = Card("Saved", amount(sum(savings.values())), basis)
     return [
         Card(label, amount(summary["total_cost"]), note),
         saved,
@@ -71,9 +64,10 @@ def _equilibrium_card(summary: Summary) -> Card:
         return Card("Equilibrium", "Not sought", "strategy none optimises nothing")
     if not summary["private"]:
         return Card("Equilibrium", "Central plan", f"{windows}; not private")
+    note = f"in every window ({summary['windows']:,})"
     if summary["worst_regret_share"] is not None:
-        windows += f"; regret at most {percent(summary['worst_regret_share'])} of gross cost"
-    return Card("Equilibrium", "Every window", windows, "good")
+        note += f"; regret at most {percent(summary['worst_regret_share'])}"
+    return Card("Equilibrium", "Reached", note, "good")
 
 
 def _unserved_card(summary: Summary) -> Card:
@@ -88,26 +82,27 @@ def _unserved_card(summary: Summary) -> Card:
 
 def who_pays_what(results: RunResults, savings: Savings) -> Section:
     summary = results.summary
-    entries = {
-        name: {**entry, "saving": savings[name]} for name, entry in summary["microgrids"].items()
-    }
-    keys = [key for key in COLUMNS if any(entry[key] is not None for entry in entries.values())]
-    if summary["cost_basis"] == "bills":
-        keys.remove("cost")
-
-    def figures(group: Sequence[Mapping[str, Any]]) -> list[str]:
-        partial = any(entry["cost_basis"] != "settled" for entry in group)
-        return [
-            total_of([entry[key] for entry in group]) + "*" * (partial and key == "cost")
-            for key in keys
-        ]
-
-    rows: list[list[str | Link]] = [
-        [Link(name, f"#{anchor_of(results, name)}"), *figures([entry])]
-        for name, entry in entries.items()
+    entries = [
+        {**entry, "saving": savings and savings[name]}
+        for name, entry in summary["microgrids"].items()
     ]
-    head = ["Microgrid", *(COLUMNS[key] for key in keys)]
-    blocks: list[Block] = [Table(head, rows, ["Total", *figures(list(entries.values()))])]
+    columns = {
+        key: amounts_with_total([entry[key] for entry in entries])
+        for key in COLUMNS
+        if any(entry[key] is not None for entry in entries)
+    }
+    if summary["cost_basis"] == "bills":
+        del columns["cost"]
+    else:
+        for row, entry in enumerate([*entries, summary]):
+            columns["cost"][row] += "" if entry["cost_basis"] == "settled" else "*"
+    *figures, totals = zip(*columns.values(), strict=True)
+    rows: list[list[str | Link]] = [
+        [Link(name, f"#{anchor_of(results, name)}"), *cells]
+        for name, cells in zip(results.microgrids, figures, strict=True)
+    ]
+    head = ["Microgrid", *(COLUMNS[key] for key in columns)]
+    blocks: list[Block] = [Table(head, rows, ["Total", *totals])]
     if summary["cost_basis"] == "mixed":
         blocks.append("* Grid bills stand in for costs whose records are missing.")
     blocks.append(
@@ -120,9 +115,10 @@ def who_pays_what(results: RunResults, savings: Savings) -> Section:
         "The grid bill is scheduled import less export at the retail prices, plus any shortfall at "
         "the imbalance price. Own costs are fuel, starts and stops, battery wear, curtailment and "
         "unserved load. Cost is their sum.",
-        "Saved by devices is the bill that batteries, generators and curtailing avoided, less what "
-        "they cost to run, with prices held as they were. For the saving against daily planning or "
-        "against no planning, with prices free to move, use gridaccord compare.",
+        "Saved is what a microgrid would have paid on top, had every battery and generator in the "
+        "fleet stood idle and prices risen with the load. Tasks, curtailing and forecast misses "
+        "stay as they were, and no limit is checked. gridaccord ablate simulates that case in "
+        "full, and gridaccord compare gives the saving against daily planning and against none.",
     ]
     return Section(
         "Who pays what", [*blocks, Fold("What the columns mean", meanings), *_events(summary)]

@@ -9,7 +9,7 @@ from gridaccord.report.members import members_section
 from gridaccord.report.page import Fold, Page, Section, Table, picture, write_page
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
-from gridaccord.results.savings import device_saving
+from gridaccord.results.savings import device_savings
 from gridaccord.wording import counted
 
 MARKET_SECTIONS = {
@@ -38,7 +38,7 @@ def write_run_report(results: RunResults, span: range | None = None) -> Path:
     title, subtitle = results.gathered.info.scenario, _subtitle(results)
     cards, sections = [], []
     if span:
-        savings = {name: device_saving(results.gathered, name) for name in results.microgrids}
+        savings = device_savings(results.gathered)
         cards = answer.cards(summary, savings)
         sections = [answer.who_pays_what(results, savings), members_section(results, span)]
         sections += _market_sections(results, span)

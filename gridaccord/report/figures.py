@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from gridaccord.errors import InputError
 from gridaccord.report import market
-from gridaccord.report.dispatch import DispatchCanvas, fleet_dispatch, labels_of, read_dispatches
+from gridaccord.report.canvas import DispatchCanvas
+from gridaccord.report.dispatch import fleet_dispatch, labels_of, read_dispatches
 from gridaccord.report.export import export_figure
 from gridaccord.report.style import figure_style
 from gridaccord.report.time_axis import Bins

@@ -151,7 +151,7 @@ def draw_rounds(results: RunResults, bins: Bins) -> Figure:
 def _bars(axes: Axes, edges: Floats, values: Floats, colour: str) -> None:
     """As one shape, which is far quicker than a rectangle a step."""
     area = axes.fill_between(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), color=colour, lw=0)
-    area.sticky_edges.y.append(0)  # type: ignore[union-attr]
+    area.sticky_edges.y.append(0)
     if not values.any():
         axes.set_ylim(0, auto=None)
 

@@ -1,11 +1,10 @@
 """The report's section with a part for each microgrid."""
 
-from collections.abc import Iterator
-
 from matplotlib.figure import Figure
 
 from gridaccord.report.answer import EVENTS, anchor_of
-from gridaccord.report.dispatch import DispatchCanvas, labels_of, read_dispatches
+from gridaccord.report.canvas import DispatchCanvas
+from gridaccord.report.dispatch import labels_of, read_dispatches
 from gridaccord.report.export import inline_svg
 from gridaccord.report.figures import DISPATCH, draw_figure, figure_names
 from gridaccord.report.page import Block, Fold, Picture, Section, Table, picture
@@ -41,15 +40,11 @@ def members_section(results: RunResults, span: range) -> Section:
     drawn = sorted(names, key=lambda name: (not troubles[name], -entries[name]["cost"]))[
         :MOST_DRAWN
     ]
-    figures = (
-        ((name, draw_figure(results, DISPATCH + name, span)) for name in names)
+    pictures: dict[str, Block] = (
+        {name: _picture(name, draw_figure(results, DISPATCH + name, span)) for name in names}
         if few
         else _on_shared_canvases(results, drawn, span)
     )
-    pictures: dict[str, Block] = {
-        name: Picture(inline_svg(figure, DISPATCH + name, f"The dispatch of {name}"), "")
-        for name, figure in figures
-    }
     elsewhere = (
         f"This page draws {MOST_DRAWN} microgrids: those that need attention, then the dearest. "
         "gridaccord report --figures svg draws them all."
@@ -72,21 +67,24 @@ def _troubles(results: RunResults) -> dict[str, list[str]]:
     return troubles
 
 
-def _on_shared_canvases(
-    results: RunResults, names: list[str], span: range
-) -> Iterator[tuple[str, Figure]]:
-    """Each figure is redrawn for the next microgrid, so use it before asking for another."""
+def _picture(name: str, figure: Figure, backdrop: str = "") -> Picture:
+    return Picture(inline_svg(figure, DISPATCH + name, f"The dispatch of {name}", backdrop), "")
+
+
+def _on_shared_canvases(results: RunResults, names: list[str], span: range) -> dict[str, Block]:
     dispatches = read_dispatches(results.gathered, names)
     bins = Bins.fitting(results.clock, span, FOLDED_POINTS)
-    labels = labels_of(dispatches.values())
-    canvases: dict[bool, DispatchCanvas] = {}
-    for name, dispatch in dispatches.items():
-        stores = bool(dispatch.stored_kwh)
-        with figure_style():
-            if stores not in canvases:
-                canvases[stores] = DispatchCanvas(bins, labels, with_storage=stores)
-            figure = canvases[stores].draw(dispatch)
-        yield name, figure
+    pictures: dict[str, Block] = {}
+    with figure_style():
+        for stores in {bool(dispatch.stored_kwh) for dispatch in dispatches.values()}:
+            alike = {
+                name: one for name, one in dispatches.items() if bool(one.stored_kwh) == stores
+            }
+            canvas = DispatchCanvas(bins, labels_of(alike.values()), with_storage=stores)
+            backdrop = canvas.lift_backdrop()
+            for name, dispatch in alike.items():
+                pictures[name] = _picture(name, canvas.draw(dispatch), backdrop)
+    return pictures
 
 
 def _devices(results: RunResults, name: str) -> list[Block]:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib.style
@@ -12,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from gridaccord.wording import printable
 
@@ -55,14 +56,22 @@ SETTINGS: dict[str, Any] = {
     "pdf.fonttype": 42,
 }
 
-_settings_lock = threading.RLock()
+_settings_lock = threading.Lock()
+_styled: ContextVar[bool] = ContextVar("styled", default=False)
 
 
 @contextmanager
 def figure_style() -> Iterator[None]:
     """Our settings over matplotlib's defaults; the user's own come back afterwards."""
-    with _settings_lock, matplotlib.style.context(SETTINGS, after_reset=True):
+    if _styled.get():
         yield
+        return
+    with _settings_lock, matplotlib.style.context(SETTINGS, after_reset=True):
+        outside = _styled.set(True)
+        try:
+            yield
+        finally:
+            _styled.reset(outside)
 
 
 def new_figure(height_inches: float) -> Figure:
@@ -92,8 +101,14 @@ def add_legend(
 def plain_numbers(axis: Axis, most_ticks: int = 6, *, whole: bool = False) -> None:
     """Thousands marks, and no offset or power of ten in the corner."""
     axis.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 5, 10], integer=whole))
-    axis.set_major_formatter(FuncFormatter(_tick_label))
+    axis.set_major_formatter(_PlainFormatter())
 
 
-def _tick_label(value: float, _place: int) -> str:
-    return f"{round(value, 10) + 0.0:,.12g}".replace("-", "−")
+class _PlainFormatter(Formatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        """All with as many decimals as the finest needs."""
+        decimals = max((len(f"{x:.10f}".rstrip("0").partition(".")[2]) for x in values), default=0)
+        return [self.fix_minus(f"{x:z,.{decimals}f}") for x in values]

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from gridaccord.errors import InputError
 from gridaccord.protocol.messages import ClockInfo, Rules
+from gridaccord.scenario.public import TariffTable
 from gridaccord.store.documents import INFO_FILE, REMEDY, read_document
 
 # A name becomes part of an exported figure's file name.
@@ -35,6 +36,7 @@ class Info(BaseModel):
 
 
 class UtilityInfo(BaseModel, extra="allow"):
+    a1: Annotated[float, Field(ge=0)]
     min_kw: float
     max_kw: float | None
 
@@ -45,6 +47,7 @@ class CoordinationInfo(BaseModel, extra="allow"):
 
 class PublicInfo(BaseModel, extra="allow"):
     utility: UtilityInfo
+    tariff: TariffTable
     coordination: CoordinationInfo
 
 
@@ -54,19 +57,21 @@ class OperatorInfo(Info):
     spec: PublicInfo
 
 
-class DeviceSizes(BaseModel):
-    """The keys that the report shows, of whichever kinds of device have them."""
+class DeviceKeys(BaseModel):
+    """The keys that the report uses, of whichever kinds of device have them."""
 
     capacity_kwh: float = 0
     initial_soc: float = 0
     max_kw: float | None = None
     rated_kw: float | None = None
+    penalty_factor: float = 0
+    penalty_per_kwh: float | None = None
 
 
 class DeviceInfo(BaseModel):
     name: str
     table: str
-    spec: DeviceSizes
+    spec: DeviceKeys
 
 
 class GridInfo(BaseModel):

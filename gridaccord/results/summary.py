@@ -17,6 +17,7 @@ from gridaccord.results.gather import GatheredRun, gather
 from gridaccord.results.table import ResultTable
 from gridaccord.store.documents import FORMAT_VERSION
 from gridaccord.store.files import write_atomic
+from gridaccord.wording import total_if_known
 
 Summary = dict[str, Any]
 
@@ -46,8 +47,7 @@ def summarise(run: GatheredRun) -> Summary:
     missing = [name for name in microgrids if run.recorded_steps(name) < len(run.steps)]
 
     def total(key: str) -> float | None:
-        values = [entry[key] for entry in microgrids.values()]
-        return None if None in values else _sum(values)
+        return total_if_known([entry[key] for entry in microgrids.values()])
 
     def with_device_cost(column: str) -> float | None:
         device_cost = total("device_cost")

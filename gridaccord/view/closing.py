@@ -12,7 +12,7 @@ from rich.text import Text
 
 from gridaccord.results import verdict
 from gridaccord.view.output import PlainLog, discard_output, encoding_of, literal_console, showable
-from gridaccord.wording import amount
+from gridaccord.wording import amount, amounts_with_total, total_if_known
 
 MOST_ROWS = 20
 COLUMNS = {
@@ -38,7 +38,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         lines.append((verdict.unserved(summary), ""))
     parts: list[RenderableType] = []
     if summary["steps"]:
-        parts.append(_table(summary["microgrids"], list(COLUMNS), encoding))
+        parts += [_table(summary["microgrids"], list(COLUMNS), encoding), ""]
         utility = (
             f"Utility: cost {amount(summary['utility_cost'])}, fast generation "
             f"{amount(summary['fast_kwh'])} kWh, peak load {amount(summary['peak_kw'])} kW."
@@ -55,30 +55,31 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
 
 def _table(entries: Mapping[str, Mapping[str, Any]], keys: Sequence[str], encoding: str) -> Table:
     """A large fleet shows its dearest members, and the others in one row."""
-
-    def cells(label: str, names: Sequence[str]) -> list[str]:
-        group = [entries[name] for name in names]
-        mark = (
-            "*" if any(entry.get("cost_basis", "settled") != "settled" for entry in group) else ""
-        )
-        totals = [[entry[key] for entry in group] for key in keys]
-        figures = ["?" if None in values else amount(sum(values)) for values in totals]
-        return [showable(label, encoding) + mark, *figures]
-
-    names, others = list(entries), []
+    names = list(entries)
+    groups = {name: [name] for name in names}
     if len(names) > MOST_ROWS:
         names.sort(key=lambda name: -entries[name][keys[0]])
-        names, others = names[: MOST_ROWS // 2], names[MOST_ROWS // 2 :]
-    total = cells("Total", list(entries))
+        dearest, others = names[: MOST_ROWS // 2], names[MOST_ROWS // 2 :]
+        groups = {name: [name] for name in dearest} | {f"{len(others)} others": others}
+    partial = {name for name in names if entries[name].get("cost_basis", "settled") != "settled"}
+    labels = [
+        showable(label, encoding) + ("" if partial.isdisjoint(group) else "*")
+        for label, group in [*groups.items(), ("Total", names)]
+    ]
+    columns = [
+        amounts_with_total(
+            [total_if_known([entries[name][key] for name in group]) for group in groups.values()]
+        )
+        for key in keys
+    ]
+    *rows, total = zip(labels, *columns, strict=True)
     table = Table(box=box.HORIZONTALS, show_footer=True, show_edge=False, pad_edge=False)
     table.add_column("Microgrid", total[0], overflow="fold")
     for key, footer in zip(keys, total[1:], strict=True):
         table.add_column(COLUMNS[key], footer, justify="right", overflow="fold")
-    for name in names:
-        table.add_row(*cells(name, [name]))
-    if others:
-        table.add_row(*cells(f"{len(others)} others", others))
-    if total[0].endswith("*"):
+    for row in rows:
+        table.add_row(*row)
+    if partial:
         table.caption = "* Bills stand in for private costs that are not at hand."
         table.caption_justify = "left"
     return table

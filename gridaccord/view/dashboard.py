@@ -38,7 +38,7 @@ MOST_CHART_ROWS = 10
 def draw_frame(watch: Watch, width: int, height: int, glyphs: Glyphs) -> list[Line]:
     if watch.began is None:
         return [_title(watch), *_lobby(watch, width, height - 1)]
-    head = [_title(watch), _progress(watch, width, glyphs), _status(watch)]
+    head = [_title(watch), _progress(watch, width, glyphs), _status(watch, width)]
     rounds = list(watch.rounds)
     if not rounds:
         return head
@@ -93,23 +93,19 @@ def _progress(watch: Watch, width: int, glyphs: Glyphs) -> Line:
     ]
 
 
-def _status(watch: Watch) -> Line:
-    troubles = [
-        text
-        for text, applies in (
-            (f"Waiting for {listed(watch.missing, 4)}", watch.missing),
-            (f"Absent: {listed(watch.absent, 4)}", watch.absent),
-            (f"{counted(watch.unconverged_steps, 'step')} unconverged", watch.unconverged_steps),
-            (
-                f"Utility limit breached in {counted(watch.breach_steps, 'step')}",
-                watch.breach_steps,
-            ),
-        )
-        if applies
-    ]
+def _status(watch: Watch, width: int) -> Line:
+    troubles = []
+    if watch.unconverged_steps:
+        troubles.append(f"{counted(watch.unconverged_steps, 'step')} unconverged")
+    if watch.breach_steps:
+        troubles.append(f"{counted(watch.breach_steps, 'step')} past a utility limit")
+    if missing := watch.missing:
+        troubles.append(f"Waiting for {listed(missing, 4)}")
+    if absent := watch.absent:
+        troubles.append(f"Absent: {listed(absent, 4)}")
     since = f" since step {watch.first_step}" if watch.first_step else " so far"
     if troubles:
-        return [Segment(" · ".join(troubles), ALARM)]
+        return [Segment(cell(" · ".join(troubles), width), ALARM)]
     if watch.next_step == watch.first_step:
         return [Segment("Agreeing on the first window", FAINT)]
     return [Segment(f"Every window{since} has converged", FAINT)]

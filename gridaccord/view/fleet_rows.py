@@ -88,7 +88,7 @@ def _packed_rows(
     foot = f"{settled} of {len(watch.names)} settled"
     if latest.reply_seconds:
         slowest = max(latest.reply_seconds, key=latest.reply_seconds.__getitem__)
-        foot += f" · slowest reply: {slowest}, {_reply_ms(latest, slowest)} ms"
+        foot += f" · slowest reply {_reply_ms(latest, slowest)} ms, from {slowest}"
     if pages > 1:
         foot = f"Page {page + 1} of {pages} · {foot}"
-    return [*lines, [Segment(foot, FAINT)]]
+    return [*lines, [Segment(cell(foot, width), FAINT)]]

@@ -10,6 +10,7 @@ from gridaccord.scenario.public import CoordinationTable
 from gridaccord.store.csv_text import format_lines
 from gridaccord.store.documents import common_info
 
+HOSTILE = ["<b>x</b>", "=1+1", r"_$\frac$ {{1}}", "電池 &amp; --"]
 ZONE = "Europe/Brussels"
 START = datetime(2024, 6, 3, tzinfo=ZoneInfo(ZONE))
 
@@ -57,7 +58,11 @@ def write_run(
             lines = [rows[0].keys(), *(cells.values() for cells in rows)]
             (part / f"{stem}.csv").write_text(format_lines(lines), encoding="utf-8")
 
-    spec = {"utility": {"min_kw": 0, "max_kw": 21}, "coordination": coordination.model_dump()}
+    spec = {
+        "utility": {"a1": 0.01, "min_kw": 0, "max_kw": 21},
+        "tariff": {},
+        "coordination": coordination.model_dump(),
+    }
     write(
         folder / "operator",
         "operator",

@@ -9,7 +9,7 @@ import pytest
 from gridaccord.errors import InputError
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
-from gridaccord.results.savings import device_saving
+from gridaccord.results.savings import device_savings
 from gridaccord.results.summary import write_summary
 from gridaccord.view.closing import print_summary
 from tests.report.made_up import drop_lines, write_run
@@ -79,10 +79,11 @@ def test_central_is_marked_as_not_private_with_its_gap(tmp_path):
 
 
 def test_the_saving_is_the_avoided_bill_less_the_running_cost(tmp_path):
-    # 8 kW of generator avoid 2.4 a step and cost 1. Lost load is no cost of running a device.
+    # Without 2 × 8 kW of generators the base price is 0.66, so 18 kW and a shortfall of 2 kW cost
+    # 9.108 a step, against 4.5 + 1. Lost load is no cost of running a device.
     changes = {("east", 0): {"unserved_kw": 2, "device_cost": 101}}
     run = RunResults.open(write_run(tmp_path, changes=changes)).gathered
-    assert device_saving(run, "east") == pytest.approx(4 * 1.4)
+    assert device_savings(run) == pytest.approx({"east": 4 * 3.608, "west": 4 * 3.608})
 
 
 def test_gathered_folders_give_the_same_file_in_any_order(tmp_path):
