@@ -66,7 +66,7 @@ MISTAKES = {
         ('"pump"', '"mast"', "wind.mast.name: is another device's name too"),
     ],
     "workshop.toml": [
-        ("min_kw = 15", "min_kw = 60", "generator.engine.min_kw: 60 is above max_kw"),
+        ("min_kw = 5", "min_kw = 60", "generator.engine.min_kw: 60 is above max_kw"),
         ("c1 = 0.001", "c1 = 1e20", "generator.engine.c1: 1e+20 is past the limit of 1e+12"),
     ],
 }
