@@ -1,0 +1,100 @@
+"""A scenario's TOML files with overrides applied, and its series as one value a step."""
+
+import copy
+import csv
+import tomllib
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from tests.audit.timeline import Timeline
+
+PUBLIC_DEFAULTS = {
+    "utility": {"min_kw": 0, "max_kw": np.inf},
+    "tariff": {"pricing": "average", "buy_factor": 1.2, "sell_factor": 0.8, "imbalance_factor": 3},
+    "coordination": {
+        "strategy": "dmpc",
+        "method": "admm",
+        "balancing": "utility",
+        "regret_tolerance": 0.001,
+        "regret_floor": 0.01,
+    },
+    "external": {},
+    "clock": {"seed": 0},
+}
+UNIT_SCALES = {"kW": 1, "W": 1e-3, "MW": 1e3, "per_kWh": 1, "per_MWh": 1e-3}
+
+
+@dataclass
+class Scenario:
+    folder: Path
+    public: dict
+    sites: dict
+    """Each microgrid's TOML by name, without the external ones."""
+    timeline: Timeline
+
+    def setting(self, key):
+        return self.public["coordination"][key]
+
+    def series(self, spec):
+        """The actual values of a power series, or of `a2`, over the whole run."""
+        if isinstance(spec, dict) and "file" in spec:
+            scale = spec["rated_kw"] if spec["unit"] == "pu" else UNIT_SCALES[spec["unit"]]
+            return scale * spec.get("scale", 1) * self._step_means(spec["file"], spec["column"])
+        values = np.array(spec["kw"] if isinstance(spec, dict) else spec, dtype=float)
+        steps = self.timeline.steps
+        return values[:steps] if values.ndim else np.full(steps, values)
+
+    def _step_means(self, file, column):
+        with (self.folder / file).open(newline="", encoding="utf-8-sig") as text:
+            rows = list(csv.DictReader(text))
+        edges = [self.timeline.minute_of(datetime.fromisoformat(row["time"])) for row in rows]
+        edges.append(2 * edges[-1] - edges[-2])
+        areas = np.diff(edges) * [float(row[column]) for row in rows]
+        length = self.timeline.step_minutes
+        step_edges = length * np.arange(self.timeline.steps + 1)
+        return np.diff(np.interp(step_edges, edges, np.append(0, areas.cumsum()))) / length
+
+
+def read_scenario(folder, overrides):
+    public = _read_toml(folder / "scenario.toml")
+    private = []
+    for key, value in overrides.items():
+        path = key.split(".")
+        if path[0] in (*PUBLIC_DEFAULTS, "microgrids"):
+            _override(public, path, value)
+        else:
+            private.append((path, value))
+    for table, defaults in PUBLIC_DEFAULTS.items():
+        public[table] = defaults | public.get(table, {})
+    names = [name for name in public["microgrids"] if name not in public["external"]]
+    sites = {name: _read_toml(folder / f"{name}.toml") for name in names}
+    for (owner, *path), value in private:
+        for name in sites if owner == "*" else [owner]:
+            _override(sites[name], path, value, may_add_tables=owner != "*")
+    return Scenario(folder, public, sites, Timeline(public["clock"]))
+
+
+def _read_toml(path):
+    return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+
+
+def _override(node, path, value, may_add_tables=True):
+    key, *rest = path
+    if isinstance(node, list):
+        for device in [device for device in node if key in ("*", device["name"])]:
+            if rest:
+                _override(device, rest, value)
+            elif value is None:
+                node.remove(device)
+            else:
+                node[node.index(device)] = {"name": device["name"], **value}
+    elif rest:
+        if key in node or (may_add_tables and rest[0] != "*"):
+            _override(node.setdefault(key, {}), rest, value, may_add_tables)
+    elif value is None:
+        node.pop(key, None)
+    else:
+        node[key] = copy.deepcopy(value)
