@@ -64,8 +64,8 @@ def _equilibrium_card(summary: Summary) -> Card:
         return Card("Equilibrium", "Not sought", "strategy none optimises nothing")
     if not summary["private"]:
         return Card("Equilibrium", "Central plan", f"{windows}; not private")
-    note = f"in every window ({summary['windows']:,})"
-    if summary["worst_regret_share"] is not None:
+    note = f"in {summary['windows']:,} of {windows}"
+    if summary["worst_regret_share"]:
         note += f"; regret at most {percent(summary['worst_regret_share'])}"
     return Card("Equilibrium", "Reached", note, "good")
 

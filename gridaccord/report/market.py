@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from gridaccord.arrays import Floats
 from gridaccord.report import style
-from gridaccord.report.time_axis import Bins, label_time
+from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
 from gridaccord.results.summary import NEGLIGIBLE
 
@@ -71,19 +71,18 @@ def draw_generation(results: RunResults, bins: Bins) -> Figure:
 
 
 def draw_convergence(results: RunResults, bins: Bins) -> Figure:
-    """Every step shows, since a mean would hide the one window that failed."""
-    run, span = results.gathered, bins.span
-    edges = np.arange(span.start, span.stop + 1.0)
+    """A long run shows peaks, since a mean would hide the one window that failed."""
+    run = results.gathered
     regret = _worst_regret_percent(results)
     figure = style.new_figure(2.0 if regret is None else 3.2)
     panels = figure.subplots(1 if regret is None else 2, squeeze=False)[:, 0]
     rounds = run.steps.numbers("rounds")
-    _bars(panels[0], edges, rounds[span], style.BLUE)
+    _bars(panels[0], bins.edges, bins.peaks(rounds), style.BLUE)
     failed = np.where(run.steps.flags("converged"), np.nan, rounds)
     key = _mark(panels[0], bins, failed, "Unconverged")
     _finish(panels[0], "Rounds of each window", "Rounds", key, ticks=4, whole=True)
     if regret is not None:
-        _bars(panels[1], edges, regret[span], style.GREEN)
+        _bars(panels[1], bins.edges, bins.peaks(regret), style.GREEN)
         tolerance = 100 * run.info.rules.regret_tolerance
         key = {"Tolerance": panels[1].axhline(tolerance, **LIMIT_LOOK)}
         failed = np.where(run.steps.flags("equilibrium"), np.nan, regret)
@@ -91,7 +90,7 @@ def draw_convergence(results: RunResults, bins: Bins) -> Figure:
         whose = "of any microgrid" if results.summary["complete"] else "in the records at hand"
         _finish(panels[1], f"The worst regret {whose}", "Share of gross cost (%)", key, ticks=4)
     for axes in panels:
-        label_time(axes, run.clock, span)
+        bins.label(axes, "peaks")
     if regret is not None:
         _hide_time(panels[0])
     figure.align_ylabels()
@@ -153,7 +152,7 @@ def _bars(axes: Axes, edges: Floats, values: Floats, colour: str) -> None:
     area = axes.fill_between(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), color=colour, lw=0)
     area.sticky_edges.y.append(0)
     if not values.any():
-        axes.set_ylim(0, auto=None)
+        axes.update_datalim([(edges[0], 0.1)])
 
 
 def _mark(axes: Axes, bins: Bins, heights: Floats, label: str) -> Key:

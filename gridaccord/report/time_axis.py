@@ -15,6 +15,7 @@ from gridaccord.clock import Clock
 DAY_MINUTES = 1440
 ROUND_MINUTES = (1, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, DAY_MINUTES)
 MOST_TICKS = 10
+CROWDED_POINTS = 250
 
 
 def label_time(axes: Axes, clock: Clock, span: range, note: str = "") -> None:
@@ -79,9 +80,15 @@ class Bins:
         means: Floats = np.add.reduceat(values[: self.span.stop], starts) / np.diff(self.edges)
         return means
 
-    def draw(self, axes: Axes, values: Floats, **style: Any) -> Line2D:
-        return draw_held(axes, self.edges, self.means(values), **style)
+    def peaks(self, values: Floats) -> Floats:
+        return np.maximum.reduceat(values[: self.span.stop], self.span[:: self.steps_each])
 
-    def label(self, axes: Axes) -> None:
-        hours = self.steps_each * self.clock.step_hours
-        label_time(axes, self.clock, self.span, f"; means over {hours:g} h" * (self.steps_each > 1))
+    def draw(self, axes: Axes, values: Floats, **style: Any) -> Line2D:
+        line = draw_held(axes, self.edges, self.means(values), **style)
+        if len(self.edges) > CROWDED_POINTS:
+            line.set_linewidth(0.6 * line.get_linewidth())
+        return line
+
+    def label(self, axes: Axes, shown: str = "means") -> None:
+        note = f"; {shown} over {self.steps_each * self.clock.step_hours:g} h"
+        label_time(axes, self.clock, self.span, note if self.steps_each > 1 else "")

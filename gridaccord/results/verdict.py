@@ -26,7 +26,9 @@ def equilibrium(summary: Facts) -> str:
         text = f"One central model solved every window ({windows})."
     if summary["solver_gap"] is not None:
         text += f" The worst solver gap is {percent(summary['solver_gap'])}."
-    if summary["worst_regret_share"] is not None:
+    if summary["worst_regret_share"] == 0:
+        text += " No microgrid has any regret."
+    elif summary["worst_regret_share"] is not None:
         text += (
             f" Regret is at most {percent(summary['worst_regret_share'])} of a window's gross "
             f"cost, and {percent(summary['mean_regret_share'])} on average."
@@ -55,7 +57,12 @@ def caveats(summary: Facts) -> list[str]:
             f"The run stopped after {summary['steps']:,} of {summary['planned_steps']:,} steps, "
             "and the totals cover only those. --resume continues it."
         )
-    if missing := summary["missing_microgrids"]:
+    if summary["cost_basis"] == "bills":
+        notes.append(
+            "These are the operator's bills alone, without the microgrids' own costs. For those, "
+            "give gridaccord report the agents' folders too."
+        )
+    elif missing := summary["missing_microgrids"]:
         notes.append(
             f"The private records of {listed(missing)} are missing, in whole or in part. The "
             "operator's bills stand in for them, so the total cost leaves out their device costs "

@@ -47,10 +47,8 @@ def _step_figures(row: Mapping[str, Any]) -> list[str]:
         row["generator_kw"],
         row["stored_kwh"],
         row["import_kw"] - row["export_kw"],
-        row["cost"],
-        row["regret"],
     )
-    return [_figure(value) for value in values]
+    return [*map(_figure, values), amount(row["cost"]), amount(row["regret"])]
 
 
 def _troubles(row: Mapping[str, Any]) -> list[str]:
@@ -102,7 +100,7 @@ class PlainAgentView(AgentView):
     def step(self, row: Mapping[str, Any]) -> None:
         began = time.perf_counter()
         figures = [
-            f"{heading.lower()} {figure}"
+            f"{heading[0].lower()}{heading[1:]} {figure}"
             for heading, figure in zip(HEADINGS, _step_figures(row), strict=True)
         ]
         when = f"step {row['step']:<4} settled {self._clock.time(row['step']):%Y-%m-%d %H:%M %Z}"

@@ -1,4 +1,4 @@
-"""The tables that close a run."""
+"""The table and the sentences that close a run."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -22,12 +22,7 @@ COLUMNS = {
     "export_kwh": "Export kWh",
     "unserved_kwh": "Unserved kWh",
 }
-
-
-def print_bills(bills: Mapping[str, float], stream: TextIO) -> None:
-    """What each member owes the utility, which is all that the operator knows of its costs."""
-    entries = {name: {"bill": bill} for name, bill in bills.items()}
-    _print([_table(entries, ["bill"], encoding_of(stream))], stream)
+METERED = ["bill", "import_kwh", "export_kwh"]
 
 
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
@@ -38,7 +33,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         lines.append((verdict.unserved(summary), ""))
     parts: list[RenderableType] = []
     if summary["steps"]:
-        parts += [_table(summary["microgrids"], list(COLUMNS), encoding), ""]
+        parts += [_table(summary, encoding), ""]
         utility = (
             f"Utility: cost {amount(summary['utility_cost'])}, fast generation "
             f"{amount(summary['fast_kwh'])} kWh, peak load {amount(summary['peak_kw'])} kW."
@@ -53,15 +48,17 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     PlainLog(stream).write(f"Results: {folder}")
 
 
-def _table(entries: Mapping[str, Mapping[str, Any]], keys: Sequence[str], encoding: str) -> Table:
+def _table(summary: Mapping[str, Any], encoding: str) -> Table:
     """A large fleet shows its dearest members, and the others in one row."""
+    entries, basis = summary["microgrids"], summary["cost_basis"]
+    keys = METERED if basis == "bills" else list(COLUMNS)
     names = list(entries)
     groups = {name: [name] for name in names}
     if len(names) > MOST_ROWS:
         names.sort(key=lambda name: -entries[name][keys[0]])
         dearest, others = names[: MOST_ROWS // 2], names[MOST_ROWS // 2 :]
         groups = {name: [name] for name in dearest} | {f"{len(others)} others": others}
-    partial = {name for name in names if entries[name].get("cost_basis", "settled") != "settled"}
+    partial = set(summary["missing_microgrids"] if basis == "mixed" else ())
     labels = [
         showable(label, encoding) + ("" if partial.isdisjoint(group) else "*")
         for label, group in [*groups.items(), ("Total", names)]

@@ -29,7 +29,7 @@ class Glyphs:
 
 
 UNICODE = Glyphs(" ▁▂▃▄▅▆▇█", "━", "─", "✓", "✗", "ξ")
-ASCII = Glyphs(" _.-=#", "#", ".", "ok", "no", "xi")
+ASCII = Glyphs(" __.-==#", "#", ".", "ok", "no", "xi")
 
 
 def glyphs_for(encoding: str) -> Glyphs:
@@ -54,6 +54,7 @@ def chart(values: Floats, width: int, height: int, glyphs: Glyphs) -> list[str]:
     flat = high - low <= 1e-6 * max(1.0, abs(high))
     shares = np.full(width, 0.5) if flat else (columns - low) / (high - low)
     per_row = len(glyphs.levels) - 1
-    filled = 1 + np.rint(shares * (per_row * height - 1)).astype(int)
+    # The top stays free, so that a chart does not touch the line above it.
+    filled = 1 + np.rint(shares * (per_row * height - 3)).astype(int)
     rows = np.clip(filled - per_row * np.arange(height)[::-1, None], 0, per_row)
     return ["".join([glyphs.levels[level] for level in row]) for row in rows.tolist()]

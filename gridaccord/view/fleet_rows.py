@@ -28,7 +28,7 @@ def _exchange(watch: Watch, latest: RoundRecord, name: str) -> str:
     """The offer for the step being agreed, or else what was last booked."""
     offered = latest.step >= watch.next_step and name in latest.net_import_kw
     kw = float(latest.net_import_kw[name][0]) if offered else watch.exchange_kw[name]
-    return significant(round(kw, 2))
+    return significant(round(kw, 2)) if abs(kw) < 999_999 else f"{kw:.1e}"
 
 
 def _reply_ms(latest: RoundRecord, name: str) -> str:
@@ -45,7 +45,7 @@ def _state(watch: Watch, latest: RoundRecord, name: str) -> tuple[str, Style]:
 
 
 def _full_rows(watch: Watch, latest: RoundRecord, width: int, glyphs: Glyphs) -> list[Line]:
-    name_width = min(max(9, *map(cell_len, watch.names)), max(9, width // 4))
+    name_width = min(max(11, *map(cell_len, watch.names)), max(11, width // 4))
     billed = "Billed since" if watch.first_step else "Billed"
     tail = f" {'Reply ms':>9}{billed:>13}  {'State':<7}"
     curve_width = max(1, min(96, width - name_width - 16 - len(tail)))
@@ -69,9 +69,9 @@ def _packed_rows(
     watch: Watch, latest: RoundRecord, width: int, rows: int, glyphs: Glyphs
 ) -> list[Line]:
     name_width = min(max(4, *map(cell_len, watch.names)), 20)
-    head = f"{cell('Name', name_width)}{'kW':>8}{'ms':>6}{'':5}"
+    head = f"{cell('Name', name_width)}{'kW':>9}{'ms':>6}{'':4}"
     rows -= 1
-    columns = max(1, min((width + 2) // len(head), math.ceil(len(watch.names) / rows)))
+    columns = max(1, min((width + 1) // len(head), math.ceil(len(watch.names) / rows)))
     pages = math.ceil(len(watch.names) / (rows * columns))
     page = int(watch.elapsed_seconds() / PAGE_SECONDS) % pages
     shown = watch.names[page * rows * columns :][: rows * columns]
@@ -79,10 +79,10 @@ def _packed_rows(
     lines: list[Line] = [[Segment(head * columns, STRONG)], *([] for _ in range(rows))]
     for index, name in enumerate(shown):
         state, style = _state(watch, latest, name)
-        figures = f"{_exchange(watch, latest, name):>8}{_reply_ms(latest, name):>6}"
+        figures = f"{_exchange(watch, latest, name):>9}{_reply_ms(latest, name):>6}"
         lines[1 + index % rows] += [
             Segment(cell(name, name_width) + figures),
-            Segment(f" {marks.get(state, '!'):<4}", style),
+            Segment(f" {marks.get(state, '!'):<3}", style),
         ]
     settled = len(latest.net_import_kw) - len(latest.unsettled)
     foot = f"{settled} of {len(watch.names)} settled"

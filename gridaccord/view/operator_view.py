@@ -2,14 +2,13 @@
 
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Self, TextIO
 
 from rich.segment import Segment
 
 from gridaccord.operator.records import RoundRecord, StepRecord
 from gridaccord.scenario.public import PublicScenario
-from gridaccord.view.closing import print_bills
 from gridaccord.view.dashboard import draw_frame
 from gridaccord.view.drawing import glyphs_for
 from gridaccord.view.output import LiveScreen, Mode, PlainLog, can_draw, encoding_of
@@ -46,14 +45,10 @@ class OperatorView:
     def notice(self, text: str) -> None:
         """Something that should stay in the terminal's history."""
 
-    def finish(self, bills: Mapping[str, float]) -> None:
-        """Close with the table of bills."""
-
 
 class PlainView(OperatorView):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
         self._clock = scenario.clock
-        self._stream = stream
         self._log = PlainLog(stream)
         self._joined: set[str] = set()
         self._missing: set[str] = set()
@@ -102,13 +97,9 @@ class PlainView(OperatorView):
     def notice(self, text: str) -> None:
         self._log.write(text)
 
-    def finish(self, bills: Mapping[str, float]) -> None:
-        print_bills(bills, self._stream)
-
 
 class LiveView(OperatorView):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
-        self._stream = stream
         self._watch = watch = Watch(scenario)
         glyphs = glyphs_for(encoding_of(stream))
         self._screen = LiveScreen(
@@ -141,10 +132,6 @@ class LiveView(OperatorView):
     def notice(self, text: str) -> None:
         for line in text.split("\n"):
             self._screen.log([Segment(line)])
-
-    def finish(self, bills: Mapping[str, float]) -> None:
-        self._screen.close()
-        print_bills(bills, self._stream)
 
 
 def make_view(mode: Mode, scenario: PublicScenario) -> OperatorView:

@@ -93,8 +93,6 @@ class LiveScreen:
         self._thread.start()
 
     def close(self) -> None:
-        if self._closing.is_set():
-            return
         self._closing.set()
         self._thread.join()
         self._refresh()

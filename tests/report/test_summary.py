@@ -1,8 +1,10 @@
 """summary.json from whole, partial, gathered and damaged run folders."""
 
+import io
 import json
 import random
 import shutil
+import sys
 
 import pytest
 
@@ -71,6 +73,17 @@ def test_every_kind_of_trouble_is_listed_by_microgrid_and_time(tmp_path, capsys)
         assert words in shown
 
 
+def test_the_closing_table_suits_an_ascii_terminal_and_a_large_fleet(tmp_path, monkeypatch):
+    names = ["[red]é", *(f"mg{number}" for number in range(29))]
+    changes = TROUBLE | {("[red]é", 0): {"cost": 105.5}}
+    summary = write_summary([write_run(tmp_path, names, changes=changes)])
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    print_summary(summary, tmp_path / "[b]")
+    shown = " ".join(stream.buffer.getvalue().decode().split())
+    for words in (r"[red]\xe9 | 122.00", "20 others | 440.00", "Total | 760.00", "xi tests", "[b]"):
+        assert words in shown
+
+
 def test_central_is_marked_as_not_private_with_its_gap(tmp_path):
     changes = {("operator", 1): {"solver_gap": 0.002}, ("operator", 2): {"solver_gap": 0.001}}
     summary = write_summary([write_run(tmp_path, method="central", changes=changes)])
@@ -112,7 +125,7 @@ def test_bills_stand_in_for_missing_records_and_are_marked(tmp_path, capsys, gon
     assert summary["microgrids"]["west"]["import_kwh"] == 20
     print_summary(summary, tmp_path)
     shown = " ".join(capsys.readouterr().out.split())
-    assert "Total*" in shown
+    assert ("Total* 40.00" if basis == "mixed" else "operator's bills alone") in shown
     assert "unknown" in shown
 
 

@@ -82,8 +82,8 @@ def test_a_frame_shows_time_rounds_curves_and_members():
     text = "\n".join(frame(watching(NAMES)))
     assert re.search(r"Mon 2024-06-03 01:00 UTC ━+─+ +1/24 steps · 0:0\d · 0:\d\d left", text)
     assert re.search(r"1 +19 +refine +1,234 +0.25 +✗ +✓ +✓ +✗", text)
-    assert re.search(r"Base price per kWh +Utility load, kW *\n 0.200 .*█ +200 .*█\n", text)
-    assert re.search(r"homes +-12.0 +█.*▁ +3.1 +4.50 +settled", text)
+    assert re.search(r"Base price per kWh +Utility load, kW *\n 0.200 .*▆ +200 .*▆\n", text)
+    assert re.search(r"homes +-12.0 +▆.*▁ +3.1 +4.50 +settled", text)
     assert re.search(r"workshop .* moving", text)
 
 
@@ -125,8 +125,8 @@ def test_the_frame_names_who_is_awaited_and_what_went_wrong():
 
 
 def test_a_chart_follows_its_values():
-    assert chart(np.array([0.0, 1.0, 0.5]), 6, 2, UNICODE) == ["  ██▁▁", "▁▁████"]
-    assert chart(np.array([0.0, 0.0, 1.0, 1.0]), 2, 1, ASCII) == ["_#"]
+    assert chart(np.array([0.0, 1.0, 0.5]), 6, 2, UNICODE) == ["  ▆▆  ", "▁▁██▇▇"]
+    assert chart(np.array([0.0, 0.0, 1.0, 1.0]), 2, 1, ASCII) == ["_="]
 
 
 @pytest.mark.parametrize(("mode", "is_terminal"), [("plain", True), ("live", False)])
@@ -157,12 +157,9 @@ def test_text_stays_text_in_any_terminal(monkeypatch, mode, encoding):
         view.notice("[/red] :smile: ξ \x1b]0;title\x07")
         for number in range(500):
             view.round(a_round(names, number))
-        view.finish({"[bold]x": 1.5, "farm": 2.0})
     text = stream.text()
     assert f"[/red] :smile: {'ξ' if encoding == 'utf-8' else 'xi'} \\x1b]0;title\\x07" in text
     assert re.search(r"499 +refine", text)
-    assert re.search(r"\[bold\]x.* 1\.50", text)
-    assert re.search(r"Total.* 3\.50", text)
     assert view.seconds > 0
 
 
@@ -179,11 +176,11 @@ def test_an_agents_log_shows_its_private_figures(monkeypatch, mode):
     monkeypatch.setattr(sys, "stdout", stream := Terminal())
     prices = Prices(base=[0.5], buy=[0.6], sell=[0.4])
     flags = dict.fromkeys(["load_settled", "battery_settled", "generator_settled"], True)
-    figures = {"critical_kw": 30, "task_kw": 5, "stored_kwh": 41, "cost": 7.25, "regret": 0.125}
+    figures = {"critical_kw": 30, "task_kw": 5, "stored_kwh": 41, "cost": 7.25, "regret": 0.25}
     with make_agent_view(mode, "homes", QUICK.clock) as view:
         offer = Offer(step=0, round=0, import_kw=[9.0], export_kw=[0.0], **flags)
         view.offer(Plan(step=0, round=0, kind="relax", prices=prices), offer)
         view.step({**dict.fromkeys(TOTALS, 0.0), "step": 0, **figures, "unserved_kw": 2.0})
-    assert re.search(r"35\.0.*41\.0.*7\.25.*0\.125", stream.text())
+    assert re.search(r"35\.0.*41\.0.*7\.25.*0\.25", stream.text())
     assert "UNSERVED 2.00 kW" in stream.text()
     assert mode == "live" or "round 0   relax" in stream.text()
