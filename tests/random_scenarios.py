@@ -51,6 +51,7 @@ class Dice(random.Random):
         super().__init__(seed)
         self.steps = self.randint(4, 12)
         self.size_kw = self.choice([5, 100, 100, 2000])
+        self.perfect_forecasts = seed % 3 == 2
 
     def number(self, low, high):
         return float(f"{self.uniform(low, high):.4g}")
@@ -127,7 +128,7 @@ class Dice(random.Random):
         return {
             "kw": [max(0, self.kw(lowest, 1)) for _ in range(self.steps)],
             "rated_kw": self.size_kw,
-            "forecast_error": self.maybe(self.number(0.02, 0.25)),
+            "forecast_error": self.maybe(self.number(0.02, 0.25)) * (not self.perfect_forecasts),
         }
 
     def task(self):

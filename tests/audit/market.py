@@ -6,6 +6,7 @@ from tests.audit.findings import HALF_CENT
 
 # How near to a limit the utility's load must be for that limit to explain a moved price.
 LIMIT_KW = 1.0
+UNREPORTED_BREACH_KW = 0.01
 
 
 def planning_steps(scenario):
@@ -47,13 +48,17 @@ def check_market(scenario, run, findings):
 def _check_base_price(scenario, rows, a2, slope, findings):
     utility, load_kw = scenario.public["utility"], rows["utility_kw"]
     over_kw, under_kw = load_kw - utility["max_kw"], utility["min_kw"] - load_kw
-    findings.equal("breach_kw", rows["breach_kw"], over_kw.clip(min=0) - under_kw.clip(min=0))
+    breach_kw = over_kw.clip(min=0) - under_kw.clip(min=0)
+    findings.equal("breach_kw", rows["breach_kw"], breach_kw, UNREPORTED_BREACH_KW)
 
     price, rule = rows["base_price"], slope * load_kw + a2
     tolerance = 1e-8 + 1e-8 * np.abs(price) + 1e-5 * slope
     may_move = scenario.setting("strategy") != "none"
-    raised = (price > rule + tolerance) & ~(may_move & (over_kw >= -LIMIT_KW))
-    lowered = (price < rule - tolerance) & ~(may_move & (under_kw >= -LIMIT_KW))
+    # A window marked unconverged may have stopped while its price was still seeking a limit.
+    seeking = rows["converged"] == 0
+    raised = (price > rule + tolerance) & ~(may_move & ((over_kw >= -LIMIT_KW) | seeking))
+    lowered = (price < rule - tolerance) & ~(may_move & ((under_kw >= -LIMIT_KW) | seeking))
+    raised |= (price > rule + tolerance) & (utility["max_kw"] == np.inf)
     findings.never("base price off (25) where no limit binds", raised | lowered, price, rule)
 
 

@@ -34,9 +34,20 @@ def check_site(scenario, name, run, findings):
         present = rows["absent"] == 0
         findings.equal(f"billed {column}", billed * present, rows[column] * present)
     running_cost, reserve_kw = _check_devices(scenario, site, rows, findings)
-    _check_reserve(site["grid"], rows, reserve_kw, findings)
+    # (23) binds the plan, whose forecasts the files show only where they are perfect.
+    if _has_perfect_forecasts(site) or not site["grid"].get("reserve_ratio"):
+        _check_reserve(site["grid"], rows, reserve_kw, findings)
     _check_regret(scenario, rows, run.operator, findings)
     return _check_costs(scenario, site, rows, run.operator, running_cost, findings)
+
+
+def _has_perfect_forecasts(site):
+    loads = [site["critical_load"], site.get("flexible_load", {})]
+    return not any(
+        series.get(key)
+        for series in [*loads, *site.get("pv", []), *site.get("wind", [])]
+        for key in ("forecast_error", "forecast_column", "forecaster")
+    )
 
 
 def _load_kw(rows):
