@@ -85,10 +85,11 @@ def run(arguments: argparse.Namespace) -> int:
     rows = zip(series.edges.tolist(), *(v.tolist() for v in series.columns.values()), strict=False)
     try:
         print("time", *series.columns, sep=",")
-        for instant, *numbers in rows:
-            time = datetime.fromtimestamp(instant, reading.zone).isoformat()
-            sys.stdout.write(",".join([time, *(f"{number:.12g}" for number in numbers)]) + "\n")
-        sys.stdout.flush()
+        form = "{}" + ",{:.12g}" * len(series.columns)
+        lines = [
+            form.format(datetime.fromtimestamp(t, reading.zone).isoformat(), *v) for t, *v in rows
+        ]
+        print("\n".join(lines), flush=True)
     except BrokenPipeError:
         # `| head` has seen enough; without this, the flush at exit would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

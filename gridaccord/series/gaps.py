@@ -76,6 +76,9 @@ def _remedy(column: Column, cuts: Ints, missing: Flags, gaps: int, reading: Read
     key = reading.key("fill_gaps")
     remedy = f"{more}add the data, or set {key} to zero, previous, interpolate or previous_day"
     start, end = _first_gap(cuts, missing)
+    if column.is_typical_year and "-02-29" in reading.time((start + end) // 2):
+        setting = reading.setting("fill_gaps", "previous_day")
+        return f"{more}a typical year has no 29 February, for which {setting} repeats the 28th"
     if reading.zone_is_assumed and end - start == 3600 and not column.is_typical_year:
         return f"if the clocks change there, set {reading.key('timezone')}; else {remedy}"
     if np.isfinite(column.intervals.values).all() and gaps > 10:

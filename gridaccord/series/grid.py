@@ -82,11 +82,19 @@ def find_header(rows: Sequence[Sequence[str]], column: str) -> int | None:
     """The row that names the column; of several, the last one above the data."""
     found = None
     for index, row in enumerate(rows):
-        if _holds_data(row):
+        holds_data = _holds_data(row)
+        if found is not None and holds_data:
             # Title lines such as "From,2024-01-01" look like data too, but not for long.
-            if found is not None and all(_holds_data(r) for r in rows[index : index + 4] if any(r)):
+            if all(_holds_data(below) for below in rows[index : index + 4] if any(below)):
                 break
         elif len(row) > 1 and matching_columns(row, column):
+            # Columns may be named by numbers, as buses and meters are.
+            if holds_data and (
+                any(map(stamp_kind, row)) or not re.search(r"[^\W\d]", "".join(row))
+            ):
+                continue
+            if found is not None and row == rows[found]:
+                break
             found = index
             if any(map(_holds_data, rows[index + 1 : index + 2])) and sum(map(bool, row)) > 2:
                 break

@@ -89,7 +89,10 @@ def row_intervals(rows: Rows, samples: Samples, position: str, reading: Reading)
         starts[0] = _by_calendar(times[0], -usual, reading)
         return Intervals(starts, times, samples.values, samples.places, usual)
     ends = times + lengths
-    ends[:-1] = np.where(spacing <= lengths[:-1] * (1 + _SLACK), times[1:], ends[:-1])
+    # A written end is exact, but for a day's clock change or a month's last day.
+    exact = np.isfinite(stated) & (lengths < DAY)
+    reach = np.where(exact, lengths + 60, lengths * (1 + _SLACK))
+    ends[:-1] = np.where(spacing <= reach[:-1], times[1:], ends[:-1])
     ends[-1] = _by_calendar(times[-1], int(lengths[-1]), reading)
     # An hour's difference is a change of the clocks.
     cut = np.flatnonzero((stated[:-1] > spacing * (1 + _SLACK)) & (stated[:-1] != spacing + 3600))

@@ -57,7 +57,8 @@ def _inline(
         return np.full(clock.steps, float(values)), ()
     if len(values) < clock.steps:
         raise origin.error(
-            f"has {len(values)} values for {clock.steps} steps; give one a step, or lower clock.steps"
+            f"has {len(values)} values for {clock.steps} steps; "
+            "give one a step, or lower clock.steps"
         )
     note = f"the run uses the first {clock.steps} of its {len(values)} values, one a step"
     return np.array(values[: clock.steps], dtype=float), (note,) * (len(values) > clock.steps)

@@ -88,7 +88,11 @@ def _choose_block(grid: Grid, column: int, reading: Reading) -> tuple[Ints, Ints
         reading.facts.append(f"block {wanted} of {ours.sum()}")
     if grid.separator is not None:
         starts = grid.texts(0).astype("U2")
-        keep &= ~np.char.startswith(starts, "#") | np.isin(starts, ["#N", "#D", "#V", "#R"])
+        # #N/A and #DIV/0! are values that are missing, not comments.
+        comments = np.char.startswith(starts, "#") & ~np.isin(starts, ["#N", "#D", "#V", "#R"])
+        if comments.any():
+            reading.facts.append(f"{count(comments.sum(), 'comment line')} below the header")
+        keep &= ~comments
     return np.flatnonzero(keep), blocks
 
 

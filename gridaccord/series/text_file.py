@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,7 @@ class TextFile:
 
     def _rows(self, separator: str) -> list[list[str]]:
         if separator not in self._split_heads:
-            self._split_heads[separator] = [_split(line, separator) for line in self._head]
+            self._split_heads[separator] = _split_records(self._head, separator)
         return self._split_heads[separator]
 
     def _parse(self, separator: str, index: int, reading: Reading) -> Grid:
@@ -101,6 +102,21 @@ class TextFile:
             "lines; it needs named columns of times and values, separated by commas, semicolons, "
             f"tabs or bars{hint}"
         )
+
+
+def _split_records(lines: list[str], separator: str) -> list[list[str]]:
+    """One row a line. A record with line breaks in its quoted names stands at its last line."""
+    rows: list[list[str]] = []
+    while (start := len(rows)) < len(lines):
+        reader = csv.reader(lines[start : start + 40], delimiter=separator, strict=True)
+        height = 1
+        # A title's stray quotation mark must not swallow the lines below it.
+        with suppress(csv.Error):
+            next(reader)
+            height = reader.line_num
+        record = " ".join(lines[start : start + height])
+        rows += [[] for _ in range(height - 1)] + [_split(record, separator)]
+    return rows
 
 
 def _split(line: str, separator: str) -> list[str]:

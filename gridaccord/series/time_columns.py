@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -86,8 +87,7 @@ def join_cells(grid: Grid, columns: Columns, rows: Ints) -> Texts:
         return parts[0]
     names = [fold(grid.name(column)) for column in columns]
     if len(parts) == 2 or any(stamp_kind(cell) == "date" for cell in parts[0][:12]):
-        # Spreadsheets write a bare date with midnight after it.
-        days = [re.sub(r"[T ]0?0:00(?::00)?$", "", cell) for cell in parts[0]]
+        days = [_day_text(cell) for cell in parts[0]]
         rest = parts[1:]
     elif len(parts) == 5 or re.fullmatch(_PARTS["year"], names[0]) or len(max(parts[0][:3])) == 4:
         days = [f"{y}-{m}-{d}" if m and d else y for y, m, d in zip(*parts[:3], strict=True)]
@@ -102,6 +102,13 @@ def join_cells(grid: Grid, columns: Columns, rows: Ints) -> Texts:
         for day, clock in zip(days, clocks, strict=True)
     ]
     return np.array(joined, dtype=object)
+
+
+def _day_text(cell: str) -> str:
+    """Spreadsheets write a bare date as a day number, or with midnight after it."""
+    if len(cell) == 5 and cell.isdecimal():
+        return (date(1899, 12, 30) + timedelta(days=int(cell))).isoformat()
+    return re.sub(r"[T ]0?0:00(?::00)?$", "", cell) if ":" in cell else cell
 
 
 def _clock_text(hour: str, minute: str = "00") -> str:
@@ -120,7 +127,9 @@ def _candidates(grid: Grid, cells: dict[int, Texts]) -> list[Columns]:
         if re.fullmatch(pattern, fold(grid.name(column)))
     }
     hour = tuple(parts[part] for part in ("hour", "minute") if part in parts and "hour" in parts)
+    named = [column for column in cells if _TIME_NAME.search(fold(grid.name(column)))]
     if clocks or hour:
+        dates += [c for c in named if sum(len(t) == 5 and t.isdecimal() for t in cells[c]) > 1]
         dates += [column for column in stamps if _all_midnight(cells[column])]
         stamps = [column for column in stamps if column not in dates]
     if stamps and not (dates and clocks):
@@ -134,7 +143,7 @@ def _candidates(grid: Grid, cells: dict[int, Texts]) -> list[Columns]:
     if "month" in parts and "day" in parts and (hour or clocks or "year" in parts):
         day = tuple(parts[part] for part in ("year", "month", "day") if part in parts)
         return [(*day, *(clocks[:1] or hour))]
-    return [(column,) for column in cells if _TIME_NAME.search(fold(grid.name(column)))]
+    return [(column,) for column in named]
 
 
 def _kind(texts: Texts) -> str | None:

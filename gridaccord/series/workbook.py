@@ -4,7 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
@@ -19,12 +19,14 @@ from gridaccord.series.reading import Reading, quote, quote_all
 
 class Workbook:
     def __init__(self, data: bytes, reading: Reading) -> None:
-        self._data = data
         self._grids: dict[tuple[str, int], Grid] = {}
-        with self._open(reading) as book:
+        with _openpyxl_errors(reading):
+            _refuse_large_archive(data, reading)
+            # It reads from memory, so there is nothing to close.
+            self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             self._heads = {
                 sheet.title: _read_rows(sheet, MAX_TITLE_LINES, reading)
-                for sheet in book.worksheets
+                for sheet in self._book.worksheets
             }
 
     def grid(self, column: str, reading: Reading) -> Grid:
@@ -51,8 +53,8 @@ class Workbook:
         return self._grids[found[0]]
 
     def _parse(self, name: str, index: int, reading: Reading) -> Grid:
-        with self._open(reading) as book:
-            rows = _read_rows(book[name], None, reading)
+        with _openpyxl_errors(reading):
+            rows = _read_rows(self._book[name], None, reading)
         body = rows[index + 1 :]
         cells = np.full((len(body), max(map(len, rows))), "", dtype=object)
         for place, row in enumerate(body):
@@ -61,31 +63,32 @@ class Workbook:
         titles = [" ".join(row) for row in rows[:index]]
         return Grid(rows[index], index + 1, titles, cells, lines, None, f"sheet {quote(name)}")
 
-    @contextmanager
-    def _open(self, reading: Reading) -> Iterator[Any]:
-        try:
-            # zipfile never unpacks more of a member than its entry declares.
-            with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
-                size = sum(entry.file_size for entry in archive.infolist())
-            if size > MAX_UNPACKED_BYTES:
-                raise reading.error(
-                    f"unpacks to {size / 1e6:,.0f} MB, over the limit of "
-                    f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB; save the sheet that you need as CSV"
-                )
-            with warnings.catch_warnings():
-                # openpyxl warns of styles and extensions that it would lose on saving.
-                warnings.simplefilter("ignore", UserWarning)
-                stream = io.BytesIO(self._data)
-                book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-                with closing(book):
-                    yield book
-        except InputError:
-            raise
-        except Exception as error:  # a damaged archive fails in any way that zip or XML can
-            raise reading.error(
-                f"is no readable xlsx workbook ({quote(str(error))}); "
-                "unpack it if it is an archive, or save it again as xlsx or CSV"
-            ) from None
+
+def _refuse_large_archive(data: bytes, reading: Reading) -> None:
+    # zipfile never unpacks more of a member than its entry declares.
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size = sum(entry.file_size for entry in archive.infolist())
+    if size > MAX_UNPACKED_BYTES:
+        raise reading.error(
+            f"unpacks to {size / 1e6:,.0f} MB, over the limit of {MAX_UNPACKED_BYTES / 1e6:,.0f} "
+            "MB; save the sheet that you need as CSV"
+        )
+
+
+@contextmanager
+def _openpyxl_errors(reading: Reading) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it would lose on saving.
+            warnings.simplefilter("ignore", UserWarning)
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive fails in any way that zip or XML can
+        raise reading.error(
+            f"is no readable xlsx workbook ({quote(str(error))}); "
+            "unpack it if it is an archive, or save it again as xlsx or CSV"
+        ) from None
 
 
 def _read_rows(sheet: Any, most: int | None, reading: Reading) -> list[list[str]]:
@@ -99,7 +102,9 @@ def _read_rows(sheet: Any, most: int | None, reading: Reading) -> list[list[str]
             row.pop()
         rows.append(row)
         width = max(width, len(row))
-        check_size(len(rows), width, reading)
+        check_size(len(rows), width if row else 0, reading)
+    while rows and not rows[-1]:
+        rows.pop()
     return rows
 
 
@@ -111,7 +116,9 @@ def _text(cell: object) -> str:
         text = repr(cell)
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(cell, datetime):
-        moment = (cell + timedelta(milliseconds=500)).replace(microsecond=0)
+        moment = cell
+        if cell.microsecond:
+            moment = (cell + timedelta(milliseconds=500)).replace(microsecond=0)
         if moment.year <= 1900:  # how a cell formatted as a time holds 24:00
             return "24:00" if moment.time() == time() else moment.time().isoformat()
         return moment.isoformat()

@@ -60,7 +60,8 @@ def _choose_zone(rows: Rows, naive: Flags, chosen: tzinfo | None, reading: Readi
     name = rows.times.name(rows.grid)
     prose = rows.prose()
     fixed = re.search(_FIXED, name, re.IGNORECASE)
-    certain = find_zone(fixed[0]) if fixed else None
+    # "Local time (UTC+1)" often means a zone with summer time, so the key may overrule it.
+    certain = UTC if fixed and find_zone(fixed[0]) == UTC else None
     source = quote(name)
     if re.fullmatch(r"\d{8}:\d{4}", rows.stamp_texts[0]) and any("PVGIS" in line for line in prose):
         certain, source = UTC, "the convention of PVGIS"
@@ -77,6 +78,8 @@ def _choose_zone(rows: Rows, naive: Flags, chosen: tzinfo | None, reading: Readi
     if len(stated) > 1:
         raise reading.error(f"names several zones ({quote_all(list(stated.values()))}); {ask}")
     for zone, text in stated.items():
+        if "local" in text.lower() and not isinstance(zone, ZoneInfo):
+            raise reading.error(f"{quote(text)} leaves open whether its clock changes; {ask}")
         reading.notes.append(f"stamps are read in {zone}, from {quote(text)}")
         return zone
     if not naive.all() or np.isinf(rows.stamps.offset).any():
