@@ -1,6 +1,7 @@
 """An EMS's side of one window: a new plan each round, the ξ flags, and the regret check."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gridaccord.errors import RunError
 from gridaccord.protocol.messages import Offer, Plan
 
 # Shares of the regret tolerance.
-EXACT_GAP = 0.02
+EXACT_GAP = 0.05
 WARM_GAP = 0.1
 WARM_GOOD_ENOUGH = 0.5
 # A light pull toward the last round picks one of equally cheap plans, so that ξ can hold.
@@ -50,9 +51,9 @@ class Negotiation:
             self._incumbent = self._values
 
     def answer(self, request: Plan) -> Offer:
-        before, regret_ok, regret_lowest = self._values, True, True
+        before, verdict = self._values, {}
         if request.kind == "regret":
-            regret_ok, regret_lowest = self._check_regret(request)
+            verdict = self._check_regret(request)
         else:
             self._values = self._replan(request)
         rules, watched = self._rules, self._layout.watched
@@ -67,8 +68,7 @@ class Negotiation:
             load_settled=bool(settled[0]),
             battery_settled=bool(settled[1]),
             generator_settled=bool(settled[2]),
-            regret_ok=regret_ok,
-            regret_lowest=regret_lowest,
+            **verdict,
         )
 
     def impose(self, values: Floats) -> None:
@@ -88,7 +88,8 @@ class Negotiation:
         if request.weight is not None and request.anchor_kw is not None:
             objective.quadratic[layout.net_import] = np.array(request.weight) / 2
             objective.centre[layout.net_import] = request.anchor_kw
-            device_weight += TIE_BREAK_SHARE_OF_WEIGHT * min(request.weight)
+            if request.kind != "commit":
+                device_weight += TIE_BREAK_SHARE_OF_WEIGHT * min(request.weight)
         last = self._values[layout.watched]
         objective.quadratic[layout.watched] = device_weight * np.isfinite(last)
         objective.centre[layout.watched] = np.nan_to_num(last)
@@ -150,7 +151,7 @@ class Negotiation:
         found = self._search.commit(objective, self._incumbent, gap, good_enough)
         return None if found is None else found.values
 
-    def _check_regret(self, request: Plan) -> tuple[bool, bool]:
+    def _check_regret(self, request: Plan) -> dict[str, Any]:
         """What re-solving at these prices, with no penalty, could save at most."""
         if self._incumbent is not self._values or np.isnan(self._values).any():
             raise RunError("the operator asked for a regret check before any commit")
@@ -167,4 +168,8 @@ class Negotiation:
         lowest = all(regret <= earlier.regret for earlier in self.checked.values())
         self.checked[request.round] = CheckedPlan(self._values, regret, gross)
         self._exact |= regret > tolerance
-        return regret <= tolerance, lowest
+        at_rest = True
+        if regret > tolerance:
+            moved = self._search.refine(costs, self._values)
+            at_rest = moved is None or costs.value(self._values) - costs.value(moved) <= tolerance
+        return {"regret_ok": regret <= tolerance, "regret_lowest": lowest, "at_rest": at_rest}

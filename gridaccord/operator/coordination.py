@@ -10,10 +10,13 @@ from gridaccord.operator.table import Answers, Posting, RoundTable
 from gridaccord.protocol.messages import RoundKind
 from gridaccord.scenario.public import CoordinationTable
 
+FORGET = 2
+TAIL = 0.0
 PAPER_N = 16
 PAPER_ALPHA = 0.5
 WARM_RELAX_ROUNDS = 1
 COLD_RELAX_ROUNDS = 40
+RECOMMIT_CAUTION = (1.0, 0.1)
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Opening:
 
     net_import_kw: Floats
     scarcity: Floats
+    firmness: Floats
     known_steps: int
     """The steps after these are guesses."""
 
@@ -31,8 +35,9 @@ class Agreement:
     round: int
     base_price: Floats
     scarcity: Floats
+    firmness: Floats
     net_import_kw: Floats
-    settled: bool
+    converged: bool
     regretful: int
     solver_gap: float | None = None
 
@@ -53,6 +58,7 @@ class Coordination:
             self._last,
             table.fixed_kw,
             opening.scarcity,
+            opening.firmness,
             settings.xi[1],
             accelerate=not self._paper,
         )
@@ -72,38 +78,43 @@ class Coordination:
     def agree(self) -> Agreement:
         if not self._paper:
             self._relax()
-        best: Agreement | None = None
-        seen: list[Floats] = []
-        committing = list(range(self._members))
-        for attempt in range(self._settings.max_commits + 1):
-            settled = self._settle(committing, attempt)
-            scarcity = self._search.scarcity(self._last)
-            price = (
-                self._table.tariff.base(self._last.sum(axis=0) + self._table.fixed_kw) + scarcity
+        everyone = list(range(self._members))
+        best, check = self._check(self._settle(self._round(everyone)))
+        seen, repeats = [self._last], 0
+        for attempt in range(self._settings.max_commits):
+            if not check.regretful or repeats == len(RECOMMIT_CAUTION) or not self._has_room(3):
+                break
+            if not check.at_rest:
+                self._strictness_kw = min(self._strictness_kw, self._search.residual_kw) / 10
+            # Moving together is what makes like members cycle, so after a repeat they take turns.
+            movers = (
+                [check.regretful[attempt % len(check.regretful)]] if repeats else check.regretful
             )
-            check = self._table.ask(Posting(["regret"] * self._members, price))
-            found = Agreement(
-                check.round, price, scarcity, check.net_import_kw, settled, len(check.regretful)
-            )
-            if best is None or _is_better(found, best, check):
+            found, check = self._check(self._settle(self._round(movers, RECOMMIT_CAUTION[repeats])))
+            if _is_better(found, best, check):
                 best = found
-            repeats = sum(
-                np.allclose(self._last, earlier, 0, self._settings.xi[1]) for earlier in seen
+            near_kw = 10 * self._search.tolerance_kw
+            repeats += check.at_rest and any(
+                np.allclose(self._last, old, 0, near_kw) for old in seen
             )
             seen.append(self._last)
-            if (
-                not check.regretful
-                or repeats > min(len(check.regretful), 2)
-                or not self._has_room(3)
-            ):
-                break
-            # Moving together is what makes identical members cycle, so a repeat takes turns.
-            committing = check.regretful
-            if repeats:
-                committing = [committing[attempt % len(committing)]]
-            self._strictness_kw = min(self._strictness_kw, self._search.residual_kw) / 3
-        assert best is not None
         return best
+
+    def _check(self, settled: bool) -> tuple[Agreement, Answers]:
+        """The regret round, at the prices that the plans themselves lead to."""
+        table, scarcity = self._table, self._search.scarcity(self._last)
+        price = table.tariff.base(self._last.sum(axis=0) + table.fixed_kw) + scarcity
+        check = table.ask(Posting(["regret"] * self._members, price))
+        converged = settled and check.at_rest
+        return Agreement(
+            check.round,
+            price,
+            scarcity,
+            self._search.firmness(),
+            self._last,
+            converged,
+            len(check.regretful),
+        ), check
 
     def _relax(self) -> None:
         warm = self._opening.known_steps > 0
@@ -116,21 +127,14 @@ class Coordination:
                 break
             if max(search.residual_kw, search.mismatch_kw) <= rough_kw:
                 break
-            self._round(["relax"] * self._members)
+            self._ask(["relax"] * self._members)
             rounds += 1
 
-    def _settle(self, committing: list[int], attempt: int) -> bool:
-        """Commit, then go on until the ξ tests hold and the utility's limits are kept."""
-        later: RoundKind = "paper" if self._paper else "refine"
-        first: RoundKind = "paper" if self._paper else "commit"
-        self._search.forget()
-        answers = self._round(
-            [first if row in committing else later for row in range(self._members)],
-            len(committing) / self._members if attempt else 1.0,
-        )
-        self._search.forget()
+    def _settle(self, answers: Answers) -> bool:
+        """Go on until the ξ tests hold and the utility's limits are kept."""
         while not (settled := self._is_settled(answers)) and self._has_room(2):
-            answers = self._round([later] * self._members)
+            # A limit that the committed units cannot keep calls for more units, not for any price.
+            answers = self._round(list(range(self._members)) if self._search.stuck else [])
         return settled
 
     def _is_settled(self, answers: Answers) -> bool:
@@ -144,17 +148,32 @@ class Coordination:
             )
         )
 
-    def _round(self, kinds: list[RoundKind], commit_share: float = 1.0) -> Answers:
+    def _round(self, movers: list[int], caution: float | None = None) -> Answers:
+        """The `movers` may change their on/off decisions; the others keep theirs."""
+        kinds: list[RoundKind] = ["paper" if self._paper else "refine"] * self._members
+        weight = self._search.weight()
+        if self._paper or not movers:
+            return self._ask(kinds, weight)
+        for row in movers:
+            kinds[row] = "commit"
+        weight[movers] = self._search.commit_weight(movers, caution)
+        if caution or FORGET:
+            self._search.forget()
+        answers = self._ask(kinds, weight)
+        if caution or FORGET > 1:
+            self._search.forget()
+        return answers
+
+    def _ask(self, kinds: list[RoundKind], weight: Floats | None = None) -> Answers:
         search = self._search
         if self._passive:
             posting = Posting(kinds, search.posted_price())
         elif self._paper:
             posting = Posting(kinds, search.posted_price(), device_weight=self._paper_penalty())
         else:
-            weight = search.weight()
-            weight[np.array(kinds) == "commit"] *= commit_share
+            weight = search.weight() if weight is None else weight
             if not self._table.rounds:
-                weight[:, self._opening.known_steps :] = 0
+                weight[:, self._opening.known_steps :] *= TAIL
             posting = Posting(kinds, search.posted_price(), search.anchor_kw, weight)
         answers = self._table.ask(posting)
         self._last = answers.net_import_kw
@@ -174,9 +193,9 @@ class Coordination:
 
 
 def _is_better(found: Agreement, best: Agreement, check: Answers) -> bool:
-    if (found.settled, found.regretful) == (best.settled, best.regretful):
+    if (found.converged, found.regretful) == (best.converged, best.regretful):
         return check.regrets_fell
-    return (not found.settled, found.regretful) < (not best.settled, best.regretful)
+    return (not found.converged, found.regretful) < (not best.converged, best.regretful)
 
 
 def coordinate(table: RoundTable, settings: CoordinationTable, opening: Opening) -> Agreement:

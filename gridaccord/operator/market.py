@@ -60,8 +60,9 @@ class Market:
                 "step": step,
                 "base_price": agreement.base_price.tolist(),
                 "scarcity": agreement.scarcity.tolist(),
-                "settled": agreement.settled,
-                "equilibrium": not agreement.regretful,
+                "firmness": agreement.firmness.tolist(),
+                "converged": agreement.converged,
+                "equilibrium": agreement.converged and not agreement.regretful,
             }
         price = np.array(self._window["base_price"][step - self._window["step"] :])
         tariff = Tariff.for_window(self._scenario, step, len(price))
@@ -108,7 +109,13 @@ class Market:
             if not present:
                 nobody = np.zeros((0, steps))
                 return Agreement(
-                    0, tariff.base(table.fixed_kw), np.zeros(steps), nobody, False, 0
+                    0,
+                    tariff.base(table.fixed_kw),
+                    np.zeros(steps),
+                    np.zeros(steps),
+                    nobody,
+                    False,
+                    0,
                 ), {}
             try:
                 agreement = self._solve_window(
@@ -140,7 +147,10 @@ class Market:
         scarcity = np.zeros(steps)
         scarcity[: len(known)] = known
         net_kw = np.array([self._last_plan(name, step, steps) for name in present])
-        return Opening(net_kw, scarcity, len(known))
+        firmness = np.zeros(steps)
+        if known:
+            firmness[: len(known)] = self._window["firmness"][-len(known) :]
+        return Opening(net_kw, scarcity, firmness, len(known))
 
     def _record(
         self,
@@ -177,7 +187,7 @@ class Market:
             | _rounded({"base_price": price[0], "buy_price": buy, "sell_price": sell})
             | _rounded({"utility_kw": utility_kw[0], "fast_kw": fast_kw})
             | {"rounds": len(self._rounds)}
-            | {"converged": self._window["settled"] and self._window["equilibrium"]}
+            | {"converged": self._window["converged"]}
             | {"equilibrium": self._window["equilibrium"]}
             | _rounded(
                 {

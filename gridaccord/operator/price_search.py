@@ -12,6 +12,7 @@ LIMIT_STEP = 0.3
 PRICE_REACH = (-1e2, 1e4)
 """How far, in typical prices, a price is moved before its limit counts as out of reach."""
 SHARE_BY_SIZE = 0.5
+GROW = 3
 ADAPT_EVERY = 3
 ADAPT_RATIO = 5.0
 
@@ -25,6 +26,7 @@ class PriceSearch:
         anchor_kw: Floats,
         fixed_kw: Floats,
         scarcity: Floats,
+        firmness: Floats,
         tolerance_kw: float,
         *,
         accelerate: bool,
@@ -49,6 +51,8 @@ class PriceSearch:
         self._price = tariff.base(utility_kw.clip(self._min_kw, self._max_kw)) + scarcity
         self._stiffen(scarcity != 0)
         self._rounds = 0
+        self._firmness = firmness.copy()
+        self.stuck = False
         self.mismatch_kw = np.inf
         self.residual_kw = np.inf
 
@@ -76,6 +80,22 @@ class PriceSearch:
     def weight(self) -> Floats:
         return self.tariff.buy_factor * self.tariff.step_hours * self.step / self._share
 
+    def commit_weight(self, movers: list[int], caution: float | None) -> Floats:
+        """Full caution is the movers' own effect on the price: no move then raises the potential."""
+        unit = self.tariff.buy_factor * self.tariff.step_hours
+        step = np.maximum(self.step, self._firmness)
+        if caution is None:
+            return unit * step / self._share[movers]
+        share = self._share[movers] / self._share[movers].sum()
+        return (
+            unit
+            * np.maximum(caution * np.maximum(self.tariff.price_slope, self.step), self._firmness)
+            / share
+        )
+
+    def firmness(self) -> Floats:
+        return self._firmness.copy()
+
     def scarcity(self, net_import_kw: Floats) -> Floats:
         supply_kw, price = self._supply(self._price, self._total_kw(net_import_kw))
         return np.where(self._at_limit(supply_kw), price - self.tariff.base(supply_kw), 0.0)
@@ -97,6 +117,7 @@ class PriceSearch:
     def update(self, net_import_kw: Floats) -> None:
         """Take in the answers to `posted_price` and `weight`."""
         self._rounds += 1
+        self.stuck = False
         _, price = self._supply(self._price, self._total_kw(self.anchor_kw))
         utility_kw = self._total_kw(net_import_kw)
         supply_kw, _ = self._supply(price, utility_kw)
@@ -106,7 +127,7 @@ class PriceSearch:
         self.mismatch_kw = float(mismatch_kw.max())
         self.residual_kw = float(np.abs(moved_kw).max(initial=0))
         changed = self._stiffen((mismatch_kw > self.tolerance_kw) & (self.step < self._limit_step))
-        if self._rounds % ADAPT_EVERY == 0 or self.step.max() > 4 * self._limit_step:
+        if self._rounds % ADAPT_EVERY == 0 or self.step.max() > self._limit_step:
             changed |= self._rebalance(mismatch_kw, np.abs(moved_kw).sum(axis=0))
         changed |= self._give_up(price, mismatch_kw)
         if changed or not self._accelerator or not self.step.all():
@@ -125,8 +146,10 @@ class PriceSearch:
         """Longer price steps where nobody yields, and shorter again once somebody does."""
         stuck = (mismatch_kw > self.tolerance_kw) & (mismatch_kw > ADAPT_RATIO * moved_kw)
         loose = (self.step > self._limit_step) & (moved_kw > ADAPT_RATIO * mismatch_kw)
-        self.step = np.where(stuck, self.step * 4, self.step)
-        self.step = np.where(loose, np.maximum(self.step / 4, self._limit_step), self.step)
+        self.step = np.where(stuck, self.step * GROW, self.step)
+        self.stuck = bool(stuck.any())
+        self._firmness[stuck] = np.maximum(self._firmness, self.step)[stuck]
+        self.step = np.where(loose, np.maximum(self.step / GROW, self._limit_step), self.step)
         return bool(stuck.any() or loose.any())
 
     def _give_up(self, price: Floats, mismatch_kw: Floats) -> bool:

@@ -39,6 +39,7 @@ class Answers:
     settled: bool
     """All four ξ tests hold."""
     regretful: list[int]
+    at_rest: bool
     regrets_fell: bool
     """Each member with too much regret has less than at any earlier check."""
 
@@ -115,6 +116,7 @@ class RoundTable:
             utility_kw=utility_kw,
             settled=all(xi_passed),
             regretful=np.flatnonzero(~flags[:, 3]).tolist(),
+            at_rest=all(offer.at_rest for offer in ordered),
             regrets_fell=all(offer.regret_ok or offer.regret_lowest for offer in ordered),
         )
 

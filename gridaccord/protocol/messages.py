@@ -138,6 +138,8 @@ class Offer(Message):
     """In a regret round: re-solving at these prices would save no more than the tolerance."""
     regret_lowest: bool = True
     """In a regret round: no earlier check of this window found a smaller regret."""
+    at_rest: bool = True
+    """In a regret round: any regret above the tolerance comes from on/off decisions alone."""
 
 
 class Metered(Message):

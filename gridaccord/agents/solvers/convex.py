@@ -9,6 +9,10 @@ from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE, Objective
 from gridaccord.agents.solvers.program import Program
 from gridaccord.arrays import Floats
 
+# Costs are rescaled to this size, whatever the currency. Near 1, PIQP's own regularisation
+# outweighs the penalties, and it stalls short of the accuracy that ξ needs.
+TYPICAL_COST = 300.0
+
 
 def _diagonal(entries: Floats) -> sparse.csc_matrix:
     """Zeros are stored too, so that the pattern outlives any change of weights."""
@@ -20,14 +24,18 @@ class LiveQp:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._solver: piqp.SparseSolver | None = None
+        self._cost_scale = 1.0
         self._hessian = _diagonal(np.zeros(len(program.lower)))
 
     def solve(self, objective: Objective) -> Floats | None:
         program = self._program
         if not len(program.lower):
             return np.zeros(0)
-        hessian = 2 * objective.quadratic
-        slope = objective.linear - hessian * objective.centre
+        costs = np.abs(objective.linear[objective.linear != 0])
+        if self._solver is None and len(costs):
+            self._cost_scale = TYPICAL_COST / float(np.median(costs))
+        hessian = 2 * self._cost_scale * objective.quadratic
+        slope = self._cost_scale * objective.linear - hessian * objective.centre
         reweighted = not np.array_equal(hessian, self._hessian.data)
         self._hessian.data[:] = hessian
         if self._solver is None:
@@ -47,9 +55,11 @@ class LiveQp:
         equal = program.row_lower == program.row_upper
         solver = piqp.SparseSolver()
         solver.settings.max_iter = 60
+        solver.settings.eps_abs = 1e-7
         solver.settings.eps_rel = 1e-11
+        solver.settings.eps_duality_gap_abs = 1e-6
         solver.settings.eps_duality_gap_rel = 1e-12
-        solver.settings.preconditioner_reuse_on_update = True
+        solver.settings.preconditioner_iter = 0
         solver.setup(
             self._hessian,
             slope,

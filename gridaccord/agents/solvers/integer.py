@@ -1,5 +1,7 @@
 """SCIP through pyscipopt, on a linear outer approximation of the quadratic costs."""
 
+from typing import Any
+
 import numpy as np
 import pyscipopt
 
@@ -16,6 +18,10 @@ LIGHT_SETTINGS = {
     "presolving/maxrestarts": 0,
     "separating/maxroundsroot": 5,
     "separating/maxrounds": 1,
+    # Strong branching costs more than the few nodes that it saves here.
+    "branching/pscost/priority": 100_000,
+    # Unlike the time limit, this one gives the same plan on every machine.
+    "limits/totalnodes": 20_000,
 }
 MAX_TANGENTS_A_SIDE = 12
 
@@ -27,14 +33,36 @@ def _finite(bound: float) -> float | None:
 def tangent_points(objective: Objective, guesses: list[Floats], gap: float) -> dict[int, Floats]:
     """For each quadratic term: the guesses, and ever wider steps to both sides of the first."""
     curved = np.flatnonzero(objective.quadratic)
+    reach = np.abs(guesses[0]).max(initial=0)
     points = {}
     for column in curved:
         # Between tangents h apart a term is short by at most q·h²/4; they share half the gap.
         spacing = np.sqrt(2 * gap / len(curved) / objective.quadratic[column])
         offsets = spacing * 2.0 ** np.arange(MAX_TANGENTS_A_SIDE)
+        offsets = offsets[offsets < 2 * reach]
         known = [guess[column] for guess in guesses]
         points[int(column)] = np.concatenate([known, known[0] - offsets, known[0] + offsets])
     return points
+
+
+def _add_tangent_envelope(
+    scip: pyscipopt.Model, variable: Any, curvature: float, centre: float, points: Floats
+) -> list[tuple[Any, float, float]]:
+    """Charge curvature·(x − centre)² by its tangents, as segments out from the centre.
+
+    Slopes go into the objective: as rows, small ones upset the LP solver. Returns each
+    segment's variable, signed start and length.
+    """
+    segments, link = [], {pyscipopt.scip.Term(variable): 1.0}
+    for side in (1.0, -1.0):
+        touches = np.unique(np.append((side * (points - centre)).clip(min=0).round(4), 0.0))
+        edges = np.concatenate([[0.0], (touches[1:] + touches[:-1]) / 2, [np.inf]])
+        for touch, first, length in zip(touches, edges, np.diff(edges), strict=False):
+            segment = scip.addVar(ub=_finite(length), obj=2 * curvature * touch)
+            link[pyscipopt.scip.Term(segment)] = -side
+            segments.append((segment, side, first, length))
+    scip.addCons(pyscipopt.ExprCons(pyscipopt.Expr(link), centre, centre))
+    return segments
 
 
 def solve_milp(
@@ -66,23 +94,24 @@ def solve_milp(
         rows[row][terms[column]] = coefficient
     for entries, lower, upper in zip(rows, program.row_lower, program.row_upper, strict=True):
         scip.addCons(pyscipopt.ExprCons(pyscipopt.Expr(entries), _finite(lower), _finite(upper)))
-    heights = {}
-    for column, points in tangents.items():
-        curvature, centre = objective.quadratic[column], objective.centre[column]
-        heights[column] = scip.addVar(obj=1)
-        height = pyscipopt.scip.Term(heights[column])
-        for point in np.unique(points.clip(program.lower[column], program.upper[column]).round(6)):
-            slope = 2 * curvature * (point - centre)
-            below = pyscipopt.Expr({height: 1.0, terms[column]: -slope})
-            scip.addCons(
-                pyscipopt.ExprCons(below, curvature * (point - centre) ** 2 - slope * point)
-            )
+    envelopes = {
+        column: _add_tangent_envelope(
+            scip,
+            variables[column],
+            objective.quadratic[column],
+            objective.centre[column],
+            points.clip(program.lower[column], program.upper[column]),
+        )
+        for column, points in tangents.items()
+    }
     if start is not None:
         guess = scip.createSol()
         for variable, value in zip(variables, start, strict=True):
             guess[variable] = value
-        for column, variable in heights.items():
-            guess[variable] = objective.quadratic[column] * (start - objective.centre)[column] ** 2
+        for column, segments in envelopes.items():
+            for segment, side, first, length in segments:
+                reach = side * (start[column] - objective.centre[column]) - first
+                guess[segment] = min(max(reach, 0.0), length)
         scip.addSol(guess)
     try:
         scip.optimizeNogil()
