@@ -1,3 +1,24 @@
 """Distributed model-predictive scheduling of microgrids that keep their data private."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from gridaccord.errors import InputError, RunError
+
 __version__ = "0.1.0"
+__all__ = ["ForecastRequest", "InputError", "Run", "RunError", "Scenario"]
+
+if TYPE_CHECKING:
+    from gridaccord.agents.forecaster import ForecastRequest
+    from gridaccord.api import Run, Scenario
+else:
+    # Loaded on first use: the operator imports this package too, and must stay light.
+    _HOMES = {"ForecastRequest": "agents.forecaster", "Run": "api", "Scenario": "api"}
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

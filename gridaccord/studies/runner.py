@@ -1,0 +1,141 @@
+"""Carry out a study: run what is still to run, here or on a cluster, then write and show it."""
+
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from gridaccord.errors import InputError, RunError
+from gridaccord.launch.cluster import Client, connect_cluster, simulate_on_cluster, worker_count
+from gridaccord.launch.simulate import run_simulation
+from gridaccord.store.files import lock_folder, writing_to
+from gridaccord.studies.designs import design_study
+from gridaccord.studies.folder import (
+    REPORT_FILE,
+    choose_folder,
+    finished_steps,
+    refuse_other_work,
+    unfinished_runs,
+)
+from gridaccord.studies.outcomes import read_outcomes
+from gridaccord.studies.progress import StudyProgress
+from gridaccord.studies.report import write_results
+from gridaccord.studies.study import Definition, PlannedRun, save_study
+from gridaccord.studies.terminal import print_outcomes
+from gridaccord.view.output import Mode, PlainLog
+from gridaccord.wording import counted
+
+
+def run_study(
+    definition: Definition, path: Path, *, out: Path | None, view: Mode, cluster: str | None = None
+) -> Path:
+    """Return the study's folder. Calling this again goes on from the last finished step."""
+    study, warnings = design_study(definition, path)
+    folder = out or choose_folder(study)
+    refuse_other_work(study, path, folder)
+    with ExitStack() as stack:
+        # Closed last: its threads end only once the client has gone.
+        threads = stack.enter_context(ExitStack())
+        needs_cluster = cluster and unfinished_runs(study, folder)
+        client = stack.enter_context(connect_cluster(str(cluster))) if needs_cluster else None
+        stack.enter_context(lock_folder(folder))
+        pending, runs = unfinished_runs(study, folder), study.runs()
+        with writing_to(folder):
+            save_study(study, folder)
+            if pending:
+                (folder / REPORT_FILE).unlink(missing_ok=True)
+        if view != "quiet":
+            for warning in warnings:
+                PlainLog(sys.stderr).write(f"warning: {warning}")
+            PlainLog(sys.stdout).write(_opening(definition, folder, len(runs), len(pending)))
+        steps = {run.folder: finished_steps(run, folder) for run in runs}
+        with _telling_how_to_go_on(folder), StudyProgress(study, steps, view) as progress:
+            if client is None:
+                _run_here(pending, path, folder, progress)
+            else:
+                pool = ThreadPoolExecutor(worker_count(client))
+                threads.callback(pool.shutdown)
+                _run_on_cluster(pending, path, folder, progress, client, pool)
+            progress.describe("writing the report")
+            outcomes = read_outcomes(folder)
+            with writing_to(folder):
+                write_results(outcomes)
+    if view != "quiet":
+        print_outcomes(outcomes)
+    return folder
+
+
+def _opening(definition: Definition, folder: Path, runs: int, pending: int) -> str:
+    done = f", {runs - pending:,} finished before" if pending < runs else ""
+    return f"{definition.kind} {definition.scenario}: {counted(runs, 'run')}{done}, in {folder}"
+
+
+def _run_here(
+    pending: Sequence[PlannedRun], path: Path, folder: Path, progress: StudyProgress
+) -> None:
+    """One after another, since each run already has a process for every microgrid."""
+    for run in pending:
+        progress.begin(run)
+        out = folder / run.folder
+        with _naming(run):
+            run_simulation(
+                path,
+                run.overrides,
+                out=out,
+                steps=run.variant.steps,
+                resume=out.exists(),
+                view="quiet",
+                report=False,
+                on_step=lambda step, run=run: progress.advance(run, step + 1),  # type: ignore[misc]
+            )
+        progress.finish(run)
+
+
+def _run_on_cluster(
+    pending: Sequence[PlannedRun],
+    path: Path,
+    folder: Path,
+    progress: StudyProgress,
+    client: Client,
+    pool: ThreadPoolExecutor,
+) -> None:
+    """After a failure no run starts, but those under way come home."""
+
+    def place(run: PlannedRun) -> None:
+        out, steps = folder / run.folder, run.variant.steps
+        with _naming(run):
+            simulate_on_cluster(
+                client, path, run.overrides, out=out, steps=steps, resume=out.exists()
+            )
+
+    progress.describe("on the cluster")
+    futures = {pool.submit(place, run): run for run in pending}
+    try:
+        for future in as_completed(futures):
+            future.result()
+            progress.finish(futures[future])
+    except BaseException as error:
+        pool.shutdown(wait=isinstance(error, Exception), cancel_futures=True)
+        raise
+
+
+@contextmanager
+def _naming(run: PlannedRun) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError) as error:
+        raise type(error)(f"run {run.folder}: {error}") from error
+
+
+@contextmanager
+def _telling_how_to_go_on(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError, OSError, KeyboardInterrupt) as error:
+        # In place of a single run's advice, whose --resume a study does not have.
+        error.__notes__ = [
+            f"Finished steps are kept in {shlex.quote(str(folder))}. The same command goes on."
+        ]
+        raise
