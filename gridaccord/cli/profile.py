@@ -25,6 +25,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "sheet": {"metavar": "NAME"},
     "encoding": {"metavar": "NAME"},
     "decimal": {"choices": (".", ","), "metavar": "MARK"},
+    "missing": {"action": "append", "metavar": "TEXT"},
     "where": {"action": "append", "metavar": "COLUMN=TEXT"},
     "block": {"type": int, "metavar": "N"},
     "time_column": {"action": "append", "metavar": "NAME"},

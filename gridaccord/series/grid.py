@@ -45,6 +45,13 @@ class Grid:
     def row_text(self, row: int) -> str:
         return " ".join(cell.strip() for cell in self.cells[row] if cell.strip())
 
+    def said_to_be_in(self, column: int) -> str:
+        """From a title such as "Units: time in UTC, output in kW"."""
+        said = re.search(
+            rf"(?<!\w){re.escape(self.name(column))} in ([^\s,;]+)", "\n".join(self.titles)
+        )
+        return said[1].rstrip(".") if said else ""
+
     def find(self, name: str, key: str, reading: Reading) -> int:
         found = matching_columns(self.header, name)
         if not found:

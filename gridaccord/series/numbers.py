@@ -36,6 +36,7 @@ class Numbers:
 
 def parse_numbers(rows: Rows, reading: Reading) -> Numbers:
     codes, distinct = pd.factorize(rows.grid.texts(rows.column, rows.index))
+    distinct = np.where(np.isin(distinct, reading.keys.missing), "", distinct)
     plain = all(_PLAIN.fullmatch(text) for text in distinct if text)
     cells, units = (list(distinct), set()) if plain else _undress(distinct)
 
@@ -60,7 +61,7 @@ def parse_numbers(rows: Rows, reading: Reading) -> Numbers:
         values = np.array([_value(cell, mark) for cell in cells])
     if (unreadable := np.flatnonzero(np.abs(values) > _LARGEST)).size:
         text, other = distinct[unreadable[0]], "," if mark == "." else "."
-        problem = "is no usable number; correct the cell, or empty it to make it a gap"
+        problem = f"is no usable number; correct it, or make it a gap with {reading.key('missing')}"
         if abs(_value(cells[unreadable[0]], other)) <= _LARGEST:
             problem = f"does not fit the decimal {_NAMES[mark]}; " + (
                 f"check {reading.key('decimal')}"

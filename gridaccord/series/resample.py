@@ -45,7 +45,10 @@ def range_problem(
     others = f" (one of {len(outside):,} values out of range)" if len(outside) > 1 else ""
     if value < 0:
         flip = reading.setting("scale", -1)
-        problem = f"below zero{others}; {clip} takes such values for 0, and {flip} flips the sign"
+        problem = (
+            f"below zero{others}; {clip} takes such values for 0, {flip} flips the sign, and "
+            f"{reading.key('missing')} names a mark for no value"
+        )
     else:
         keys = f"{reading.key('unit')} and {reading.key('rated_kw')}"
         problem = f"above the rating of {rated_kw:g} kW{others}; check {keys}, or set {clip}"

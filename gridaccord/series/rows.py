@@ -53,7 +53,8 @@ def select_rows(grid: Grid, column: int, reading: Reading) -> Rows:
         ends = join_cells(grid, times.end, index) if times.end else None
         if len(grid.memo) >= 8:
             grid.memo.clear()
-        grid.memo[memo_key] = texts, parse_stamps(texts, ends, grid.lines[index], reading)
+        parsed = parse_stamps(times.name(grid), texts, ends, grid.lines[index], reading)
+        grid.memo[memo_key] = texts, parsed
     texts, stamps = grid.memo[memo_key]
     stamped = np.isfinite(stamps.wall)
     _account_for_unstamped(grid, column, index, texts, stamped, reading)

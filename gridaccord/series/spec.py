@@ -20,6 +20,8 @@ class ReadingKeys(Table):
     """The code page of a text file that is neither Unicode nor cp1252, such as `cp1251`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where numbers such as 1.234 leave it open."""
+    missing: list[str] = Field([])
+    """Cell texts that stand for no value, such as `["-9999"]`; those with no digit always do."""
     where: dict[str, str] = Field({})
     """Keeps the rows whose named columns hold these texts; `*` stands for any text."""
     block: int | None = Field(None, ge=1)
@@ -34,7 +36,7 @@ class ReadingKeys(Table):
     """The zone of stamps that have none: `Europe/Berlin`, or `UTC+01:00` for a fixed clock."""
     stamp: Literal["start", "end", "within"] | None = None
     """Where a stamp lies in its interval; `within` takes 00:11 for the hour from 00:00."""
-    interval_minutes: float | None = Field(None, ge=1 / 60, le=527_040)
+    interval_minutes: float | None = Field(None, ge=0.01, le=527_040)
     """The longest time that one row stands for, where rows are unevenly spaced."""
     typical_year: bool = False
     """Ignores the file's years and lays its days on the run's, as for a file with no year."""

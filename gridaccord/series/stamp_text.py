@@ -11,15 +11,19 @@ FIRST_YEAR, LAST_YEAR = 1900, 2200
 NO_YEAR = 2000
 """Stands in for a missing year; it has a 29 February."""
 
+# English, German, Dutch and French; any three letters or more that fit one month will do.
 _MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
+    *("january januar januari janvier", "february februar februari février"),
+    *("march märz mrz maart mrt mars", "april avril", "may mai mei", "june juni juin"),
+    *("july juli juillet", "august augustus août", "september septembre"),
+    *("october oktober octobre", "november novembre", "december dezember décembre"),
 )
-_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_NAME = r"[a-zäéû]{3,9}\.?"
 _DATE = (
     r"\d{1,4}[-/.年] ?\d\d?[-/.月] ?\d{1,4}(?![\d:])[.日]?|\d{8}"
     rf"|\d\d?[-. ]*{_NAME}(?:[-, ]*(?:\d{{4}}|\d\d)(?![\d:]))?"
-    rf"|{_NAME}[- ]\d\d?(?![\d:])(?:,? \d{{4}})?"
+    # With neither year nor time, Jan-24 may be a month.
+    rf"|{_NAME}[- ]\d\d?(?:,? \d{{4}}|(?=,? +\d))"
     r"|(?:--\d\d-\d\d|\d\d?[-/]\d\d?|\d\d?\.\d\d?\.)(?= +\d\d?:|$)|\d{4}-\d\d$"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
@@ -132,10 +136,11 @@ def parse_day(text: str, order: str) -> int | None:
 def _fields(text: str) -> list[str]:
     if len(text) == 8 and text.isdecimal():
         return [text[:4], text[4:6], text[6:]]
-    return re.findall(r"\d+|[A-Za-z]+", text)
+    return re.findall(r"\d+|[A-Za-zäéûÄÉÛ]+", text)
 
 
 def _month(text: str) -> int:
     if text.isdecimal():
         return int(text)
-    return next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(text.lower())), 0)
+    fitting = [month for month, names in enumerate(_MONTHS, 1) if f" {text.lower()}" in f" {names}"]
+    return fitting[0] if len(fitting) == 1 else 0

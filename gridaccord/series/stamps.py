@@ -15,6 +15,7 @@ from gridaccord.series.grid import Ints, Texts
 from gridaccord.series.reading import DAY, Reading, quote
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_NAMED_ORDERS = {"dmy": r"(?<!yy\W)(dd|tt)\Wmm", "mdy": r"(?<!yy\W)mm\Wdd", "ymd": r"yy\Wmm\Wdd"}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?(?:Z|[-+]\d\d:\d\d)?")
 _TIGHT_RANGE = re.compile(r"(.*\d\d?:\d\d)-(\d\d?:\d\d)")
 _SPREADSHEET_EPOCH = -25_569 * DAY
@@ -39,14 +40,16 @@ class Stamps:
         )
 
 
-def parse_stamps(texts: Texts, ends: Texts | None, lines: Ints, reading: Reading) -> Stamps:
+def parse_stamps(
+    name: str, texts: Texts, ends: Texts | None, lines: Ints, reading: Reading
+) -> Stamps:
     if reading.keys.time_format is not None:
         return _parse_formatted(texts, reading.keys.time_format)
     if (numeric := _parse_numeric(texts)) is not None:
         return numeric
     starts, written_ends = _split_ranges(texts)
     days, clocks = _split(starts)
-    order = _choose_order(days, texts, lines, reading)
+    order = reading.keys.date_order or _choose_order(name, days, texts, lines, reading)
     day = _each(days, lambda text: stamp_text.parse_day(text, order))
     seconds, offset = _parse_clocks(clocks)
     wall = day * DAY + seconds
@@ -56,8 +59,10 @@ def parse_stamps(texts: Texts, ends: Texts | None, lines: Ints, reading: Reading
         length = _parse_ends(end_texts, day, order) - wall
         length[length % 60 == 59] += 1  # ends written as 00:14:59
         length[~(length > 0)] = np.nan
+    dated = _each(days, lambda text: bool(text) and stamp_text.has_year(text)) == 1
+    has_year = bool(2 * (dated & np.isfinite(wall)).sum() >= np.isfinite(wall).sum())
+    wall[dated != has_year] = np.nan
     readable = np.flatnonzero(np.isfinite(wall))
-    has_year = not len(readable) or stamp_text.has_year(days[readable[0]])
     example = days[readable[0]] if len(readable) else ""
     needs_order = re.fullmatch(r"\d\d?\W+\d\d?\W*\d*\W*", example)
     counts_to_24 = bool((seconds[readable] == DAY).any() and not (seconds[readable] == 0).any())
@@ -109,9 +114,7 @@ def _parse_ends(texts: Texts, start_day: Floats, order: str) -> Floats:
     return np.where(texts == "", np.nan, (day + next_midnight) * DAY + seconds)
 
 
-def _choose_order(days: Texts, texts: Texts, lines: Ints, reading: Reading) -> str:
-    if reading.keys.date_order is not None:
-        return reading.keys.date_order
+def _choose_order(name: str, days: Texts, texts: Texts, lines: Ints, reading: Reading) -> str:
     distinct = [day for day in pd.unique(days) if re.match(r"\d\d?\W+\d", day)]
     fields = [re.findall(r"\d+", day) for day in distinct]
     orders = ["dmy", "mdy"]
@@ -122,6 +125,7 @@ def _choose_order(days: Texts, texts: Texts, lines: Ints, reading: Reading) -> s
     readings = {order: [stamp_text.parse_day(day, order) for day in distinct] for order in orders}
     fewest = min(found.count(None) for found in readings.values())
     best = [order for order in orders if readings[order].count(None) == fewest]
+    best = [order for order in best if re.search(_NAMED_ORDERS[order], name.lower())] or best
     for place, day in enumerate(distinct):
         if len({readings[order][place] for order in best}) > 1:
             row = int(np.argmax(days == day))

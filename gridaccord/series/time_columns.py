@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
 from gridaccord.series.grid import Grid, Ints, Texts, fold
 from gridaccord.series.reading import Reading
-from gridaccord.series.stamp_text import parse_clock, split_stamp, stamp_kind
+from gridaccord.series.stamp_text import NO_YEAR, parse_clock, split_stamp, stamp_kind
 
 Columns = tuple[int, ...]
 
@@ -17,9 +17,10 @@ _PARTS = {
     "year": "year|yr|yyyy|jahr|jaar|année|año",
     "month": "month|mo|mon|mm|monat|maand|mois|mes",
     "day": "day|dy|dd|tag|dag|jour|día|dia",
-    "hour": "(?:hour|hr|hh|he|stunde|uur|heure|hora)(?:end|ending|beginning|ofday)?(?:utc)?",
+    "hour": "(?:hours?|hr|hh|he|stunde|uur|heure|hora)(?:end|ending|beginning|ofday)?(?:utc)?",
     "minute": "minutes?|min|minuut|minuto",
 }
+_HOUR_OF_YEAR = "(?:hours?|hr|stunde)(?:of(?:the)?year|index)?"
 _START = {
     "start",
     "starting",
@@ -63,7 +64,7 @@ def find_time_columns(grid: Grid, value: int, rows: Ints, reading: Reading) -> T
     varying = [each for each in found if len(set(join_cells(grid, each, sample)) - {""}) > 1]
     found = varying or found
     in_utc = [each for each in found if _words(TimeColumns(each).name(grid)) & {"utc", "gmt"}]
-    found = in_utc or found
+    found = in_utc or [each for each in found if grid.said_to_be_in(each[0]) == "UTC"] or found
     if len(found) == 1:
         return TimeColumns(found[0])
     if not found:
@@ -83,9 +84,9 @@ def find_time_columns(grid: Grid, value: int, rows: Ints, reading: Reading) -> T
 
 def join_cells(grid: Grid, columns: Columns, rows: Ints) -> Texts:
     parts = [grid.texts(column, rows) for column in columns]
-    if len(parts) == 1:
-        return parts[0]
     names = [fold(grid.name(column)) for column in columns]
+    if len(parts) == 1:
+        return _hours_of_a_year(parts[0]) if re.fullmatch(_HOUR_OF_YEAR, names[0]) else parts[0]
     if len(parts) == 2 or any(stamp_kind(cell) == "date" for cell in parts[0][:12]):
         days = [_day_text(cell) for cell in parts[0]]
         rest = parts[1:]
@@ -104,6 +105,17 @@ def join_cells(grid: Grid, columns: Columns, rows: Ints) -> Texts:
     return np.array(joined, dtype=object)
 
 
+def _hours_of_a_year(cells: Texts) -> Texts:
+    """Hours counted through a whole year, from 0 or from 1; anything else is left as it is."""
+    hours = [int(cell) for cell in cells if cell.isdecimal() and len(cell) <= 4]
+    if not hours or min(hours) > 1 or max(hours) - min(hours) + 1 not in (8760, 8784):
+        return cells
+    year = NO_YEAR if max(hours) > 8760 else NO_YEAR + 1
+    start = datetime(year, 1, 1) - timedelta(hours=min(hours))
+    stamps = {str(hour): f"{start + timedelta(hours=hour):--%m-%d %H:%M}" for hour in hours}
+    return np.array([stamps.get(cell, cell) for cell in cells], dtype=object)
+
+
 def _day_text(cell: str) -> str:
     """Spreadsheets write a bare date as a day number, or with midnight after it."""
     if len(cell) == 5 and cell.isdecimal():
@@ -112,7 +124,10 @@ def _day_text(cell: str) -> str:
 
 
 def _clock_text(hour: str, minute: str = "00") -> str:
-    return f"{hour}:{minute:0>2}" if hour.isdecimal() and len(hour) <= 2 else hour
+    if hour.isdecimal() and len(hour) <= 2:
+        return f"{hour}:{minute:0>2}"
+    span = re.fullmatch(r"(\d\d?)\s*[-–]\s*(\d\d?)", hour)
+    return f"{span[1]}:00 - {span[2]}:00" if span else hour
 
 
 def _candidates(grid: Grid, cells: dict[int, Texts]) -> list[Columns]:
@@ -143,7 +158,8 @@ def _candidates(grid: Grid, cells: dict[int, Texts]) -> list[Columns]:
     if "month" in parts and "day" in parts and (hour or clocks or "year" in parts):
         day = tuple(parts[part] for part in ("year", "month", "day") if part in parts)
         return [(*day, *(clocks[:1] or hour))]
-    return [(column,) for column in named]
+    counters = [c for c in cells if re.fullmatch(_HOUR_OF_YEAR, fold(grid.name(c)))]
+    return [(column,) for column in named or counters]
 
 
 def _kind(texts: Texts) -> str | None:

@@ -67,6 +67,7 @@ def stated_unit(rows: Rows, suffixes: set[str], reading: Reading) -> tuple[str, 
     legend = [
         line for line in rows.prose() if ":" in line and fold(line.partition(":")[0]) == fold(name)
     ]
+    legend.append(grid.said_to_be_in(rows.column))
     for text in (*sorted(beside), name, *grid.texts(rows.column, above), *legend):
         if unit := unit_in(text):
             return unit, text

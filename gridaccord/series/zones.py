@@ -74,7 +74,7 @@ def _choose_zone(rows: Rows, naive: Flags, chosen: tzinfo | None, reading: Readi
         reading.facts.append(f"stamps are in {chosen}")
         return chosen
     ask = f"set {reading.key('timezone')} to the stamps' zone"
-    stated = _zones_in([name]) or _zones_in(prose)
+    stated = _zones_in([name, rows.grid.said_to_be_in(rows.times.stamp[0])]) or _zones_in(prose)
     if len(stated) > 1:
         raise reading.error(f"names several zones ({quote_all(list(stated.values()))}); {ask}")
     for zone, text in stated.items():
@@ -102,7 +102,9 @@ def _zones_in(lines: list[str]) -> dict[tzinfo, str]:
         text = re.sub(r"\d:\d\d(?::\d\d)? ?(?:[AP]M )?\(?[A-Z]{3,4}\S*", "", line.strip())
         names = re.findall(_NAMED, text)
         names = names or [name for name, pattern in _REGIONS.items() if re.search(pattern, text)]
-        for name in names or re.findall(_FIXED, text, re.IGNORECASE):
+        # An offset beside a zone's name describes that zone; a plain UTC is another.
+        fixed = re.findall(_FIXED, text, re.IGNORECASE)
+        for name in names + [name for name in fixed if not names or name.isalpha()]:
             if zone := find_zone(name):
                 found.setdefault(zone, line.strip())
     return found

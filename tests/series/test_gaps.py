@@ -17,6 +17,13 @@ def test_a_cell_with_no_number_is_a_gap(tmp_path, cell):
     assert all(part in message for part in ("line 3", "from 2024-03-13T01:00", "fill_gaps", cell))
 
 
+def test_a_number_may_stand_for_no_value(tmp_path):
+    path = write(tmp_path, table([1, -9999, 3, 4]))
+    assert "missing names a mark" in refusal(path)
+    assert "no number ('-9999')" in refusal(path, missing=["-9999"])
+    assert kw(path, missing=["-9999"], fill_gaps="interpolate") == [1, 2, 3, 4]
+
+
 def test_a_missing_row_is_a_gap_at_the_next_line(tmp_path):
     message = refusal(write(tmp_path, without(table(range(6)), 2)))
     assert "line 4: column 'load_kw' has no row from 2024-03-13T02:00" in message

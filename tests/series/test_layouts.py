@@ -101,6 +101,8 @@ def test_blocks_that_disagree_need_a_choice(tmp_path):
         (lines(*ROWS), "no header row"),
         ("load_kw\n1\n2\n3\n4\n", "columns of times and values"),
         ("site,load_kw\na,1\nb,2\n", "time_column"),
+        (TIDY.replace("2024-03-13T00", "Mar 13 00"), "line 2: 'Mar 13 00:00' is no date"),
+        ("month,load_kw\nJan-24,1\nFeb-24,2\n", "time_format"),
         (TIDY.replace("1.5", "1,5"), "line 2: has more cells"),
         (TIDY.replace("20\n", '"20\n'), "line 3: a quotation mark"),
         (TIDY.replace("03-13T01", "03-33T01"), "line 3: '2024-03-33T01:00' is no date"),

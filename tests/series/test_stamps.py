@@ -21,6 +21,8 @@ WHOLE_DAY = make_clock(steps=24)
         ("time", "%m/%d/%y %I:%M:%S %p"),
         ("time", "%d-%b-%y %H:%M"),
         ("time", '"%a, %B %d, %Y %I %p"'),
+        ("time", "%d. März %Y %H:%M"),
+        ("Time (YY/MM/DD)", "%y/%m/%d %H:%M"),
         ("time", "%Y%m%d:%H%M"),
         ("time", "%Y%m%d%H"),
         ("time", "%Y%m%dT%H%M%S+0000"),
@@ -172,3 +174,15 @@ def test_a_file_of_other_years_is_moved_only_on_request(tmp_path):
     clock = make_clock(datetime(2025, 2, 28, 23), 3)
     assert "typical_year = true" in refusal(path, clock)
     assert kw(path, clock, typical_year=True) == [1, 3, 4]
+
+
+def test_hours_may_be_spans_beside_a_date(tmp_path):
+    rows = "".join(f"13-03-2024;{hour:02} - {(hour + 1) % 24:02};{hour}\n" for hour in DAY)
+    assert kw(write(tmp_path, "Date;Hours;load_kw\n" + rows), WHOLE_DAY) == DAY
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_hours_may_be_counted_through_the_year(tmp_path, first):
+    rows = "".join(f"{hour + first},{hour}\n" for hour in range(8760))
+    path = write(tmp_path, "Hour,load_kw\n" + rows)
+    assert kw(path, make_clock(datetime(2030, 12, 31, 22))) == [8758, 8759, 0, 1]

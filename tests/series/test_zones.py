@@ -56,7 +56,7 @@ def test_who_decides_the_zone(tmp_path, content, keys, first):
         table(VALUES, stamp="%Y-%m-%d %H:%M CST"),
         table(VALUES).replace("T05:00", "T05:00Z"),
         "Local time (UTC+1)\n" + table(VALUES),
-        "Zones: Europe/Oslo and Asia/Tokyo\n" + table(VALUES),
+        "Zones: UTC and Asia/Tokyo\n" + table(VALUES),
     ],
     ids=range(4),
 )
@@ -115,3 +115,9 @@ def test_profile_points_to_the_zone_at_a_clock_change(tmp_path, day, clocks):
     path = save(tmp_path, hours(day, clocks))
     assert "set --timezone" in profile(path).err
     assert profile(path, "--timezone", "Europe/Berlin").values == list(range(len(clocks)))
+
+
+def test_a_title_may_describe_each_column(tmp_path):
+    title = "# Units: time in UTC, local_time in Asia/Tokyo, output in W\n"
+    content = table(VALUES, "local_time,time,output", stamp="%Y-%m-%d %H:30,%Y-%m-%d %H:%M")
+    assert kw(write(tmp_path, title + content), TOKYO, column="output") == [0, 0.001, 0.002, 0.003]
