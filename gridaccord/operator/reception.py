@@ -137,7 +137,7 @@ class Reception:
     def _take(self, link: bytes, member: Member, reply: Reply) -> None:
         due = member.journal[member.answered] if member.answered < len(member.journal) else None
         if due is None or not _answers(reply, due):
-            stale = f"its {reply.type} for step {reply.step} is stale, repeated or unasked"
+            stale = f"its {reply.type} is stale, repeated or unasked (step {reply.step})"
             self._refuse_message(link, member.name, quoted(stale))
         elif member.absent and not member.in_touch:
             # Too late for its step, but nothing more is under way, so it can safely start over.

@@ -42,7 +42,7 @@ class Client:
 
     def __init__(self, address: Address, name: str, keys: AgentKeys | None) -> None:
         self.seconds = 0.0
-        """Spent encoding, sending, receiving and decoding, without waiting."""
+        """Processor time spent encoding, sending, receiving and decoding."""
         self.welcomed = False
         """Whether the operator has welcomed the present connection."""
         self._address, self._name, self._keys = address, name, keys
@@ -69,18 +69,18 @@ class Client:
             if ready[0][0] is not self._socket and not self._socket.poll(0):
                 self._read_event()
                 return None
-            began = time.perf_counter()
+            began = time.thread_time()
             message = decode_downward(self._socket.recv())
             self.welcomed = self.welcomed or isinstance(message, Welcome)
-            self.seconds += time.perf_counter() - began
+            self.seconds += time.thread_time() - began
             return message
 
     def send(self, message: Upward) -> None:
-        began = time.perf_counter()
+        began = time.thread_time()
         # What a dead link loses, the operator asks for again on the next one.
         with self._lock, suppress(zmq.Again):
             self._socket.send(encode(message), zmq.DONTWAIT)
-        self.seconds += time.perf_counter() - began
+        self.seconds += time.thread_time() - began
 
     def say_hello(self) -> None:
         self.send(Hello(name=self._name))

@@ -1,20 +1,30 @@
 """CURVE keys. Each party has one file: its own secret, and the public keys that it trusts."""
 
 import json
+import struct
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeVar
 
 import zmq
-from pydantic import Field, ValidationError, model_validator
+from pydantic import AfterValidator, Field, ValidationError, model_validator
+from zmq.utils import z85
 
 from gridaccord.protocol.errors import SetupError
 from gridaccord.protocol.messages import Part
 
 MAX_KEY_FILE_BYTES = 4 * 1024 * 1024
 
-Key = Annotated[str, Field(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")]
-"""32 bytes in Z85, as ZeroMQ writes them."""
+
+def _check_z85(key: str) -> str:
+    with suppress(KeyError, ValueError, struct.error):
+        if len(z85.decode(key)) == 32:
+            return key
+    raise ValueError("is not a key of 40 characters")
+
+
+Key = Annotated[str, AfterValidator(_check_z85)]
 
 
 class KeyFile(Part):
@@ -25,11 +35,7 @@ class KeyFile(Part):
 
     @model_validator(mode="after")
     def _check_the_pair(self) -> Self:
-        try:
-            derived = zmq.curve_public(self.secret_key.encode()).decode()
-        except (zmq.ZMQError, ValueError):
-            derived = None
-        if derived != self.public_key:
+        if zmq.curve_public(self.secret_key.encode()).decode() != self.public_key:
             raise ValueError("public_key does not belong to secret_key")
         return self
 
@@ -88,11 +94,9 @@ def read_keys(path: Path, kind: type[Keys]) -> Keys:
         return kind.model_validate(document)
     except ValidationError as error:
         first = error.errors()[0]
-        mistyped = first["type"] == "string_pattern_mismatch"
-        problem = "is not a key of 40 characters" if mistyped else first["msg"]
         place = "".join(f"{part}: " for part in first["loc"])
         raise SetupError(
-            f"{path}: {place}{problem.removeprefix('Value error, ')}; copy the file again, "
+            f"{path}: {place}{first['msg'].removeprefix('Value error, ')}; copy the file again, "
             "or make new keys with `gridaccord keys`"
         ) from None
 

@@ -52,7 +52,7 @@ class Arrival(NamedTuple):
 class Server:
     def __init__(self, address: Address, keys: OperatorKeys | None) -> None:
         self.seconds = 0.0
-        """Spent encoding, sending, receiving and decoding, without waiting."""
+        """Processor time spent encoding, sending, receiving and decoding."""
         self.on_unknown_key: Callable[[str], None] = lambda host: None
         self._owners = {key: name for name, key in keys.members.items()} if keys else None
         self._context = zmq.Context()
@@ -93,7 +93,7 @@ class Server:
 
     def send(self, link: bytes, message: Downward) -> bool:
         """Whether the connection still exists. A peer that does not read never blocks this."""
-        began = time.perf_counter()
+        began = time.thread_time()
         try:
             self._socket.send(link, _MORE)
             self._socket.send(encode(message), _LAST)
@@ -102,11 +102,11 @@ class Server:
                 raise
             return error.errno == zmq.EAGAIN
         finally:
-            self.seconds += time.perf_counter() - began
+            self.seconds += time.thread_time() - began
         return True
 
     def _read(self) -> Arrival:
-        began = time.perf_counter()
+        began = time.thread_time()
         link = self._socket.recv()
         frame = self._socket.recv(copy=False)
         owner = None if self._owners is None else cast(str, frame.get("User-Id"))
@@ -119,7 +119,7 @@ class Server:
             message = decode_upward(frame.bytes)
         except BadMessage as problem:
             message = problem
-        self.seconds += time.perf_counter() - began
+        self.seconds += time.thread_time() - began
         return Arrival(link, owner, message)
 
     def _check_key(self) -> None:
