@@ -137,7 +137,7 @@ def _account_for_unstamped(
         row, text = index[place], texts[place]
         has_number = bool(_NUMBER.fullmatch(grid.cells[row, column].strip()))
         among_data = first < place < last
-        like_stamp = bool(re.match(r"\W*\d", text))
+        like_stamp = bool(re.match(r"\W*\d", text) or (has_number and re.search(r"\d:\d\d", text)))
         if (like_stamp and (has_number or among_data)) or (
             has_number and (not len(places) or (among_data and not fold(text).isalpha()))
         ):
