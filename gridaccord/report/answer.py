@@ -57,9 +57,11 @@ def cards(summary: Summary, savings: Savings) -> list[Card]:
 
 def _equilibrium_card(summary: Summary) -> Card:
     windows = counted(summary["windows"], "window")
-    if failed := summary["unconverged_steps"]:
-        note = f"{failed:,} of {counted(summary['steps'], 'step')} unconverged"
-        return Card("Equilibrium", "Not always", note, "bad")
+    if failed := summary["no_equilibrium_steps"]:
+        value = "Not always" if failed < summary["steps"] else "Never"
+        return Card(
+            "Equilibrium", value, f"missed in {verdict.short_of_equilibrium(summary)}", "bad"
+        )
     if summary["strategy"] == "none":
         return Card("Equilibrium", "Not sought", "strategy none optimises nothing")
     if not summary["private"]:
@@ -117,8 +119,9 @@ def who_pays_what(results: RunResults, savings: Savings) -> Section:
         "unserved load. Cost is their sum.",
         "Saved is what a microgrid would have paid on top, had every battery and generator in the "
         "fleet stood idle and prices risen with the load. Tasks, curtailing and forecast misses "
-        "stay as they were, and no limit is checked. gridaccord ablate simulates that case in "
-        "full, and gridaccord compare gives the saving against daily planning and against none.",
+        "stay as they were, and no limit is checked, so it is too low where the grid could not "
+        "have stood in. gridaccord ablate simulates that case in full, and gridaccord compare "
+        "gives the saving against daily planning and against none.",
     ]
     return Section(
         "Who pays what", [*blocks, Fold("What the columns mean", meanings), *_events(summary)]

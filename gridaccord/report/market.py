@@ -1,14 +1,15 @@
 """The operator's figures: prices, generation and convergence."""
 
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
-from gridaccord.arrays import Floats
+from gridaccord.arrays import Flags, Floats
 from gridaccord.report import style
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
@@ -113,19 +114,26 @@ def longest_window(results: RunResults, span: range) -> int | None:
     """The step whose window took the most rounds, if any took more than one."""
     rounds = results.gathered.steps.numbers("rounds")[span]
     step = span.start + int(rounds.argmax())
-    return step if np.sum(results.round_table.numbers("step") == step) > 1 else None
+    return step if _changing_rounds(results, step).any() else None
+
+
+def _changing_rounds(results: RunResults, step: int) -> Flags:
+    """The rows of a window's rounds after its first."""
+    table = results.round_table
+    known = np.isfinite(table.numbers("change", may_be_empty=True))
+    rows: Flags = known & (table.numbers("step") == step)
+    return rows
 
 
 def draw_rounds(results: RunResults, bins: Bins) -> Figure:
     step, table = longest_window(results, bins.span), results.round_table
     assert step is not None
-    rows = table.numbers("step") == step
-    kinds = np.array(table.texts("kind"))[rows]
-    number = table.numbers("round")[rows]
+    rows = _changing_rounds(results, step)
+    kinds, number = np.array(table.texts("kind"))[rows], table.numbers("round")[rows]
     xi_cost = results.gathered.info.spec.coordination.xi[0]
     # A logarithmic axis has no place for a round that changed nothing.
-    floor = (xi_cost or 1.0) / 1000
-    change = np.maximum(np.abs(table.numbers("change", may_be_empty=True)[rows]), floor)
+    lowest = math.floor(math.log10(xi_cost or 1.0)) - 2
+    change = np.abs(table.numbers("change", may_be_empty=True)[rows]).clip(min=10.0**lowest)
     figure = style.new_figure(2.3)
     axes = figure.subplots()
     axes.plot(number, change, color="#BBBBBB", linewidth=0.7)
@@ -134,14 +142,15 @@ def draw_rounds(results: RunResults, bins: Bins) -> Figure:
         marker, colour = ROUND_KINDS.get(kind, ("o", style.GREY))
         chosen = kinds == kind
         key[kind] = axes.plot(number[chosen], change[chosen], marker, color=colour, ms=3.5)[0]
-    key["ξ1"] = axes.axhline(max(xi_cost, floor), **LIMIT_LOOK)
+    key["ξ1"] = axes.axhline(max(xi_cost, 10.0**lowest), **LIMIT_LOOK)
     title = f"The window of {results.clock.time(step):%Y-%m-%d %H:%M %Z}"
     _finish(axes, title, "Change of utility cost\n(currency)", key)
     axes.set_yscale("log")
     axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{'≤ ' if value < 1.001 * floor else ''}{value:,.10g}")
-    )
+    decades = range(lowest, math.floor(math.log10(max(change.max(), xi_cost))) + 1)
+    decades = decades[:: 1 + len(decades) // 9]
+    labels = [f"{10.0**decade:,.{max(0, -decade)}f}" for decade in decades]
+    axes.set_yticks([10.0**decade for decade in decades], [f"≤ {labels[0]}", *labels[1:]])
     axes.set_xlabel("Round")
     style.plain_numbers(axes.xaxis, 12, whole=True)
     return figure

@@ -14,9 +14,8 @@ def equilibrium(summary: Facts) -> str:
     windows = counted(summary["windows"], "window")
     if not summary["steps"]:
         return "No window was agreed."
-    if summary["unconverged_steps"]:
-        steps = counted(summary["steps"], "step")
-        text = f"{summary['unconverged_steps']:,} of {steps} did not converge."
+    if summary["no_equilibrium_steps"]:
+        text = f"No equilibrium was reached in {short_of_equilibrium(summary)}."
     elif summary["strategy"] == "none":
         return "Strategy none optimises nothing, so no equilibrium is sought."
     elif summary["private"]:
@@ -34,6 +33,16 @@ def equilibrium(summary: Facts) -> str:
             f"cost, and {percent(summary['mean_regret_share'])} on average."
         )
     return text
+
+
+def short_of_equilibrium(summary: Facts) -> str:
+    steps = f"{summary['no_equilibrium_steps']:,} of {counted(summary['steps'], 'step')}"
+    unconverged = summary["unconverged_steps"]
+    return (
+        f"{steps} ({unconverged:,} unconverged)"
+        if unconverged
+        else f"{steps}, though all converged"
+    )
 
 
 def unserved(summary: Facts) -> str:
@@ -76,10 +85,16 @@ def caveats(summary: Facts) -> list[str]:
 def problems(summary: Facts) -> list[str]:
     """What went wrong in the run itself; empty if nothing did."""
     found = [unserved(summary)] if summary["unserved"] else []
-    if steps := summary["no_equilibrium_at"]:
-        found.append(f"No equilibrium at {_steps(steps)}: a microgrid's regret is above tolerance.")
-    if steps := sorted(set(summary["unconverged_at"]) - set(summary["no_equilibrium_at"])):
-        found.append(f"Unconverged at {_steps(steps)}: the ξ tests did not all hold.")
+    if steps := summary["unconverged_at"]:
+        found.append(
+            f"Unconverged at {_steps(steps)}: the ξ tests never held, or held only because the "
+            "plans were frozen."
+        )
+    if steps := sorted(set(summary["no_equilibrium_at"]) - set(summary["unconverged_at"])):
+        found.append(
+            f"No equilibrium at {_steps(steps)}: the plans converged, but a microgrid would still "
+            "gain from another on/off decision. The best round was kept."
+        )
     for key, text, field in (
         ("breaches", "The utility's limits were breached by up to {} kW", "worst_kw"),
         ("reserve_misses", "The reserve was missed by up to {} kW", "worst_kw"),

@@ -10,7 +10,7 @@ from rich.segment import Segment
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import Offer, Plan
 from gridaccord.view.drawing import ALARM, FAINT, STRONG
-from gridaccord.view.output import Line, LiveScreen, Mode, PlainLog, can_draw
+from gridaccord.view.output import Line, LiveScreen, Mode, PlainLog, View, can_draw
 from gridaccord.wording import amount, significant
 
 HEADINGS = ("Load kW", "Renew kW", "Gen kW", "Batt kWh", "Grid kW", "Cost", "Regret")
@@ -55,22 +55,8 @@ def _troubles(row: Mapping[str, Any]) -> list[str]:
     return [text.format(amount(row[key])) for key, text in TROUBLES.items() if row[key] > 1e-6]
 
 
-class AgentView:
-    """The calls that every view takes. This one shows nothing."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        pass
-
-    @property
-    def seconds(self) -> float:
-        """Time spent drawing."""
-        return 0.0
-
-    def notice(self, text: str) -> None:
-        """Something that should stay in the terminal's history."""
+class AgentView(View):
+    """The calls that every such view takes. This one shows nothing."""
 
     def offer(self, plan: Plan, offer: Offer) -> None:
         """A round is answered."""
@@ -132,8 +118,7 @@ class LiveAgentView(AgentView):
         return self._screen.seconds
 
     def notice(self, text: str) -> None:
-        for line in text.split("\n"):
-            self._screen.log([Segment(line)])
+        self._screen.log_text(text)
 
     def offer(self, plan: Plan, offer: Offer) -> None:
         self._latest = plan, offer

@@ -95,10 +95,12 @@ def _progress(watch: Watch, width: int, glyphs: Glyphs) -> Line:
 
 def _status(watch: Watch, width: int) -> Line:
     troubles = []
+    if watch.no_equilibrium_steps:
+        troubles.append(f"No equilibrium in {counted(watch.no_equilibrium_steps, 'step')}")
     if watch.unconverged_steps:
-        troubles.append(f"{counted(watch.unconverged_steps, 'step')} unconverged")
+        troubles.append(f"{watch.unconverged_steps:,} unconverged")
     if watch.breach_steps:
-        troubles.append(f"{counted(watch.breach_steps, 'step')} past a utility limit")
+        troubles.append(f"Limit breached in {counted(watch.breach_steps, 'step')}")
     if missing := watch.missing:
         troubles.append(f"Waiting for {listed(missing, 4)}")
     if absent := watch.absent:

@@ -5,30 +5,17 @@ import time
 from collections.abc import Sequence
 from typing import Self, TextIO
 
-from rich.segment import Segment
-
 from gridaccord.operator.records import RoundRecord, StepRecord
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.view.dashboard import draw_frame
 from gridaccord.view.drawing import glyphs_for
-from gridaccord.view.output import LiveScreen, Mode, PlainLog, can_draw, encoding_of
+from gridaccord.view.output import LiveScreen, Mode, PlainLog, View, can_draw, encoding_of
 from gridaccord.view.watch import Watch, step_troubles
 from gridaccord.wording import amount, listed, significant
 
 
-class OperatorView:
-    """The calls that every view takes. This one shows nothing."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        pass
-
-    @property
-    def seconds(self) -> float:
-        """Time spent drawing."""
-        return 0.0
+class OperatorView(View):
+    """The calls that every such view takes. This one shows nothing."""
 
     def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
         """Who is here and who is not, before the run or within it."""
@@ -41,9 +28,6 @@ class OperatorView:
 
     def step(self, record: StepRecord) -> None:
         """A step is settled."""
-
-    def notice(self, text: str) -> None:
-        """Something that should stay in the terminal's history."""
 
 
 class PlainView(OperatorView):
@@ -130,8 +114,7 @@ class LiveView(OperatorView):
         self._watch.add_step(record)
 
     def notice(self, text: str) -> None:
-        for line in text.split("\n"):
-            self._screen.log([Segment(line)])
+        self._screen.log_text(text)
 
 
 def make_view(mode: Mode, scenario: PublicScenario) -> OperatorView:

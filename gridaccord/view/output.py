@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Literal, TextIO
+from typing import Literal, Self, TextIO
 
 from rich.console import Console
 from rich.live import Live
@@ -44,6 +44,24 @@ def showable(text: str, encoding: str) -> str:
 def literal_console(stream: TextIO) -> Console:
     """A console that finds no markup, emoji codes or things to highlight in what it prints."""
     return Console(file=stream, markup=False, emoji=False, highlight=False, force_jupyter=False)
+
+
+class View:
+    """What the operator's and the agents' views have in common. This one shows nothing."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        pass
+
+    @property
+    def seconds(self) -> float:
+        """Time spent drawing."""
+        return 0.0
+
+    def notice(self, text: str) -> None:
+        """Something that should stay in the terminal's history."""
 
 
 class PlainLog:
@@ -101,6 +119,9 @@ class LiveScreen:
 
     def log(self, line: Line) -> None:
         self._logged.append(line)
+
+    def log_text(self, text: str) -> None:
+        self._logged.extend([[Segment(line)] for line in text.split("\n")])
 
     def _keep_drawing(self) -> None:
         pause_seconds = 0.0

@@ -17,7 +17,7 @@ def step_troubles(row: Row) -> list[str]:
     troubles = []
     if not row["converged"]:
         troubles.append("UNCONVERGED")
-    if not row["equilibrium"]:
+    elif not row["equilibrium"]:
         troubles.append("NO EQUILIBRIUM")
     if row["breach_kw"]:
         troubles.append(f"UTILITY LIMIT BREACHED by {amount(abs(float(row['breach_kw'])))} kW")
@@ -41,6 +41,7 @@ class Watch:
         self.next_step = 0
         self.rounds: deque[RoundRecord] = deque(maxlen=KEPT_ROUNDS)
         self.unconverged_steps = 0
+        self.no_equilibrium_steps = 0
         self.breach_steps = 0
         self.absent: Sequence[str] = ()
         self.billed = dict.fromkeys(self.names, 0.0)
@@ -58,6 +59,7 @@ class Watch:
     def add_step(self, record: StepRecord) -> None:
         self.missing = ()
         self.unconverged_steps += not record.row["converged"]
+        self.no_equilibrium_steps += not record.row["equilibrium"]
         self.breach_steps += bool(record.row["breach_kw"])
         self.absent = str(record.row["absent"]).split()
         for bill in record.bills:

@@ -114,7 +114,7 @@ def test_means_keep_the_energy_of_any_span():
 
 
 def test_the_command_gathers_exports_and_repeats_itself(tmp_path, capsys):
-    changes = {("east", 1): {"unserved_kw": 4}, ("operator", 2): {"converged": 0, "equilibrium": 0}}
+    changes = {("east", 1): {"unserved_kw": 4}, ("operator", 2): {"equilibrium": 0}}
     whole = write_run(tmp_path / "whole", ["east"], changes=changes)
     first = write_run(tmp_path / "first", ["east"], changes=changes)
     (tmp_path / "second").mkdir()
@@ -127,8 +127,14 @@ def test_the_command_gathers_exports_and_repeats_itself(tmp_path, capsys):
     assert all(pdf.startswith(b"%PDF") and b"/Type3" not in pdf for pdf in exported.values())
     words = words_of(first / "report.html")
     answer = words[: words.index("Who pays what")]
-    for fact in ("Total cost 22.00", "Saved", "1 of 4 steps unconverged", "Unserved load 2.00 kWh"):
+    for fact in (
+        "Total cost 22.00",
+        "Saved",
+        "Not always missed in 1 of 4",
+        "Unserved load 2.00 kWh",
+    ):
         assert fact in answer
+    assert "Every window" not in words
     assert "Load unserved east 2024-06-03 00:30 2024-06-03 01:00 4.00 kW 2.00" in words
 
 

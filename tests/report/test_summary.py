@@ -17,8 +17,8 @@ from gridaccord.view.closing import print_summary
 from tests.report.made_up import drop_lines, write_run
 
 TROUBLE = {
-    ("operator", 1): {"converged": 0, "rounds": 400},
-    ("operator", 2): {"converged": 0, "equilibrium": 0, "breach_kw": -6, "utility_kw": 30},
+    ("operator", 1): {"converged": 0, "equilibrium": 0, "rounds": 400},
+    ("operator", 2): {"equilibrium": 0, "breach_kw": -6, "utility_kw": 30},
     ("east", 1): {"unserved_kw": 4, "regret": 2, "window_cost": 50},
     ("east", 2): {"unserved_kw": 10, "reserve_miss_kw": 1},
     ("west", 3): {"battery_deficit_kwh": 2.5, "absent": 1, "curtailed_kw": 3},
@@ -43,8 +43,8 @@ def test_totals_are_those_worked_out_by_hand(tmp_path):
 
 def test_every_kind_of_trouble_is_listed_by_microgrid_and_time(tmp_path, capsys):
     summary = write_summary([write_run(tmp_path, changes=TROUBLE)])
-    assert (summary["unconverged_steps"], summary["unconverged_at"]) == (2, [1, 2])
-    assert summary["no_equilibrium_at"] == [2]
+    assert (summary["unconverged_steps"], summary["unconverged_at"]) == (1, [1])
+    assert summary["no_equilibrium_at"] == [1, 2]
     assert summary["unserved"] == [
         {
             **{"microgrid": "east", "step": 1, "steps": 2, "worst_kw": 10, "kwh": 7},
@@ -63,6 +63,7 @@ def test_every_kind_of_trouble_is_listed_by_microgrid_and_time(tmp_path, capsys)
     for words in (
         "NEEDS ATTENTION",
         "7.00 kWh of load went unserved: east from 2024-06-03 00:30 for 2 steps",
+        "No equilibrium was reached in 2 of 4 steps (1 unconverged)",
         "No equilibrium at step 2",
         "Unconverged at step 1",
         "limits were breached by up to 6.00 kW",

@@ -116,11 +116,11 @@ def test_the_frame_names_who_is_awaited_and_what_went_wrong():
     watch.joined, watch.missing = NAMES[:1], NAMES[1:]
     assert frame(watch)[1:] == ["Waiting for 2 of 3: farm, workshop", "Joined 1 of 3: homes"]
     watch.start(0)
-    watch.add_step(a_step(converged=False, absent="farm"))
+    watch.add_step(a_step(converged=False, equilibrium=False, absent="farm"))
     watch.add_round(a_round(["homes", "workshop"]))
     watch.missing = ["homes"]
     text = "\n".join(frame(watch))
-    assert "1 step unconverged · Waiting for homes · Absent: farm" in text
+    assert "No equilibrium in 1 step · 1 unconverged · Waiting for homes · Absent: farm" in text
     assert re.search(r"homes .* silent\nfarm .* absent", text)
 
 
