@@ -45,7 +45,8 @@ def figure_names(results: RunResults, span: range | None = None) -> list[str]:
     names = ["fleet", *(DISPATCH + name for name in results.microgrids), *MARKET_FIGURES]
     if len(results.microgrids) == 1 or not results.summary["complete"]:
         names.remove("fleet")
-    if market.longest_window(results, span) is None:
+    # One central model has no iteration to show.
+    if not results.summary["private"] or market.longest_window(results, span) is None:
         names.remove("rounds")
     return names
 

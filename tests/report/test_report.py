@@ -159,6 +159,12 @@ def test_a_fleet_past_the_limit_draws_its_troubled_members_first(tmp_path, monke
     assert "Cost known here" in page
 
 
+def test_a_central_run_is_marked_and_shows_no_iteration(tmp_path):
+    results = RunResults.open(write_run(tmp_path, ["east"], method="central"))
+    assert figure_names(results) == ["dispatch_east", "prices", "generation", "convergence"]
+    assert "Central plan 4 windows; not private" in words_of(write_report([tmp_path]))
+
+
 def test_a_run_with_no_finished_step_has_a_report(tmp_path):
     for table in write_run(tmp_path).rglob("*.csv"):
         table.unlink()
