@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from unicodedata import category
 
 from pydantic import Field, field_validator
 
@@ -30,7 +31,7 @@ class NamedTable(Table):
     @field_validator("name")
     @classmethod
     def _refuse_control_characters(cls, name: str) -> str:
-        if not name.isprintable() or not name.strip():
+        if not name.strip() or any(category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
             raise ValueError("must be printable text on one line")
         return name
 

@@ -43,12 +43,16 @@ class Ems:
         self._negotiation = Negotiation(self.planner, self.device_states, step, steps, self._plan)
         return self._negotiation
 
+    @property
+    def negotiation(self) -> Negotiation:
+        if self._negotiation is None:
+            raise RunError("the operator skipped round 0, which opens a window")
+        return self._negotiation
+
     def plan(self, request: Plan) -> Offer:
         if request.round == 0:
             self.open_window(request.step, len(request.prices.base))
-        if self._negotiation is None:
-            raise RunError(f"the operator began step {request.step} at round {request.round}")
-        return self._negotiation.answer(request)
+        return self.negotiation.answer(request)
 
     def settle(self, request: Settle) -> tuple[Metered, dict[str, Any]]:
         planner, layout = self.planner, self.planner.layout

@@ -7,9 +7,10 @@ import numpy as np
 
 from gridaccord.agents.planner import Planner, States
 from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE, Objective
+from gridaccord.agents.solvers.program import Program
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
-from gridaccord.protocol.messages import Offer, Plan
+from gridaccord.protocol.messages import Offer, Plan, Prices
 
 # Shares of the regret tolerance.
 EXACT_GAP = 0.05
@@ -37,29 +38,29 @@ class Negotiation:
     ) -> None:
         """`carried` is what is left of the last window's plan."""
         self._planner, self._states = planner, states
-        self._layout, self._rules = planner.layout, planner.rules
+        self.layout, self._rules = planner.layout, planner.rules
         self.window = planner.window(step, steps)
         self._search = planner.search(self.window, states)
-        self._values = planner.blank(steps)
+        self.values = planner.blank(steps)
         self._incumbent: Floats | None = None
         # Without a plan to start from, or after a failed check, every integer solve is exact.
         self._exact = carried is None
-        self._keep_reserve = "reserve_miss" in self._layout.grid
+        self._keep_reserve = "reserve_miss" in self.layout.grid
         self.checked: dict[int, CheckedPlan] = {}
         if carried is not None:
-            self._values[:, : carried.shape[1]] = carried[:, :steps]
-            self._incumbent = self._values
+            self.values[:, : carried.shape[1]] = carried[:, :steps]
+            self._incumbent = self.values
 
     def answer(self, request: Plan) -> Offer:
-        before, verdict = self._values, {}
+        before, verdict = self.values, {}
         if request.kind == "regret":
             verdict = self._check_regret(request)
         else:
-            self._values = self._replan(request)
-        rules, watched = self._rules, self._layout.watched
-        change_kw = np.abs(self._values[watched] - before[watched]).max(axis=1)
+            self.values = self._replan(request)
+        rules, watched = self._rules, self.layout.watched
+        change_kw = np.abs(self.values[watched] - before[watched]).max(axis=1)
         settled = change_kw <= [rules.xi_load_kw, rules.xi_battery_kw, rules.xi_generator_kw]
-        net_kw = self._values[self._layout.net_import].round(6)
+        net_kw = self.values[self.layout.net_import].round(6)
         return Offer(
             step=request.step,
             round=request.round,
@@ -71,33 +72,40 @@ class Negotiation:
             **verdict,
         )
 
+    def program(self) -> Program:
+        inputs = self._planner.inputs(self.window, self._states)
+        return self._planner.compiled.program(self.window.steps, inputs)
+
+    def rounded(self, relaxed: Floats) -> Floats:
+        return self._search.rounded(relaxed)
+
     def impose(self, values: Floats) -> None:
         """Take a plan that was made elsewhere, as the central yardstick makes them."""
-        self._values = self._incumbent = values
+        self.values = self._incumbent = values
 
-    def _costs(self, request: Plan) -> Objective:
-        costs = self._layout.costs(self._planner.planning_rates(request.prices))
-        if not self._keep_reserve and "reserve_miss" in self._layout.grid:
-            costs.linear[self._layout.grid["reserve_miss"]] = 0
+    def costs(self, prices: Prices) -> Objective:
+        costs = self.layout.costs(self._planner.planning_rates(prices))
+        if not self._keep_reserve and "reserve_miss" in self.layout.grid:
+            costs.linear[self.layout.grid["reserve_miss"]] = 0
         return costs
 
     def _objective(self, request: Plan) -> Objective:
         """The costs, the weight on the exchange, and the penalty (30)."""
-        objective, layout = self._costs(request), self._layout
+        objective, layout = self.costs(request.prices), self.layout
         device_weight = request.device_weight
         if request.weight is not None and request.anchor_kw is not None:
             objective.quadratic[layout.net_import] = np.array(request.weight) / 2
             objective.centre[layout.net_import] = request.anchor_kw
             if request.kind != "commit":
                 device_weight += TIE_BREAK_SHARE_OF_WEIGHT * min(request.weight)
-        last = self._values[layout.watched]
+        last = self.values[layout.watched]
         objective.quadratic[layout.watched] = device_weight * np.isfinite(last)
         objective.centre[layout.watched] = np.nan_to_num(last)
         return objective
 
     def _tolerance(self, request: Plan, values: Floats) -> tuple[float, float]:
         """The regret that is accepted, and the gross cost that it is a share of."""
-        billed = self._layout.costs(self._planner.rates(request.prices), billed_only=True)
+        billed = self.layout.costs(self._planner.rates(request.prices), billed_only=True)
         gross = gross_cost(billed, np.nan_to_num(values))
         return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, 1e-6), gross
 
@@ -120,12 +128,12 @@ class Negotiation:
         objective = self._objective(request)
         if request.kind == "relax":
             return self._search.relax(objective)
-        if request.kind == "refine" and self._incumbent is self._values and request.round:
-            values = self._search.refine(objective, self._values)
+        if request.kind == "refine" and self._incumbent is self.values and request.round:
+            values = self._search.refine(objective, self.values)
             if values is not None:
                 return values
         values = self._commit(request, objective)
-        unserved = self._layout.grid["unserved"]
+        unserved = self.layout.grid["unserved"]
         if (
             values is not None
             and self._keep_reserve
@@ -140,7 +148,7 @@ class Negotiation:
         return values
 
     def _commit(self, request: Plan, objective: Objective) -> Floats | None:
-        scale = self._values if np.isfinite(self._values).any() else self._search.relax(objective)
+        scale = self.values if np.isfinite(self.values).any() else self._search.relax(objective)
         if scale is None:
             return None
         tolerance, _ = self._tolerance(request, scale)
@@ -153,23 +161,23 @@ class Negotiation:
 
     def _check_regret(self, request: Plan) -> dict[str, Any]:
         """What re-solving at these prices, with no penalty, could save at most."""
-        if self._incumbent is not self._values or np.isnan(self._values).any():
+        if self._incumbent is not self.values or np.isnan(self.values).any():
             raise RunError("the operator asked for a regret check before any commit")
-        costs = self._costs(request)
-        tolerance, gross = self._tolerance(request, self._values)
+        costs = self.costs(request.prices)
+        tolerance, gross = self._tolerance(request, self.values)
         gap = (EXACT_GAP if self._exact else WARM_GAP) * tolerance
         regret = 0.0
         if not self.window.passive:
             good_enough = gap if self._exact else tolerance
-            bound = self._search.lower_bound(costs, self._values, gap, good_enough)
+            bound = self._search.lower_bound(costs, self.values, gap, good_enough)
             if not np.isfinite(bound):
                 raise RunError(f"no solver could check the plan of step {request.step}")
-            regret = max(costs.value(self._values) - bound, 0.0)
+            regret = max(costs.value(self.values) - bound, 0.0)
         lowest = all(regret <= earlier.regret for earlier in self.checked.values())
-        self.checked[request.round] = CheckedPlan(self._values, regret, gross)
+        self.checked[request.round] = CheckedPlan(self.values, regret, gross)
         self._exact |= regret > tolerance
         at_rest = True
         if regret > tolerance:
-            moved = self._search.refine(costs, self._values)
-            at_rest = moved is None or costs.value(self._values) - costs.value(moved) <= tolerance
+            moved = self._search.refine(costs, self.values)
+            at_rest = moved is None or costs.value(self.values) - costs.value(moved) <= tolerance
         return {"regret_ok": regret <= tolerance, "regret_lowest": lowest, "at_rest": at_rest}

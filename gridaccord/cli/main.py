@@ -1,6 +1,7 @@
 """The `gridaccord` command: dispatch, and the mapping of failures to exit statuses."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -50,11 +51,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = build_parser(words[0] if words else None).parse_args(words)
         return int(arguments.run(arguments))
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    except (RunError, OSError) as error:
-        print(f"failed: {error}", file=sys.stderr)
+        return _fail(f"error: {error}", error, 2)
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Keep the exit's flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        return 130
+    except (RunError, OSError) as error:
+        return _fail(f"failed: {error}", error, 1)
+    except KeyboardInterrupt as error:
+        return _fail("interrupted", error, 130)
+
+
+def _fail(text: str, error: BaseException, status: int) -> int:
+    print(text, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    return status

@@ -30,7 +30,8 @@ class Accelerator:
         if len(self._images) == 1 or size == 0:
             return image
         changes = np.diff(self._residuals, axis=0)
-        gram = changes @ changes.T + REGULARISATION * size**2 * np.eye(len(changes))
+        gram = changes @ changes.T
+        gram += (REGULARISATION * size**2 + 1e-12 * gram.trace()) * np.eye(len(gram))
         leap: Floats = -np.linalg.solve(gram, changes @ residual) @ np.diff(self._images, axis=0)
         length = float(np.linalg.norm(leap * scale))
         return image + leap * min(1.0, MAX_LEAP * size / length) if length else image

@@ -1,6 +1,7 @@
 """Linear constraints as matrices, and a presolve that drops what a window leaves no choice in."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ NO_ROOM = 1e-9
 
 @dataclass(frozen=True)
 class Program:
-    """row_lower ≤ A·x ≤ row_upper and lower ≤ x ≤ upper, with A as triplets sorted by row."""
+    """row_lower ≤ A·x ≤ row_upper and lower ≤ x ≤ upper, with A as triplets."""
 
     row: Indices
     column: Indices
@@ -59,6 +60,22 @@ class Program:
             self.upper[columns],
             self.integer[columns],
         )
+
+
+def side_by_side(parts: Sequence[Program]) -> Program:
+    """One program of several. A part reaches the columns of those before it by negative indices."""
+    first_rows = np.cumsum([0, *(len(part.row_lower) for part in parts)])
+    first_columns = np.cumsum([0, *(len(part.lower) for part in parts)])
+    moved = [
+        replace(part, row=part.row + first_row, column=part.column + first_column)
+        for part, first_row, first_column in zip(parts, first_rows, first_columns, strict=False)
+    ]
+    return Program(
+        *(
+            np.concatenate([getattr(part, field.name) for part in moved])
+            for field in fields(Program)
+        )
+    )
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ def silence_native_output() -> None:
         stream = getattr(sys, name)
         if stream is not None and stream is getattr(sys, f"__{name}__"):
             stream.flush()
-            copy = open(  # noqa: SIM115 - it replaces the stream for the life of the process
+            copy = os.fdopen(
                 os.dup(descriptor), "w", buffering=1, encoding=stream.encoding, errors=stream.errors
             )
             setattr(sys, name, copy)
