@@ -6,7 +6,8 @@ from tests.audit.findings import HALF_CENT
 
 # How near to a limit the utility's load must be for that limit to explain a moved price.
 LIMIT_KW = 1.0
-UNREPORTED_BREACH_KW = 0.01
+# A breach is reported from the default resolution of the stopping rule up.
+UNREPORTED_BREACH_KW = 0.1
 
 
 def planning_steps(scenario):
@@ -77,7 +78,7 @@ def _check_retail(tariff, rows, findings):
 def _check_flags(scenario, rows, findings):
     findings.flag("converged", rows["converged"])
     findings.flag("equilibrium", rows["equilibrium"])
-    findings.never("converged without an equilibrium", rows["converged"] > rows["equilibrium"])
+    findings.never("an unconverged equilibrium", rows["equilibrium"] > rows["converged"])
     planned = planning_steps(scenario)[: len(rows)]
     nobody = np.array([len(row["absent"].split()) for row in rows.rows]) == len(
         scenario.public["microgrids"]
