@@ -44,7 +44,10 @@ class LiveQp:
             self._solver.update(P=self._hessian, c=slope)
         else:
             self._solver.update(c=slope)
-        if self._solver.solve() == piqp.PIQP_SOLVED:
+        status, info = self._solver.solve(), self._solver.result.info
+        # A program that is infeasible by rounding alone is solved, but its gap never closes.
+        stalled = status == piqp.PIQP_MAX_ITER_REACHED and max(100 * info.mu, info.dual_res) < 1e-6
+        if status == piqp.PIQP_SOLVED or stalled:
             values = np.array(self._solver.result.x)
             if program.violation(values) <= FEASIBILITY_TOLERANCE / 10:
                 return values
@@ -54,11 +57,11 @@ class LiveQp:
         program = self._program
         equal = program.row_lower == program.row_upper
         solver = piqp.SparseSolver()
-        solver.settings.max_iter = 60
+        solver.settings.max_iter = 40
         solver.settings.eps_abs = 1e-7
         solver.settings.eps_rel = 1e-11
         solver.settings.eps_duality_gap_abs = 1e-6
-        solver.settings.eps_duality_gap_rel = 1e-12
+        solver.settings.eps_duality_gap_rel = 1e-11
         solver.settings.preconditioner_iter = 0
         solver.setup(
             self._hessian,

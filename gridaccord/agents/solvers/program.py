@@ -12,6 +12,7 @@ from gridaccord.arrays import Flags, Floats
 
 Indices = NDArray[np.intp]
 NO_ROOM = 1e-9
+FORCED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -123,12 +124,17 @@ def presolve(start: Reduced, fixed: Floats | None = None) -> Reduced | None:
         miss = np.maximum(program.row_lower, -program.row_upper)
         if (miss[entries == 0] > FEASIBILITY_TOLERANCE).any():
             return None
-        if open_columns.all() and (entries > 1).all():
-            return Reduced(program.select(_may_bind(program), open_columns), free, values)
-        program = _with_bounds_from(
-            program, (entries == 1)[program.row] & open_columns[program.column]
-        )
-        program, free = program.select(entries > 1, open_columns), free[open_columns]
+        if not open_columns.all() or (entries < 2).any():
+            lone = (entries == 1)[program.row] & open_columns[program.column]
+            program = _with_bounds_from(program, lone).select(entries > 1, open_columns)
+            free = free[open_columns]
+            continue
+        least, most = _activity_range(program)
+        at_least, at_most = least >= program.row_upper - FORCED, most <= program.row_lower + FORCED
+        if not (at_least | at_most).any():
+            may_bind = (least < program.row_lower) | (most > program.row_upper)
+            return Reduced(program.select(may_bind, open_columns), free, values)
+        program = _forced(program, at_least, at_most)
 
 
 def _with_bounds_from(program: Program, lone_entries: Flags) -> Program:
@@ -141,9 +147,21 @@ def _with_bounds_from(program: Program, lone_entries: Flags) -> Program:
     return replace(program, lower=lower, upper=upper)
 
 
-def _may_bind(program: Program) -> Flags:
-    ends = program.coefficient * np.array(
-        [program.lower[program.column], program.upper[program.column]]
-    )
-    least, most = program.row_sums(ends.min(axis=0)), program.row_sums(ends.max(axis=0))
-    return (least < program.row_lower) | (most > program.row_upper)
+def _activity_range(program: Program) -> tuple[Floats, Floats]:
+    bounds = np.array([program.lower[program.column], program.upper[program.column]])
+    ends = program.coefficient * bounds
+    return program.row_sums(ends.min(axis=0)), program.row_sums(ends.max(axis=0))
+
+
+def _forced(program: Program, at_least: Flags, at_most: Flags) -> Program:
+    """Fix the variables of rows that hold only at their bounds, such as a task left until late.
+
+    They leave no interior, and the last window's rounding can make them infeasible by a hair.
+    """
+    rising = program.coefficient > 0
+    at_least, at_most = at_least[program.row], at_most[program.row]
+    down = program.column[np.where(rising, at_least, at_most)]
+    up = program.column[np.where(rising, at_most, at_least)]
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[up], upper[down] = program.upper[up], program.lower[down]
+    return replace(program, lower=lower, upper=upper)

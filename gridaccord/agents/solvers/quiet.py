@@ -12,7 +12,12 @@ def silence_native_output() -> None:
         if stream is not None and stream is getattr(sys, f"__{name}__"):
             stream.flush()
             copy = os.fdopen(
-                os.dup(descriptor), "w", buffering=1, encoding=stream.encoding, errors=stream.errors
+                os.dup(descriptor),
+                "w",
+                buffering=1,
+                closefd=False,
+                encoding=stream.encoding,
+                errors=stream.errors,
             )
             setattr(sys, name, copy)
             os.dup2(null, descriptor)
