@@ -56,15 +56,19 @@ class LocalRun:
         self._stack.callback(self.main.kill)
 
     def strike(self, fault: str, name: str) -> None:
-        pids = json.loads((self._root / "run" / "processes.json").read_text())
+        pids = self._pids()
         if fault == "kill agent":
             os.kill(pids[name], signal.SIGKILL)
+            wait_for(lambda: self._pids() != pids or not self.main.running, "the restart")
         elif fault == "freeze agent":
             os.kill(pids[name], signal.SIGSTOP)
             time.sleep(1.5)
             os.kill(pids[name], signal.SIGCONT)
         else:
             self._end_and_resume(fault, pids)
+
+    def _pids(self) -> dict[str, int]:
+        return dict(json.loads((self._root / "run" / "processes.json").read_text()))
 
     def _end_and_resume(self, fault: str, pids: dict[str, int]) -> None:
         server = psutil.Process(pids[NAMES[0]]).parent()

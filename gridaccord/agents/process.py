@@ -87,6 +87,7 @@ class Agent:
         self._view = AgentView()
         self._alone_since: float | None = time.monotonic()
         self._name_taken_since: float | None = None
+        client.on_trouble = lambda text: self._view.notice(text)
 
     def serve(self) -> Stop:
         try:

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from gridaccord.errors import InputError, RunError
 from gridaccord.operator.books import TABLES, committed_steps
 from gridaccord.results.summary import write_summary
+from gridaccord.store.checkpoint import CHECKPOINT_FILE
 from gridaccord.store.documents import INFO_FILE
 from gridaccord.store.files import lock_folder, writing_to
 from gridaccord.store.ledger import Ledger
@@ -15,9 +16,6 @@ from gridaccord.store.run_folder import RunFolder
 from gridaccord.view.closing import print_summary
 from gridaccord.view.output import Mode
 from gridaccord.wording import counted, printable
-
-# Unless it is written anew, one from before a resume is removed: it would show fewer steps.
-REPORT_FILE = "report.html"
 
 
 @contextmanager
@@ -29,7 +27,7 @@ def summing_up(run: RunFolder, agents: Collection[str], mode: Mode, report: bool
         steps = 0
         # The cause of the stop is the news, also where the disk is too full for a summary.
         with suppress(InputError, RunError, OSError):
-            (run.path / REPORT_FILE).unlink(missing_ok=True)
+            _remove_outdated_report(run)
             steps = _drop_the_unfinished_step(run, agents)
             write_summary([run.path])
         way_on = (
@@ -48,9 +46,17 @@ def summing_up(run: RunFolder, agents: Collection[str], mode: Mode, report: bool
 
             write_report([run.path])
         else:
-            (run.path / REPORT_FILE).unlink(missing_ok=True)
+            _remove_outdated_report(run)
     if mode != "quiet":
         print_summary(summary, run.path)
+
+
+def _remove_outdated_report(run: RunFolder) -> None:
+    """One from before a resume would show fewer steps than the folder holds."""
+    report, checkpoint = run.path / "report.html", run.operator / CHECKPOINT_FILE
+    with suppress(FileNotFoundError):
+        if report.stat().st_mtime_ns < checkpoint.stat().st_mtime_ns:
+            report.unlink()
 
 
 def _drop_the_unfinished_step(run: RunFolder, agents: Collection[str]) -> int:

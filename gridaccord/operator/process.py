@@ -14,8 +14,8 @@ from gridaccord.store.run_folder import RunFolder
 from gridaccord.store.timings import write_timings
 from gridaccord.view.operator_view import OperatorView
 
-# Over a lossy link, Stop may need to be sent again before the port closes.
-REMOTE_LINGER_SECONDS = 3.0
+# For Stop to cross a lossy link, or to reach agents that had no reason to be gathered.
+LINGER_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ def run_operator(job: OperatorJob, server: Server, view: OperatorView, overseer:
             raise
         finally:
             overseer.ending()
-            fleet.dismiss(stop, 0 if server.address.host.is_loopback else REMOTE_LINGER_SECONDS)
+            prompt = server.address.host.is_loopback and first < job.end_step
+            fleet.dismiss(stop, 0 if prompt else LINGER_SECONDS)
             write_timings(
                 job.run.operator,
                 wall=books.clock_seconds,

@@ -82,8 +82,10 @@ class SocketFleet:
 
     def dismiss(self, stop: Stop, linger_seconds: float) -> None:
         """Tell everyone that the run is over, and stay until they have hung up."""
-        give_up = time.monotonic() + linger_seconds
-        while any([self._reception.send(member, stop) for member in self._members.values()]):  # noqa: C419
+        give_up, members = time.monotonic() + linger_seconds, self._members.values()
+        # Those of a run that was killed just after its last step are still trying to rejoin.
+        unheard = stop.outcome == "done" and not all(member.in_touch for member in members)
+        while sum(self._reception.send(member, stop) for member in members) or unheard:
             if time.monotonic() >= give_up:
                 return
             pause_ends = time.monotonic() + TICK_SECONDS
@@ -174,6 +176,12 @@ class SocketFleet:
             self._view.notice(f"{member.name} answers again")
 
     def _note_join(self, member: Member) -> None:
+        # The launcher's news of a restart belongs before this.
+        self._on_tick()
+        if self._gathering and not member.in_touch:
+            # A large fleet takes long to start, but its members keep arriving.
+            for awaited in self._reception.owing - self._silent:
+                awaited.quiet_seconds = 0.0
         if member.absent:
             missed = counted(len(self._books.missed.get(member.name, [])), "missed step")
             self._view.notice(f"{member.name} is back, with {missed} to carry out")

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from typing import Self
@@ -16,6 +17,7 @@ from gridaccord.protocol.keys import AgentKeys
 from gridaccord.protocol.messages import Alive, Downward, Hello, Upward, Welcome
 
 DEAD_LINK_SECONDS = 6
+HANDSHAKE_SECONDS = 10
 REDIAL_SECONDS = 0.2
 # One handshake may fail because the operator died in the middle of it.
 FAILED_HANDSHAKES_TO_GIVE_UP = 5
@@ -23,7 +25,7 @@ _OPTIONS = {
     zmq.MAXMSGSIZE: MAX_FRAME_BYTES,
     zmq.LINGER: 0,
     zmq.CONNECT_TIMEOUT: 3000,
-    zmq.HANDSHAKE_IVL: 10_000,
+    zmq.HANDSHAKE_IVL: HANDSHAKE_SECONDS * 1000,
     zmq.HEARTBEAT_IVL: 1000,
     zmq.HEARTBEAT_TIMEOUT: DEAD_LINK_SECONDS * 1000,
     zmq.HEARTBEAT_TTL: DEAD_LINK_SECONDS * 1000,
@@ -45,11 +47,12 @@ class Client:
         """Processor time spent encoding, sending, receiving and decoding."""
         self.welcomed = False
         """Whether the operator has welcomed the present connection."""
+        self.on_trouble: Callable[[str], None] = lambda text: None
         self._address, self._name, self._keys = address, name, keys
         self._lock = threading.RLock()
         self._context = zmq.Context()
         self._serial = count()
-        self._failed_handshakes = 0
+        self._failed_handshakes, self._keys_have_worked = 0, False
         self._dial()
 
     def __enter__(self) -> Self:
@@ -109,6 +112,7 @@ class Client:
         self._poller.register(socket, zmq.POLLIN)
         self._poller.register(self._monitor, zmq.POLLIN)
         socket.connect(str(self._address))
+        self._dialled_at = time.monotonic()
         self.say_hello()
 
     def _hang_up(self) -> None:
@@ -121,7 +125,7 @@ class Client:
     def _read_event(self) -> None:
         event = recv_monitor_message(self._monitor)["event"]
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            self._failed_handshakes = 0
+            self._failed_handshakes, self._keys_have_worked = 0, True
             return
         self._hang_up()
         if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
@@ -130,16 +134,27 @@ class Client:
                 f"present {self._name}.key"
             )
         if event != zmq.EVENT_DISCONNECTED:
-            self._failed_handshakes += 1
-        if self._failed_handshakes >= FAILED_HANDSHAKES_TO_GIVE_UP:
-            cause = (
-                "its operator has another key than the one in this key file, or runs without keys"
-                if self._keys
-                else "its operator needs a key (pass --key FILE)"
-            )
-            raise SetupError(
-                f"the handshake with {self._address} keeps failing: {cause}, "
-                "or another program has that port"
-            )
+            self._note_failed_handshake()
         time.sleep(REDIAL_SECONDS)
         self._dial()
+
+    def _note_failed_handshake(self) -> None:
+        # A suspended operator lets a handshake time out; a wrong key fails it at once.
+        if time.monotonic() - self._dialled_at > HANDSHAKE_SECONDS / 2:
+            return
+        self._failed_handshakes += 1
+        if self._failed_handshakes != FAILED_HANDSHAKES_TO_GIVE_UP:
+            return
+        cause = (
+            "its operator has another key than the one in this key file, or runs without keys"
+            if self._keys
+            else "its operator needs a key (pass --key FILE)"
+        )
+        problem = (
+            f"the handshake with {self._address} keeps failing: {cause}, "
+            "or another program has that port"
+        )
+        # Keys that have worked deserve patience: a tunnel to a dead operator looks the same.
+        if not self._keys_have_worked:
+            raise SetupError(problem)
+        self.on_trouble(problem)

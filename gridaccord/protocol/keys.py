@@ -88,8 +88,8 @@ def read_keys(path: Path, kind: type[Keys]) -> Keys:
         raise SetupError(f"{path}: is a microgrid's key; give operator.key")
     if kind is AgentKeys and "members" in document:
         raise SetupError(f"{path}: is the operator's key; give this microgrid's own NAME.key")
-    if document.get("format_version", 1) != 1:
-        raise SetupError(f"{path}: format_version is not 1; install a newer gridaccord")
+    if isinstance(version := document.get("format_version"), int) and version > 1:
+        raise SetupError(f"{path}: format_version is {version}; install a newer gridaccord")
     try:
         return kind.model_validate(document)
     except ValidationError as error:
@@ -110,8 +110,10 @@ def _read_secret(path: Path) -> dict[str, object]:
         raise SetupError(f"{path}: {error.strerror}; give a file from `gridaccord keys`") from None
     try:
         document = json.loads(data)
-    except (ValueError, RecursionError):
-        document = None
+    except (ValueError, RecursionError) as error:
+        raise SetupError(
+            f"{path}: is not JSON in UTF-8 ({error}); give a file from `gridaccord keys`"
+        ) from None
     if not isinstance(document, dict):
         raise SetupError(f"{path}: is no key file; give a file from `gridaccord keys`")
     if shared:

@@ -75,4 +75,7 @@ def lock_folder(folder: Path) -> Iterator[None]:
                         f"{folder}: another process is writing here; stop it or let it finish"
                     ) from None
                 time.sleep(0.05)
+            except OSError:
+                # Some clusters' file systems have no locks.
+                break
         yield

@@ -17,7 +17,14 @@ from tests.helpers import read_rows
 from tests.runtime.scenarios import NAMES, STEPS
 from tests.runtime.wiretap import Wiretap, frames
 
-FLAGS = ["load_settled", "battery_settled", "generator_settled", "regret_ok", "regret_lowest"]
+FLAGS = [
+    "load_settled",
+    "battery_settled",
+    "generator_settled",
+    "regret_ok",
+    "regret_lowest",
+    "at_rest",
+]
 # Spelled out here, so that a new field in a message has to be argued for in this test.
 UPWARD = {
     "hello": {"name": str},
