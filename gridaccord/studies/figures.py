@@ -1,41 +1,24 @@
 """A study's figures, each with its name and caption."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
 
-from gridaccord.arrays import Floats
 from gridaccord.report import style
 from gridaccord.report.figures import MOST_POINTS
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
+from gridaccord.studies.named_axis import MOST_NAMED, name_places
 from gridaccord.studies.outcomes import Outcomes
 from gridaccord.studies.study import PI_KEY
-from gridaccord.studies.tables import INTERVAL, ending, pair_label
+from gridaccord.studies.sweep_figure import draw_sweep
+from gridaccord.studies.tables import INTERVAL, pair_label
 
-MOST_NAMED = 16
-LONGEST_LABEL = 16
 # Each mark has a shape and each line a dash of its own, so that grey print tells them apart too.
 MARKERS = "osD^"
 DASHES = ("-", "--", ":", "-.")
-ENDINGS: dict[str, dict[str, Any]] = {
-    "equilibrium": {"marker": "o", "color": style.BLUE},
-    "no equilibrium": {"marker": "s", "color": style.ORANGE},
-    "unconverged: frozen": {"marker": "D", "color": style.BLACK},
-    "unconverged: round limit": {"marker": "X", "color": style.VERMILION},
-}
-ROUNDS = ("median_rounds", "Rounds", "Rounds a window")
-PI_PANELS = [ROUNDS, ("regret_per_window", "Regret", "Regret a window (currency)")]
-SWEEP_PANELS = [
-    ("total_cost", "Total settled cost", "Cost (currency)"),
-    ("fast_kwh", "Fast generation", "Energy (kWh)"),
-    ("peak_kw", "Peak load", "Power (kW)"),
-    ROUNDS,
-]
 
 Drawing = tuple[str, Figure, str]
 
@@ -45,10 +28,10 @@ def draw_figures(outcomes: Outcomes, runs: Mapping[str, RunResults]) -> Iterator
     study = outcomes.study
     if study.definition.key == PI_KEY:
         caption = "Rounds and regret against π. Few rounds mean little unless regret is low too."
-        yield "convergence", _sweep(outcomes, PI_PANELS), caption
+        yield "convergence", draw_sweep(outcomes), caption
         return
     if study.definition.kind == "sweep":
-        yield "sweep", _sweep(outcomes, SWEEP_PANELS), "The runs against the swept value."
+        yield "sweep", draw_sweep(outcomes), "The runs against the swept value."
         return
     bars = f" Bars are {INTERVAL}s." * (len(study.seeds) > 1)
     caption = "The change in each microgrid's settled cost. Below zero is a saving."
@@ -56,19 +39,6 @@ def draw_figures(outcomes: Outcomes, runs: Mapping[str, RunResults]) -> Iterator
     seed = f" Seed {study.seeds[0]}." * (len(study.seeds) > 1)
     caption = "The utility's actual generation, its fast part, and the base price."
     yield "generation", _generation(runs), caption + seed
-
-
-def _short(text: str) -> str:
-    return style.literal(text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 1]}…")
-
-
-def _name_places(axes: Axes, labels: Sequence[str], room: int) -> None:
-    every = -(-len(labels) // MOST_NAMED)
-    shown = [_short(label) for label in labels[::every]]
-    crowded = len(shown) * (max(map(len, shown)) + 1) > room
-    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(range(0, len(labels), every), shown, **(slant if crowded else {}))
-    axes.set_xlim(-0.5, len(labels) - 0.5)
 
 
 def _cost_changes(outcomes: Outcomes) -> Figure:
@@ -89,7 +59,7 @@ def _cost_changes(outcomes: Outcomes) -> Figure:
         if margins.any():
             axes.vlines(places, means - margins, means + margins, style.BLACK, linewidth=0.8)
     axes.axhline(0, color=style.BLACK, linewidth=0.6)
-    _name_places(axes, names, 90)
+    name_places(axes, names, 90)
     axes.grid(visible=False, axis="x")
     axes.set(xlabel="Microgrid", ylabel="Change in cost (currency)")
     style.plain_numbers(axes.yaxis)
@@ -119,57 +89,3 @@ def _generation(runs: Mapping[str, RunResults]) -> Figure:
     style.add_legend(figure, handles, list(runs))
     figure.align_ylabels()
     return figure
-
-
-def _sweep(outcomes: Outcomes, panels: Sequence[tuple[str, str, str]]) -> Figure:
-    study, rows = outcomes.study, len(panels) // 2
-    figure = style.new_figure(0.5 + 2.1 * rows)
-    endings = np.array([ending(outcomes, variant) for variant in study.variants])
-    key: dict[str, Any] = {}
-    for axes, (measure, title, unit) in zip(
-        figure.subplots(rows, 2, squeeze=False).flat, panels, strict=True
-    ):
-        values = np.array([outcomes.mean(v.name, measure) for v in study.variants], dtype=float)
-        places, ordered = _place_values(axes, outcomes)
-        if ordered:
-            order = np.argsort(places)
-            axes.plot(places[order], values[order], color=style.GREY, linewidth=0.8)
-        for name, look in ENDINGS.items():
-            if (chosen := endings == name).any():
-                key[name] = axes.plot(places[chosen], values[chosen], ls="", ms=5, **look)[0]
-        axes.set(title=title, ylabel=unit)
-        if (
-            measure == "regret_per_window"
-            and (values > 0).all()
-            and values.max() > 30 * values.min()
-        ):
-            axes.set_yscale("log")
-            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-        else:
-            style.plain_numbers(axes.yaxis, 5, whole=measure == "median_rounds")
-            if measure in ("median_rounds", "regret_per_window"):
-                axes.set_ylim(bottom=0)
-    swept = study.definition.key or ""
-    label = "π, in units of buy_factor·a1·Δt" if swept == PI_KEY else style.literal(swept)
-    figure.supxlabel(label, fontsize=8)
-    style.add_legend(figure, list(key.values()), [name.capitalize() for name in key])
-    return figure
-
-
-def _place_values(axes: Axes, outcomes: Outcomes) -> tuple[Floats, bool]:
-    """Where each variant stands on the x axis, and whether those places are quantities."""
-    values = outcomes.study.definition.values
-    labels = [variant.label for variant in outcomes.study.variants]
-    if not all(type(value) in (int, float) for value in values):
-        _name_places(axes, labels, 45)
-        return np.arange(float(len(values))), False
-    places = np.array(values, dtype=float)
-    if places.min() > 0 and places.max() >= 30 * places.min():
-        axes.set_xscale("log")
-        every = -(-len(values) // 10)
-        order = np.argsort(places)[::every]
-        axes.set_xticks(places[order], [labels[index] for index in order])
-        axes.xaxis.set_minor_locator(NullLocator())
-    else:
-        style.plain_numbers(axes.xaxis, whole=all(type(value) is int for value in values))
-    return places, True

@@ -24,12 +24,15 @@ from gridaccord.studies.designs import value_text
 from gridaccord.studies.figures import Drawing, draw_figures
 from gridaccord.studies.folder import REPORT_FILE
 from gridaccord.studies.outcomes import Outcomes, read_outcomes
+from gridaccord.studies.study import PI_KEY
 from gridaccord.studies.tidy import write_csv_files
 from gridaccord.wording import counted
 
 MOST_PROBLEMS = 12
 TITLES = {"compare": "strategies compared", "ablate": "what the equipment is worth"}
-ENERGIES = {
+MICROGRID_TABLES = {
+    "cost": "Settled cost",
+    "bill": "Grid bill",
     "import_kwh": "Import, kWh",
     "export_kwh": "Export, kWh",
     "shortfall_kwh": "Shortfall, kWh",
@@ -70,8 +73,8 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> Path:
     sections = [Section("Results", answer), Section("Figures", pictures)]
     if dispatch:
         sections.append(Section("Dispatch", dispatch))
-    if runs:
-        sections.append(Section("Energy by microgrid", _energies(outcomes)))
+    if study.definition.key != PI_KEY:
+        sections.append(Section("By microgrid", _by_microgrid(outcomes)))
     title = TITLES.get(study.definition.kind) or f"sweep of {study.definition.key}"
     page = Page(
         f"{study.definition.scenario}: {title}",
@@ -106,10 +109,10 @@ def _dispatch(runs: Mapping[str, RunResults]) -> dict[str, Drawing]:
     return drawings
 
 
-def _energies(outcomes: Outcomes) -> list[Block]:
+def _by_microgrid(outcomes: Outcomes) -> list[Block]:
     return [
         Fold(title, [tables.by_microgrid(outcomes, "Microgrid", key, outcomes.microgrids)])
-        for key, title in ENERGIES.items()
+        for key, title in MICROGRID_TABLES.items()
     ]
 
 

@@ -86,14 +86,15 @@ def by_microgrid(
     outcomes: Outcomes, title: str, key: str, microgrids: Sequence[str], total: str | None = None
 ) -> Table:
     variants = outcomes.study.variants
-    columns = [
-        amounts(
-            [outcomes.mean(variant.name, key, name) for name in microgrids]
-            + ([outcomes.mean(variant.name, total)] if total else [])
-        )
-        for variant in variants
+    cells = [(name, key, name) for name in microgrids] + ([("Total", total, None)] if total else [])
+    means = [[outcomes.mean(v.name, measure, name) for v in variants] for _, measure, name in cells]
+    sizes = [abs(mean) for row in means for mean in row if mean]
+    # Whole numbers throughout, unless that would blur the smallest member.
+    decimals = 0 if min(sizes, default=1000) >= 1000 else 2
+    rows = [
+        [label, *("?" if mean is None else f"{mean:z,.{decimals}f}" for mean in row)]
+        for (label, _, _), row in zip(cells, means, strict=True)
     ]
-    rows = list(zip([*microgrids, *(["Total"] if total else [])], *columns, strict=True))
     foot = rows.pop() if total else None
     return Table([title, *(variant.label for variant in variants)], rows, foot)
 
@@ -154,9 +155,8 @@ def _losses(outcomes: Outcomes, variant: Variant, microgrids: Sequence[str]) -> 
 
 
 def _rounds_and_regret(outcomes: Outcomes, variant: Variant) -> list[str]:
-    rounds, worst = (
-        outcomes.mean(variant.name, k) for k in ("median_rounds", "worst_regret_share")
-    )
+    rounds = outcomes.mean(variant.name, "median_rounds")
+    worst = max(outcomes.values(variant.name, "worst_regret_share") or [], default=None)
     return [
         "?" if rounds is None else f"{round(rounds, 1):g}",
         "?" if worst is None else percent(worst),

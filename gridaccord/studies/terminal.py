@@ -16,7 +16,8 @@ from gridaccord.view.output import PlainLog, discard_output, encoding_of, litera
 
 MOST_MICROGRIDS = 12
 MOST_PROBLEMS = 6
-WIDTH = 79
+WIDTH = 80
+GAP = 3
 
 
 def print_outcomes(outcomes: Outcomes) -> None:
@@ -55,20 +56,24 @@ def _drawn(table: Table, encoding: str) -> TerminalTable:
     drawn = TerminalTable(
         box=box.HORIZONTALS, show_footer=bool(table.foot), show_edge=False, pad_edge=False
     )
+    widths = _widths(head, [*rows, foot])
     for index, (title, total) in enumerate(zip(head, foot, strict=True)):
         if index < table.text_columns:
             drawn.add_column(title, total, overflow="fold")
-            continue
-        # A heading wraps at its spaces, and a name folds, before any number has to.
-        width = max(map(len, [total, *title.split(), *(row[index] for row in rows)]))
-        roomy = sum(map(len, head)) + 3 * len(head) < WIDTH - 15
-        drawn.add_column(
-            title,
-            total,
-            justify="right",
-            overflow="fold",
-            width=max(width, len(title) if roomy else 0),
-        )
+        else:
+            drawn.add_column(title, total, justify="right", overflow="fold", width=widths[index])
     for row in rows:
         drawn.add_row(*row)
     return drawn
+
+
+def _widths(head: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
+    """Headings wrap, as little as fits. Fixed widths then make a name fold before a number does."""
+    least = [
+        max(map(len, [*title.split(), *cells])) for title, *cells in zip(head, *rows, strict=True)
+    ]
+    for cap in range(WIDTH, 0, -1):
+        widths = [max(n, min(len(title), cap)) for n, title in zip(least, head, strict=True)]
+        if sum(widths) + GAP * (len(head) - 1) <= WIDTH:
+            break
+    return widths

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gridaccord import Scenario
 from gridaccord.cli.sweep import parse_values
 from gridaccord.studies.statistics import paired_difference
 from tests.helpers import read_rows
+from tests.studies.village import village
 
 
 def summary(folder):
@@ -99,6 +101,15 @@ def test_ablate_runs_no_variant_that_would_equal_another(command, scenario, no_f
     assert command("ablate", scenario, "--set", "home.battery=[]", "--out", "a") == 0
     assert [row["variant"] for row in read_rows("a/runs.csv")] == ["full", "no_generators"]
     assert "no batteries to take away" in command.out
+
+
+def test_a_long_name_folds_and_leaves_the_numbers_whole(command, tmp_path, no_figures):
+    tables = village()
+    tables["microgrids"]["s" * 64] = tables["microgrids"].pop("shop")
+    assert command("ablate", Scenario.build(tables).save(tmp_path / "long"), "--out", "a") == 0
+    costs = [f"{float(row['cost']):.2f}" for row in read_rows("a/microgrids.csv")[2::3]]
+    assert costs in [line.split()[1:] for line in command.out.splitlines()]
+    assert fits_80_columns(command.out)
 
 
 def test_the_default_sweep_is_pi_on_one_window_with_the_published_stop(command, scenario, tmp_path):
