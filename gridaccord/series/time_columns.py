@@ -87,6 +87,8 @@ def join_cells(grid: Grid, columns: Columns, rows: Ints) -> Texts:
     names = [fold(grid.name(column)) for column in columns]
     if len(parts) == 1:
         return _hours_of_a_year(parts[0]) if re.fullmatch(_HOUR_OF_YEAR, names[0]) else parts[0]
+    # A data frame that has held a gap writes its whole numbers as 1.0.
+    parts = [np.array([cell.removesuffix(".0") for cell in part], dtype=object) for part in parts]
     if len(parts) == 2 or any(stamp_kind(cell) == "date" for cell in parts[0][:12]):
         days = [_day_text(cell) for cell in parts[0]]
         rest = parts[1:]

@@ -35,6 +35,7 @@ WHOLE_DAY = make_clock(steps=24)
         ("DATE,START TIME,END TIME", "%Y-%m-%d,%H:%M,%H:59"),
         ("Year,Month,Day,Hour,Minute", "%Y,%m,%d,%H,%M"),
         ("Month,Day,Hour", "%m,%d,%H"),
+        ("Month,Day,Hour", "%m.0,%d.0,%H.0"),
         ("time", " %m/%d  %H:%M:%S"),
         ("exported,time", "2025-01-01 09:00,%Y-%m-%d %H:%M"),
         ("local,utc", "%Y-%m-%d %H:30,%Y-%m-%d %H:%M"),
