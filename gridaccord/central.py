@@ -13,7 +13,7 @@ from gridaccord.agents.solvers.program import Program, side_by_side
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
 from gridaccord.operator.coordination import Agreement, Opening, coordinate
-from gridaccord.operator.price_search import PRICE_REACH
+from gridaccord.operator.price_search import PRICE_REACH, Experience
 from gridaccord.operator.table import Posting, RoundTable
 from gridaccord.operator.tariff import Tariff
 from gridaccord.scenario.public import CoordinationTable, PublicScenario
@@ -79,7 +79,7 @@ class JointModel:
 
     def _objective(self) -> Objective:
         tariff, price = self._tariff, self._price
-        unit = tariff.buy_factor * tariff.step_hours
+        unit = tariff.weight_unit
         parts = [member.costs(tariff.prices(price)) for member in self._members]
         for member, part in zip(self._members, parts, strict=True):
             # The utility's rows carry this share of the price, with its true slope.
@@ -185,8 +185,7 @@ class CentralPlanner:
         return Agreement(
             round=check.round,
             base_price=joint.base_price,
-            scarcity=joint.scarcity,
-            firmness=np.zeros(len(price)),
+            experience=Experience(joint.scarcity, np.zeros(len(price))),
             net_import_kw=check.net_import_kw,
             converged=joint.converged,
             regretful=len(check.regretful),

@@ -44,8 +44,8 @@ class Window:
     steps: int
     forecast_kw: Mapping[str, Floats]
     """By the key of the device that owns the series."""
-    spare_kw: Floats
-    """For every step of the run, the supply that base forecasts leave over for charging."""
+    recharge_share: Floats
+    """For every step of the run, the share of all charging power that base forecasts leave room for."""
     passive: bool = False
     """The strategy `none`: nothing is optimised."""
     emergency: bool = False
@@ -57,6 +57,17 @@ class Window:
     @property
     def span(self) -> slice:
         return slice(self.step, self.step + self.steps)
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A step as it turns out."""
+
+    step: int
+    actual_kw: Mapping[str, float]
+    passive: bool = False
+    unsupplied_kw: float = 0.0
+    """Planned charging for which there is no power, even with all load shed."""
 
 
 @dataclass(frozen=True)
@@ -142,14 +153,18 @@ class Device(Generic[Spec]):
         return {}
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats | float:
-        """The most that it can supply in each step of the run; negative for a load."""
+        """What it can be counted on to supply in each step of the run; negative for a load."""
+        return 0.0
+
+    def recharge_kw(self) -> float:
+        """Its claim on that supply."""
         return 0.0
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         """Guess its binaries from a relaxed plan. A guess is checked, and SCIP mends a bad one."""
         return {}
 
-    def realise(self, planned: Numbers, actual_kw: Mapping[str, float]) -> Numbers:
+    def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
         """Its variables once the step's actual series are known."""
         return planned
 

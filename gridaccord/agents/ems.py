@@ -57,14 +57,14 @@ class Ems:
     def settle(self, request: Settle) -> tuple[Metered, dict[str, Any]]:
         planner, layout = self.planner, self.planner.layout
         agreed = self._agreed_plan(request)
-        booking, actual_kw = (
+        booking, moment = (
             Booking(request.import_kw, request.export_kw),
-            planner.actual_kw(request.step),
+            planner.moment(request.step),
         )
         rates = planner.rates(request.prices, np.array(request.imbalance_price))
         plan = agreed.values
         planned = layout.by_device(plan[:, 0])
-        done = follow_plan(layout, planned, actual_kw, booking)
+        done = follow_plan(layout, planned, self.device_states, moment, booking)
         if (
             planner.rules.balancing == "local"
             and planner.rules.strategy != "none"
@@ -72,7 +72,9 @@ class Ems:
         ):
             settled = done[planner.microgrid.grid.key]
             plan = balance_locally(planner, self.device_states, request.step, plan, rates, settled)
-            done = follow_plan(layout, layout.by_device(plan[:, 0]), actual_kw, booking)
+            done = follow_plan(
+                layout, layout.by_device(plan[:, 0]), self.device_states, moment, booking
+            )
         first = {name: getattr(rates, name)[:1] for name in ("base", "buy", "sell", "imbalance")}
         row = account(layout, planned, done, replace(rates, **first))
         row["regret"] = round(agreed.regret, DIGITS)

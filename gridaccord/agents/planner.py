@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridaccord.agents.device import Inputs, Numbers, Rates, Window
+from gridaccord.agents.device import Inputs, Moment, Numbers, Rates, Window
 from gridaccord.agents.forecast import SeriesForecast
 from gridaccord.agents.layout import Layout
 from gridaccord.agents.microgrid import Microgrid
@@ -34,16 +34,19 @@ class Planner:
             if device.profile
         }
         base_kw = {key: series.base_kw for key, series in self._series.items()}
-        self._spare_kw = np.zeros(clock.steps)
-        for device in microgrid.devices:
-            self._spare_kw += device.spare_kw(base_kw)
+        spare_kw = sum(
+            (device.spare_kw(base_kw) for device in microgrid.devices), np.zeros(clock.steps)
+        )
+        claims_kw = sum(device.recharge_kw() for device in microgrid.devices)
+        self._recharge_share = (spare_kw / (claims_kw or 1.0)).clip(0, 1)
 
     def window(self, step: int, steps: int) -> Window:
         forecast_kw = {key: series.forecast_kw(step, steps) for key, series in self._series.items()}
-        return Window(step, steps, forecast_kw, self._spare_kw, self.rules.strategy == "none")
+        return Window(step, steps, forecast_kw, self._recharge_share, self.rules.strategy == "none")
 
-    def actual_kw(self, step: int) -> Numbers:
-        return {key: series.actual_kw(step) for key, series in self._series.items()}
+    def moment(self, step: int) -> Moment:
+        actual_kw = {key: series.actual_kw(step) for key, series in self._series.items()}
+        return Moment(step, actual_kw, self.rules.strategy == "none")
 
     def inputs(self, window: Window, states: States) -> dict[str, Inputs]:
         devices = self.microgrid.devices

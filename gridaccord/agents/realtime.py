@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridaccord.agents.device import Flows, Numbers, Rates
+from gridaccord.agents.device import Flows, Moment, Numbers, Rates
 from gridaccord.agents.layout import Layout
 from gridaccord.agents.planner import Planner, States
 from gridaccord.arrays import Floats
@@ -27,15 +27,19 @@ def total_flows(layout: Layout, numbers: States) -> Flows:
 
 
 def follow_plan(
-    layout: Layout, planned: States, actual_kw: Numbers, booking: Booking
+    layout: Layout, planned: States, states: States, moment: Moment, booking: Booking
 ) -> dict[str, Numbers]:
     """Every device's variables as they turn out."""
-    grid = layout.microgrid.grid
-    done = {
-        device.key: device.realise(planned[device.key], actual_kw)
-        for device in layout.microgrid.devices
-    }
+    grid, devices = layout.microgrid.grid, layout.microgrid.devices
+    room_kw = max(grid.spec.max_import_kw - booking.import_kw + booking.export_kw, 0.0)
+    done = {d.key: d.realise(planned[d.key], states[d.key], moment) for d in devices}
     flows = total_flows(layout, done)
+    for device in devices:
+        unsupplied_kw = -(flows.supply + flows.spilled + grid.spec.max_import_kw)
+        if unsupplied_kw > ROUNDING_KW:
+            starved = replace(moment, unsupplied_kw=unsupplied_kw)
+            done[device.key] = device.realise(planned[device.key], states[device.key], starved)
+            flows = total_flows(layout, done)
     lack_kw = flows.load + booking.export_kw - flows.supply - booking.import_kw
     if lack_kw > 0 and flows.spilled > 0:
         # Nobody spills with one hand and buys a shortfall with the other.
@@ -47,7 +51,6 @@ def follow_plan(
     lack_kw = lack_kw if abs(lack_kw) > ROUNDING_KW else 0.0
     missing_kw, planned_unserved_kw = max(lack_kw, 0.0), planned[grid.key]["unserved"]
     shed_kw = min(planned_unserved_kw, missing_kw) if planned_unserved_kw > ROUNDING_KW else 0.0
-    room_kw = max(grid.spec.max_import_kw - booking.import_kw + booking.export_kw, 0.0)
     shortfall_kw = min(missing_kw - shed_kw, room_kw)
     done[grid.key] = planned[grid.key] | {
         "import": booking.import_kw,
@@ -81,7 +84,7 @@ def balance_locally(
         (-net_kw).clip(min=0),
     ]
     window = planner.window(step, steps)
-    for key, actual_kw in planner.actual_kw(step).items():
+    for key, actual_kw in planner.moment(step).actual_kw.items():
         window.forecast_kw[key][0] = actual_kw
     later_cap_kw = np.where(np.arange(1, steps) < booked_steps, np.abs(plan).max(), 0.0)
     window = replace(

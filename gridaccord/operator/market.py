@@ -8,6 +8,7 @@ import numpy as np
 from gridaccord.arrays import Floats
 from gridaccord.operator.coordination import Agreement, Opening, coordinate
 from gridaccord.operator.fleet import Fleet
+from gridaccord.operator.price_search import Experience
 from gridaccord.operator.records import RoundRecord, Row, StepRecord
 from gridaccord.operator.table import MemberLost, RoundTable
 from gridaccord.operator.tariff import Tariff
@@ -59,8 +60,9 @@ class Market:
             self._window = {
                 "step": step,
                 "base_price": agreement.base_price.tolist(),
-                "scarcity": agreement.scarcity.tolist(),
-                "firmness": agreement.firmness.tolist(),
+                "scarcity": agreement.experience.scarcity.tolist(),
+                "firmness": agreement.experience.firmness.tolist(),
+                "typical_kw": agreement.experience.typical_kw,
                 "converged": agreement.converged,
                 "equilibrium": agreement.converged and not agreement.regretful,
             }
@@ -107,16 +109,8 @@ class Market:
                 self._note_round,
             )
             if not present:
-                nobody = np.zeros((0, steps))
-                return Agreement(
-                    0,
-                    tariff.base(table.fixed_kw),
-                    np.zeros(steps),
-                    np.zeros(steps),
-                    nobody,
-                    False,
-                    0,
-                ), {}
+                price, nobody = tariff.base(table.fixed_kw), np.zeros((0, steps))
+                return Agreement(0, price, nobody, Experience.blank(steps), False, 0), {}
             try:
                 agreement = self._solve_window(
                     table, self._settings, self._opening(present, step, steps)
@@ -143,14 +137,14 @@ class Market:
         return net_kw[np.where(offsets < len(net_kw), offsets, beyond)]
 
     def _opening(self, present: list[str], step: int, steps: int) -> Opening:
-        known = self._window["scarcity"][step - self._window["step"] :] if self._window else []
-        scarcity = np.zeros(steps)
-        scarcity[: len(known)] = known
         net_kw = np.array([self._last_plan(name, step, steps) for name in present])
-        firmness = np.zeros(steps)
-        if known:
-            firmness[: len(known)] = self._window["firmness"][-len(known) :]
-        return Opening(net_kw, scarcity, firmness, len(known))
+        if not self._window:
+            return Opening(net_kw, Experience.blank(steps), 0)
+        passed = step - self._window["step"]
+        known = np.array([self._window[key][passed:] for key in ("scarcity", "firmness")])
+        scarcity, firmness = np.pad(known, [(0, 0), (0, steps - known.shape[1])])
+        experience = Experience(scarcity, firmness, self._window["typical_kw"])
+        return Opening(net_kw, experience, known.shape[1])
 
     def _record(
         self,

@@ -26,6 +26,7 @@ class Posting:
 
     kinds: Sequence[RoundKind]
     base_price: Floats
+    correction: Floats | float = 0.0
     anchor_kw: Floats | None = None
     weight: Floats | None = None
     device_weight: Floats | None = None
@@ -121,7 +122,7 @@ class RoundTable:
         )
 
     def _requests(self, posting: Posting) -> dict[str, Plan]:
-        prices = self.tariff.prices(posting.base_price)
+        prices = self.tariff.prices(posting.base_price, posting.correction)
         anchor_kw, weight, device_weight = posting.anchor_kw, posting.weight, posting.device_weight
         return {
             name: Plan(

@@ -38,6 +38,11 @@ class Tariff:
             step_hours=scenario.clock.step_hours,
         )
 
+    @property
+    def weight_unit(self) -> float:
+        """What a buyer pays a step and kW for a unit of base price."""
+        return self.buy_factor * self.step_hours
+
     def base(self, utility_kw: Floats) -> Floats:
         return self.price_slope * utility_kw + self.a2
 
@@ -50,10 +55,11 @@ class Tariff:
     def imbalance(self, base: Floats) -> Floats:
         return self.imbalance_factor * np.abs(base)
 
-    def prices(self, base: Floats) -> Prices:
-        return Prices(
-            base=base.tolist(), buy=self.buy(base).tolist(), sell=self.sell(base).tolist()
-        )
+    def prices(self, base: Floats, correction: Floats | float = 0.0) -> Prices:
+        """The correction moves both retail prices alike, so that it acts the same on all."""
+        shift = self.buy_factor * correction
+        buy, sell = self.buy(base) + shift, self.sell(base) + shift
+        return Prices(base=base.tolist(), buy=buy.tolist(), sell=sell.tolist())
 
     def breach_kw(self, utility_kw: Floats) -> Floats:
         """The signed excess over (22)."""

@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridaccord.agents.device import Cost, Device, Flows, Inputs, NamedTable, Numbers, Rates, Window
+from gridaccord.agents.device import (
+    Cost,
+    Device,
+    Flows,
+    Inputs,
+    Moment,
+    NamedTable,
+    Numbers,
+    Rates,
+    Window,
+)
 from gridaccord.arrays import Floats
 from gridaccord.tables import KeyProblem, require_order
 
@@ -16,6 +26,7 @@ if TYPE_CHECKING:
 MODES = {"charge": "charging", "discharge": "discharging"}
 # Dearer than lost load, so that the energy rules give way only where nothing else can.
 DEFICIT_OVER_LOST_LOAD = 10
+ROUNDING_KWH = 1e-4
 
 
 class BatteryTable(NamedTable):
@@ -74,6 +85,10 @@ class Battery(Device[BatteryTable]):
     def _initial_kwh(self) -> float:
         return self.spec.initial_soc * self.spec.capacity_kwh
 
+    @property
+    def _least_kwh(self) -> float:
+        return self.spec.min_soc * self.spec.capacity_kwh
+
     def _power_range_kw(self, power: str) -> tuple[float, float]:
         return getattr(self.spec, f"min_{power}_kw"), getattr(self.spec, f"max_{power}_kw")
 
@@ -107,15 +122,18 @@ class Battery(Device[BatteryTable]):
         spec, own = self.spec, model.variables
         stored = model.variable("stored", lower=None, upper=spec.max_soc * spec.capacity_kwh)
         deficit = model.variable("deficit", upper=model.series("deficit_cap"))
-        gain_kw = (
-            spec.charge_efficiency * own["charge"]
-            - own["discharge"] / spec.discharge_efficiency
-            - spec.self_discharge_kw * model.series("in_service")
-        )
+        gain_kwh = self._gain_kwh(own, model.series("in_service"))
         model.require(
-            stored
-            == model.previous(stored, model.number("stored")) + gain_kw * self.clock.step_hours,
+            stored == model.previous(stored, model.number("stored")) + gain_kwh,
             stored + deficit >= model.series("floor"),
+        )
+
+    def _gain_kwh(self, variables: Mapping[str, Any], in_service: Any) -> Any:
+        spec = self.spec
+        return self.clock.step_hours * (
+            spec.charge_efficiency * variables["charge"]
+            - variables["discharge"] / spec.discharge_efficiency
+            - spec.self_discharge_kw * in_service
         )
 
     def flows(self, variables: Mapping[str, Any]) -> Flows:
@@ -134,19 +152,21 @@ class Battery(Device[BatteryTable]):
             "deficit_cap": spec.capacity_kwh + leak_kwh if window.emergency else 0.0,
         }
 
+    def recharge_kw(self) -> float:
+        return self.spec.max_charge_kw
+
     def _floor_kwh(self, window: Window) -> Floats:
         """The initial energy at each day's end, and at the window's end enough to reach it."""
-        spec = self.spec
-        least_kwh = spec.min_soc * spec.capacity_kwh
-        floor_kwh = np.where(self.clock.day_ends[window.span], self._initial_kwh, least_kwh)
+        spec, hours = self.spec, self.clock.step_hours
+        floor_kwh = np.where(self.clock.day_ends[window.span], self._initial_kwh, self._least_kwh)
         last = window.span.stop - 1
-        spare_kw = window.spare_kw[last + 1 : self.clock.day_end(last)]
-        charge_kw = np.where(spare_kw >= spec.min_charge_kw, spare_kw, 0).clip(
-            0, spec.max_charge_kw
-        )
-        gain_kw = spec.charge_efficiency * charge_kw - spec.self_discharge_kw
-        needed_kwh = self._initial_kwh - gain_kw.sum() * self.clock.step_hours
-        floor_kwh[-1] = min(max(needed_kwh, least_kwh), spec.max_soc * spec.capacity_kwh)
+        charge_kw = spec.max_charge_kw * window.recharge_share[last + 1 : self.clock.day_end(last)]
+        most_kwh = spec.max_soc * spec.capacity_kwh
+        # A top-up cannot be counted on if it is below the minimum power, or might overflow.
+        fits = most_kwh - self._initial_kwh >= spec.charge_efficiency * spec.min_charge_kw * hours
+        charge_kw *= (charge_kw >= spec.min_charge_kw) & fits
+        gain_kwh = (spec.charge_efficiency * charge_kw - spec.self_discharge_kw).sum() * hours
+        floor_kwh[-1] = min(max(self._initial_kwh - gain_kwh, self._least_kwh), most_kwh)
         return floor_kwh
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
@@ -172,8 +192,23 @@ class Battery(Device[BatteryTable]):
                     mode[step] = mode[step - 1] if step else bool(inputs[mode_name])
         return {name: mode.astype(float) for name, mode in modes.items()}
 
-    def realise(self, planned: Numbers, actual_kw: Mapping[str, float]) -> Numbers:
-        return planned | {"stored": max(planned["stored"], 0.0)}
+    def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
+        """It follows the plan, unless it gets no power to charge or now lacks that energy."""
+        spec, in_service = self.spec, not moment.passive
+        done = planned | {"charge": max(planned["charge"] - moment.unsupplied_kw, 0.0)}
+        stored_kwh = state["stored"] + self._gain_kwh(done, in_service)
+        if not moment.unsupplied_kw and abs(stored_kwh - planned["stored"]) <= ROUNDING_KWH:
+            return planned | {"stored": max(planned["stored"], 0.0)}
+        lack_kw = max(self._least_kwh - stored_kwh, 0.0) / self.clock.step_hours
+        done["discharge"] = max(done["discharge"] - lack_kw * spec.discharge_efficiency, 0.0)
+        for power, mode in MODES.items():
+            if done[power] < min(self._power_range_kw(power)[0], planned[power]):
+                done[power] = done[mode] = 0.0
+            if spec.switch_cost:
+                done[f"{power}_start"] = max(done[mode] - state[mode], 0.0)
+        done["stored"] = max(state["stored"] + self._gain_kwh(done, in_service), 0.0)
+        floor_kwh = self._initial_kwh if self.clock.ends_day(moment.step) else self._least_kwh
+        return done | {"deficit": max(floor_kwh - done["stored"], 0.0)}
 
     def next_state(self, done: Numbers, state: Numbers) -> Numbers:
         return {name: done[name] for name in state}

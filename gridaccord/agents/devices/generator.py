@@ -119,9 +119,6 @@ class Generator(Device[GeneratorTable]):
             "stop": Cost(spec.stop_cost),
         }
 
-    def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> float:
-        return self.spec.max_kw
-
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         wanted = relaxed["power"] > max(self.spec.min_kw / 2, 1e-6 * self.spec.max_kw)
         on = np.clip(wanted, inputs["must_run"], inputs["may_run"])

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Far above what keeping the reserve costs, and below the cost of shedding load.
 RESERVE_MISS_SHARE_OF_LOST_LOAD = 0.1
+ANY_SURPLUS_KW = 1e6
 
 
 class GridTable(Table):
@@ -73,7 +74,7 @@ class Grid(Device[GridTable]):
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         # A generator that must keep running may have nowhere else to send its power.
-        dump_kw = float(window.spare_kw.max()) + 1e6 if window.emergency else 0.0
+        dump_kw = ANY_SURPLUS_KW if window.emergency else 0.0
         return {
             "shortfall_cap": window.shortfall_cap_kw,
             "surplus_cap": window.surplus_cap_kw + dump_kw,

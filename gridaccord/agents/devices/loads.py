@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from gridaccord.agents.device import Cost, Device, Flows, Inputs, Numbers, Rates, Window
+from gridaccord.agents.device import Cost, Device, Flows, Inputs, Moment, Numbers, Rates, Window
 from gridaccord.arrays import Floats
 from gridaccord.series.spec import PowerSeries
 from gridaccord.tables import KeyProblem
@@ -64,8 +64,8 @@ class CriticalLoad(Device[CriticalLoadTable]):
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
         return -forecast_kw[self.key]
 
-    def realise(self, planned: Numbers, actual_kw: Mapping[str, float]) -> Numbers:
-        return {"demand": actual_kw[self.key]}
+    def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
+        return {"demand": moment.actual_kw[self.key]}
 
     def columns(self, done: Numbers) -> Numbers:
         return {"critical_kw": done["demand"]}
@@ -108,8 +108,8 @@ class FlexibleLoad(Device[FlexibleLoadTable]):
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
         return -self._demand(forecast_kw)
 
-    def realise(self, planned: Numbers, actual_kw: Mapping[str, float]) -> Numbers:
-        demand_kw = self._demand(actual_kw)
+    def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
+        demand_kw = self._demand(moment.actual_kw)
         ratio = planned["curtailed"] / planned["demand"] if planned["demand"] > 0 else 0.0
         return {"demand": demand_kw, "curtailed": min(ratio, self.spec.max_curtailment) * demand_kw}
 

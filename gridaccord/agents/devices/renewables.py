@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from gridaccord.agents.device import Device, Flows, Inputs, NamedTable, Numbers, Window
+from gridaccord.agents.device import Device, Flows, Inputs, Moment, NamedTable, Numbers, Window
 from gridaccord.agents.devices.loads import CriticalLoadTable
 from gridaccord.arrays import Floats
 
@@ -32,8 +32,8 @@ class Renewable(Device[RenewableTable]):
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
         return forecast_kw[self.key]
 
-    def realise(self, planned: Numbers, actual_kw: Mapping[str, float]) -> Numbers:
-        available_kw = actual_kw[self.key]
+    def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
+        available_kw = moment.actual_kw[self.key]
         return {"available": available_kw, "spilled": min(planned["spilled"], available_kw)}
 
     def columns(self, done: Numbers) -> Numbers:
