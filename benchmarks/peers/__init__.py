@@ -1,0 +1,1 @@
+"""gridaccord beside PyPSA and pycity_scheduling, each in a virtual environment of its own."""
