@@ -150,6 +150,7 @@ class JointModel:
             gap = (objective.value(found.values) - found.bound + drift) / scale
             if drift <= RELATIVE_GAP * scale:
                 break
+        assert values is not None
         return JointPlan(self._split(values), self._price, self._scarcity, max(gap, 0.0), agreed)
 
 

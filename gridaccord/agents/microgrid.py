@@ -45,7 +45,7 @@ class MicrogridTables(Table):
 def _field(kind: type[Device[Any]]) -> Any:
     table: Any = kind.spec_type
     if issubclass(table, NamedTable):
-        return list[table], Field([], description=kind.summary)  # type: ignore[valid-type]
+        return list[table], Field([], description=kind.summary)
     if kind.required:
         return table, Field(description=kind.summary)
     return table | None, Field(None, description=kind.summary)

@@ -38,7 +38,7 @@ class Planner:
             (device.spare_kw(base_kw) for device in microgrid.devices), np.zeros(clock.steps)
         )
         claims_kw = sum(device.recharge_kw() for device in microgrid.devices)
-        self._recharge_share = (spare_kw / (claims_kw or 1.0)).clip(0, 1)
+        self._recharge_share = np.clip(spare_kw / (claims_kw or 1.0), 0, 1)
 
     def window(self, step: int, steps: int) -> Window:
         forecast_kw = {key: series.forecast_kw(step, steps) for key, series in self._series.items()}

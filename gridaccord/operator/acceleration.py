@@ -8,7 +8,6 @@ MEMORY = 8
 REGULARISATION = 1e-6
 MAX_LEAP = 30.0
 """The longest extrapolation, in plain steps."""
-SETBACK = 1.0
 
 
 class Accelerator:
@@ -22,7 +21,7 @@ class Accelerator:
     def next_point(self, image: Floats, residual: Floats, scale: Floats) -> Floats:
         """`image` is where the plain iteration would go; `scale` makes its entries comparable."""
         size = float(np.linalg.norm(residual))
-        if self._residuals and size > SETBACK * np.linalg.norm(self._residuals[-1]):
+        if self._residuals and size > np.linalg.norm(self._residuals[-1]):
             # Somebody met or left a bound, so the earlier tries describe another map.
             self.forget()
         self._images = [*self._images[-MEMORY:], image]

@@ -12,8 +12,6 @@ from gridaccord.scenario.public import CoordinationTable
 
 PAPER_N = 16
 PAPER_ALPHA = 0.5
-TAIL = 0.0
-WARM_RELAX_ROUNDS = 1
 MAX_RELAX_ROUNDS = 40
 ROUGH_SHARE = 1e-3
 """Relaxed rounds only prepare the commit, so they stop at this share of the typical load."""
@@ -66,7 +64,8 @@ class Coordination:
 
     @property
     def _utility_kw(self) -> Floats:
-        return self._last_kw.sum(axis=0) + self._table.fixed_kw
+        members_kw: Floats = self._last_kw.sum(axis=0)
+        return members_kw + self._table.fixed_kw
 
     def _kinds(self, kind: RoundKind) -> list[RoundKind]:
         return [kind] * len(self._everyone)
@@ -103,12 +102,12 @@ class Coordination:
         if experience.firmness.any():
             # The last window had to fight for its units, and a relaxed plan would drop them.
             return
-        for rounds in range(1, MAX_RELAX_ROUNDS + 1):
+        for _ in range(MAX_RELAX_ROUNDS):
             if not self._has_room(max(4, self._settings.max_rounds // 2)):
                 return
             self._ask(self._kinds("relax"), search.weight())
             rough_kw = ROUGH_SHARE * search.typical_kw
-            warm = self._opening.known_steps > 0 and rounds >= WARM_RELAX_ROUNDS
+            warm = self._opening.known_steps > 0
             if search.mismatch_kw <= rough_kw and (warm or search.residual_kw <= rough_kw):
                 return
 
@@ -154,7 +153,8 @@ class Coordination:
             posting = Posting(kinds, price + correction, device_weight=self._paper_penalty())
         else:
             if not self._table.rounds:
-                weight[:, self._opening.known_steps :] *= TAIL
+                # The anchors of the steps that are new to the window are only guesses.
+                weight[:, self._opening.known_steps :] = 0
             posting = Posting(kinds, price, correction, search.anchor_kw, weight)
         answers = self._table.ask(posting)
         self._last_kw = answers.net_import_kw

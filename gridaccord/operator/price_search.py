@@ -50,7 +50,7 @@ class PriceSearch:
         steps = len(fixed_kw)
         self._min_kw, self._max_kw = np.full(steps, tariff.min_kw), np.full(steps, tariff.max_kw)
         size_kw = np.abs(anchor_kw).max(axis=1, keepdims=True) + 1e-3
-        self._share = (size_kw / size_kw.sum() + 1 / len(size_kw)) / 2
+        self._share: Floats = (size_kw / size_kw.sum() + 1 / len(size_kw)) / 2
         """Each member's part in closing a mismatch: half by its size, half alike."""
         self.typical_kw = max(float(size_kw.sum()), experience.typical_kw)
         self._most_tolerance_kw = tolerance_kw
@@ -77,7 +77,8 @@ class PriceSearch:
         return LIMIT_STEP * self._typical_price / self.typical_kw
 
     def _total_kw(self, net_import_kw: Floats) -> Floats:
-        return net_import_kw.sum(axis=0) + self._fixed_kw
+        members_kw: Floats = net_import_kw.sum(axis=0)
+        return members_kw + self._fixed_kw
 
     def _supply(self, price: Floats, utility_kw: Floats) -> tuple[Floats, Floats]:
         """The z and dual updates: what the utility would supply, and the price that goes with it."""

@@ -90,7 +90,7 @@ class RoundTable:
             ],
             (len(ordered), 4),
         ).astype(bool)
-        load, battery, generator, _ = flags.all(axis=0).tolist()
+        load, battery, generator = (bool(flags[:, test].all()) for test in range(3))
         xi_passed = (change is not None and change <= self._xi_cost, load, battery, generator)
         self._on_round(
             RoundRecord(

@@ -63,7 +63,7 @@ class Tariff:
 
     def breach_kw(self, utility_kw: Floats) -> Floats:
         """The signed excess over (22)."""
-        return utility_kw - utility_kw.clip(self.min_kw, self.max_kw)
+        return np.subtract(utility_kw, utility_kw.clip(self.min_kw, self.max_kw))
 
     def generation_cost(self, utility_kw: Floats) -> Floats:
         return (self.a1 * utility_kw + self.a2) * utility_kw * self.step_hours
@@ -71,7 +71,7 @@ class Tariff:
     def utility_cost(self, net_import_kw: Floats, base: Floats) -> Floats:
         """(29) a step: fuel, and what exporters are paid. `net_import_kw` has a row a member."""
         export_kw = (-net_import_kw).clip(min=0).sum(axis=0)
-        paid = self.sell(base) * export_kw * self.step_hours
+        paid: Floats = self.sell(base) * export_kw * self.step_hours
         return self.generation_cost(net_import_kw.sum(axis=0)) + paid
 
     def supply_potential(self, utility_kw: Floats) -> Floats:

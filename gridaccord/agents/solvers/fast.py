@@ -38,8 +38,8 @@ class FastSolver:
         if key in self._cases:
             case = self._cases.pop(key)
         else:
-            reduced = self._root and presolve(self._root, fixed.ravel())
-            case = reduced and _Case(reduced, LiveQp(reduced.program))
+            reduced = presolve(self._root, fixed.ravel()) if self._root else None
+            case = _Case(reduced, LiveQp(reduced.program)) if reduced else None
             if len(self._cases) == KEPT_QPS:
                 del self._cases[next(iter(self._cases))]
         self._cases[key] = case

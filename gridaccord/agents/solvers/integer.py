@@ -47,11 +47,11 @@ def tangent_points(objective: Objective, guesses: list[Floats], gap: float) -> d
 
 def _add_tangent_envelope(
     scip: pyscipopt.Model, variable: Any, curvature: float, centre: float, points: Floats
-) -> list[tuple[Any, float, float]]:
+) -> list[tuple[Any, float, float, float]]:
     """Charge curvature·(x − centre)² by its tangents, as segments out from the centre.
 
     Slopes go into the objective: as rows, small ones upset the LP solver. Returns each
-    segment's variable, signed start and length.
+    segment's variable, side, distance from the centre and length.
     """
     segments, link = [], {pyscipopt.scip.Term(variable): 1.0}
     for side in (1.0, -1.0):
