@@ -5,7 +5,7 @@ Each has a connection and a key of its own, and a load that falls linearly with 
 
 import json
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,8 +47,8 @@ class LightAgent:
         }
 
 
-def serve(address: str, keys: Mapping[str, AgentKeys]) -> None:
-    """Answer for all of them until the operator says Stop."""
+def serve(address: str, keys: Mapping[str, AgentKeys], on_settle: Callable[[], None]) -> None:
+    """Answer for all of them until the operator says Stop. `on_settle` is called once a step."""
     with zmq.Context() as context:
         context.set(zmq.MAX_SOCKETS, len(keys) + 10)
         poller, agents = zmq.Poller(), {}
@@ -68,6 +68,8 @@ def serve(address: str, keys: Mapping[str, AgentKeys]) -> None:
                 raise TimeoutError("the operator has gone silent")
             for socket, _ in ready:
                 message = json.loads(socket.recv())
+                if message["type"] == "settle" and socket is next(iter(agents)):
+                    on_settle()
                 if message["type"] in ("plan", "settle"):
                     socket.send_json(agents[socket].answer(message))
                 elif message["type"] == "stop":

@@ -5,7 +5,6 @@ python -m benchmarks.scale
 
 import csv
 import json
-import os
 import re
 import statistics
 import subprocess
@@ -14,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import psutil
 
 from benchmarks import light_agents
@@ -77,8 +77,11 @@ def run_fleet(root: Path, size: int, steps: int) -> dict[str, float]:
     }
 
 
-def run_operator_alone(root: Path, size: int, steps: int = 4) -> dict[str, float]:
-    """The real `gridaccord operator`, with keys. Processor time includes its start-up."""
+def run_operator_alone(root: Path, size: int, steps: int = 6) -> dict[str, float]:
+    """The real `gridaccord operator`, with keys, from its first settlement to its last.
+
+    Wall time includes the light agents' own; processor time is the operator's alone.
+    """
     root.mkdir()
     names = [f"mg{number}" for number in range(size)]
     scenario = LIGHT_SCENARIO.format(names=json.dumps(names), a1=0.003 / size)
@@ -88,22 +91,27 @@ def run_operator_alone(root: Path, size: int, steps: int = 4) -> dict[str, float
     reserve_open_files(2 * size)
     options = ["--key", "operator.key", "--out", "run", "--steps", steps, "--no-report"]
     run = Command(["operator", ".", "--bind", "tcp://127.0.0.1:0", *options], root)
+    operator, samples = psutil.Process(run.process.pid), []
+
+    def sample() -> None:
+        cpu_seconds = sum(operator.cpu_times()[:2])
+        samples.append((time.perf_counter(), cpu_seconds, operator.memory_info().rss / 1e6))
+
     try:
         found = wait_for(lambda: re.search(r"tcp://\S+", run.output), "listening")
         assert found is not None
-        light_agents.serve(found[0], keys)
-        _, status, usage = os.wait4(run.process.pid, 0)
-        run.process.returncode = os.waitstatus_to_exitcode(status)
-        if status:
+        light_agents.serve(found[0], keys, sample)
+        if run.wait():
             raise RuntimeError(run.output[-2000:])
     finally:
         run.kill()
-    rounds = sum(int(row["rounds"]) for row in _steps(root / "run"))
+    rounds = sum(int(row["rounds"]) for row in _steps(root / "run")[1:])
+    wall_seconds, cpu_seconds, _ = np.subtract(samples[-1], samples[0])
     return {
-        "rounds": rounds / steps,
-        "ms_per_round": 1000 * _timings(root / "run")["wall_seconds"] / rounds,
-        "cpu_ms_per_round": 1000 * (usage.ru_utime + usage.ru_stime) / rounds,
-        "peak_mb": usage.ru_maxrss * 1024 / 1e6,
+        "rounds": rounds / (steps - 1),
+        "ms_per_round": 1000 * wall_seconds / rounds,
+        "cpu_ms_per_round": 1000 * cpu_seconds / rounds,
+        "resident_mb": max(resident_mb for _, _, resident_mb in samples),
     }
 
 

@@ -54,5 +54,6 @@ def open_keeper(
     microgrid: Microgrid, clock: Clock, rules: Rules, run: RunFolder
 ) -> Iterator[Keeper]:
     info = agent_info(microgrid, clock, rules, run.run_id)
-    with open_ledger(run.agent(microgrid.name), ["steps.csv"], info, microgrid.path) as ledger:
+    folder = run.agent(microgrid.name)
+    with open_ledger(folder, ["steps.csv"], info, microgrid.path, run.durable) as ledger:
         yield Keeper(Ems(microgrid, clock, rules), ledger)

@@ -39,6 +39,7 @@ class AgentJob:
     out: Path | None
     """The run folder; by default runs/RUN_ID."""
     mode: Mode = "quiet"
+    durable: bool = False
     join_seconds: float = math.inf
     rejoin_seconds: float = math.inf
     say: Callable[[str], None] = lambda text: None
@@ -131,7 +132,7 @@ class Agent:
         except (KeyError, OSError, ValueError):
             zone = quoted(clock.timezone)
             raise RunError(f"the run's time zone {zone} is unknown here; update tzdata") from None
-        run = RunFolder(job.out or RUNS / welcome.run_id, welcome.run_id)
+        run = RunFolder(job.out or RUNS / welcome.run_id, welcome.run_id, job.durable)
         microgrid = load_microgrid(job.spec, job.path, clock)
         keeper = self._run.enter_context(open_keeper(microgrid, clock, welcome.rules, run))
         self._view = view = self._run.enter_context(

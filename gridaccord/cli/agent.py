@@ -90,6 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
         keys,
         arguments.out,
         view_mode(arguments),
+        durable=True,
         rejoin_seconds=arguments.patience,
         say=say,
     )

@@ -59,8 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
     operator, agents = invite(operator, wanted)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for name, keys in agents.items():
-        write_atomic(files[name], keys.text(), private=True)
+        write_atomic(files[name], keys.text(), private=True, durable=True)
         print(printable(f"{files[name]}: send to {name} alone, over a safe channel"))
-    write_atomic(operator_file, operator.text(), private=True)
+    write_atomic(operator_file, operator.text(), private=True, durable=True)
     print(printable(f"{operator_file}: keep with the operator"))
     return 0

@@ -1,6 +1,7 @@
 """`gridaccord operator`: the operator alone, for agents that others start."""
 
 import argparse
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gridaccord.cli.options import add_scenario_options, scenario_from
@@ -44,7 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
     end_tidily_on_signals()
     scenario, mode = _read_scenario(arguments), view_mode(arguments)
     names = scenario.spec.microgrids
-    folder = choose_run_folder(scenario.path, arguments.out, arguments.resume)
+    folder = replace(
+        choose_run_folder(scenario.path, arguments.out, arguments.resume), durable=True
+    )
     policy = SilencePolicy(arguments.on_silence, arguments.deadline)
     job = OperatorJob(scenario, folder, end_step(scenario, arguments.steps), policy, names)
     reserve_open_files(len(names))

@@ -17,7 +17,8 @@ from typing import NoReturn
 from gridaccord.errors import InputError
 from gridaccord.launch.channel import Channel, Note, reporting_to
 
-PRELOADED = ("cvxpy", "pyscipopt", "piqp", "gridaccord.launch.agent_main")
+AGENT = "gridaccord.launch.agent_main"
+PRELOADED = ("cvxpy", "pyscipopt", "piqp", AGENT)
 GRACE_SECONDS = 1.5
 
 
@@ -67,7 +68,7 @@ class ForkServer:
             if job and "command" in job:
                 become_command(job, channel)
             elif job:
-                import_module("gridaccord.launch.agent_main").serve(job, channel)
+                import_module(job.get("module", AGENT)).serve(job, channel)
 
     def _reap(self) -> list[tuple[int, int]]:
         with suppress(BlockingIOError):

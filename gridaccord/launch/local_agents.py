@@ -76,6 +76,14 @@ class LocalAgents:
         self._running[pid] = (name, near, process)
         near.send(**job)
 
+    def channel_to(self, name: str) -> Channel:
+        return self._running[self.pids[name]][1]
+
+    def next_exit(self) -> Exit:
+        while not self._exits:
+            self._next_note()
+        return self._exits.pop(0)
+
     def exits(self) -> list[Exit]:
         while self._channel.is_ready():
             self._next_note()

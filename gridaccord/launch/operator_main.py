@@ -24,7 +24,10 @@ class Launcher(Overseer):
         self._channel.send(address=str(self._server.address))
 
     def tick(self) -> None:
-        if signal.SIGINT in signal.sigpending():
+        if (
+            signal.SIGINT in signal.sigpending()
+            and signal.getsignal(signal.SIGINT) != signal.SIG_IGN
+        ):
             raise KeyboardInterrupt
         while self._channel.is_ready():
             note = self._channel.receive()

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridaccord.errors import InputError
+from gridaccord.launch.central_run import run_central
 from gridaccord.launch.cluster import connect_cluster, own_host
 from gridaccord.launch.crew import Crew
 from gridaccord.launch.external import refuse_external_agents
@@ -73,10 +74,7 @@ def carry_out(launch: Launch, crew: Crew, cluster: str | None, report: bool) -> 
             if launch.view != "quiet":
                 print(f"nothing to run: {counted(settled_steps, 'step')} done already")
         elif checked.public.spec.coordination.method == "central":
-            from gridaccord.launch.in_process import play_in_process
-
-            crew.close(0)
-            play_in_process(checked, run, launch.end_step, launch.view, launch.on_step)
+            run_central(launch, crew)
         elif client is None:
             Supervisor(launch, crew, None).run()
         else:

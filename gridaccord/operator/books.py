@@ -56,7 +56,7 @@ class Books:
 @contextmanager
 def open_books(scenario: PublicScenario, run: RunFolder) -> Iterator[Books]:
     info = operator_info(scenario, run.run_id)
-    with open_ledger(run.operator, TABLES, info, scenario.path) as ledger:
+    with open_ledger(run.operator, TABLES, info, scenario.path, run.durable) as ledger:
         yield Books(ledger)
 
 

@@ -20,7 +20,7 @@ Decoded = TypeVar("Decoded")
 
 
 def encode(message: Message) -> bytes:
-    return message.model_dump_json().encode()
+    return message.__pydantic_serializer__.to_json(message)
 
 
 def decode_upward(data: bytes) -> Upward:
@@ -41,12 +41,13 @@ def quoted(text: str, most: int = 300) -> str:
 
 def _decode(adapter: TypeAdapter[Decoded], data: bytes | str) -> Decoded:
     try:
-        return adapter.validate_json(data)
+        message: Decoded = adapter.validator.validate_json(data)
     except ValidationError as error:
         _refuse_other_versions(data)
         first = error.errors(include_url=False, include_input=False)[0]
         place = ".".join(map(str, first["loc"]))
         raise BadMessage(quoted(f"{place}: {first['msg']}" if place else first["msg"])) from None
+    return message
 
 
 def _refuse_other_versions(data: bytes | str) -> None:

@@ -38,12 +38,13 @@ class Point:
         )
 
 
-def write_points(folder: Path, points: Sequence[Point]) -> None:
+def write_points(folder: Path, points: Sequence[Point], durable: bool) -> None:
     body = _body(points)
     write_atomic(
         folder / CHECKPOINT_FILE,
         f'{{"format_version": {FORMAT_VERSION}, "crc32": {zlib.crc32(body.encode())}, '
         f'"points": {body}}}\n',
+        durable=durable,
     )
 
 

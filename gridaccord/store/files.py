@@ -14,8 +14,10 @@ LOCK_FILE = ".lock"
 LOCK_PATIENCE_SECONDS = 3.0
 
 
-def write_atomic(path: Path, text: str | bytes, *, private: bool = False) -> None:
-    """A reader finds the old content or the new, also after a power cut.
+def write_atomic(
+    path: Path, text: str | bytes, *, private: bool = False, durable: bool = False
+) -> None:
+    """A reader finds the old content or the new; if `durable`, also after a power cut.
 
     A private file is readable by its owner alone from its first byte.
     """
@@ -25,20 +27,25 @@ def write_atomic(path: Path, text: str | bytes, *, private: bool = False) -> Non
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
         with os.fdopen(os.open(draft, flags, 0o600 if private else 0o666), "wb") as file:
             file.write(text.encode() if isinstance(text, str) else text)
-            file.flush()
-            os.fsync(file.fileno())
+        if durable:
+            sync(draft)
         draft.replace(path)
     except OSError as error:
         with suppress(OSError):
             draft.unlink()
         raise OSError(error.errno, error.strerror, str(path)) from None
-    # Some network file systems cannot sync a folder.
-    with suppress(OSError):
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    if durable:
+        # Some network file systems cannot sync a folder.
+        with suppress(OSError):
+            sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from gridaccord.store.checkpoint import (
 )
 from gridaccord.store.csv_text import format_lines, unescape_text
 from gridaccord.store.documents import INFO_FILE, REMEDY, Info, refuse_changed_inputs
-from gridaccord.store.files import lock_folder, write_atomic, writing_to
+from gridaccord.store.files import lock_folder, sync, write_atomic, writing_to
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -31,8 +31,8 @@ class Ledger:
     does and must be able to take it back.
     """
 
-    def __init__(self, folder: Path, tables: Sequence[str]) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, tables: Sequence[str], durable: bool = False) -> None:
+        self.folder, self._durable = folder, durable
         self._points = [Point(0, dict.fromkeys(tables, Extent()), "null")]
         self._headers: dict[str, list[str]] = {}
         if (folder / INFO_FILE).exists():
@@ -54,8 +54,9 @@ class Ledger:
         """info.json comes last, so that a folder which has it also has a checkpoint."""
         if not (self.folder / INFO_FILE).exists():
             with writing_to(self.folder):
-                write_points(self.folder, self._points)
-                write_atomic(self.folder / INFO_FILE, json.dumps(info, indent=1) + "\n")
+                self._save(self._points)
+                text = json.dumps(info, indent=1) + "\n"
+                write_atomic(self.folder / INFO_FILE, text, durable=self._durable)
 
     def can_rewind(self, step: int) -> bool:
         return any(point.next_step == step for point in self._points)
@@ -95,7 +96,7 @@ class Ledger:
                 os.truncate(path, extent.size)
 
     def _save(self, points: list[Point]) -> None:
-        write_points(self.folder, points)
+        write_points(self.folder, points, self._durable)
         self._points = points
 
     def _append(self, name: str, rows: Rows) -> Extent:
@@ -114,17 +115,19 @@ class Ledger:
         data = format_lines(lines).encode()
         with path.open("ab") as file:
             file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        if self._durable:
+            sync(path)
         return extent.grown(data)
 
 
 @contextmanager
-def open_ledger(folder: Path, tables: Sequence[str], info: Info, source: Path) -> Iterator[Ledger]:
+def open_ledger(
+    folder: Path, tables: Sequence[str], info: Info, source: Path, durable: bool = False
+) -> Iterator[Ledger]:
     """Lock a subfolder and start or resume it. `source` is the TOML file behind `info`."""
     with lock_folder(folder):
         refuse_changed_inputs(folder, info, source)
-        ledger = Ledger(folder, tables)
+        ledger = Ledger(folder, tables, durable)
         ledger.begin(info)
         ledger.rewind(ledger.next_step)
         try:

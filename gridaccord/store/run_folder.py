@@ -19,6 +19,8 @@ RUN_PARTS = ("operator", "agents", "summary.json", "report.html", PROCESSES_FILE
 class RunFolder:
     path: Path
     run_id: str
+    durable: bool = False
+    """Wait for the disk at each commit, as a process must whose peers can outlive its machine."""
 
     @property
     def operator(self) -> Path:

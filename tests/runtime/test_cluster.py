@@ -30,10 +30,15 @@ class Cluster:
         self._start("scheduler", "--port", "0", "--scheduler-file", contact)
         wait_for(lambda: contact.exists() and contact.read_text().endswith("}"), "the scheduler")
         self.address = json.loads(contact.read_text())["address"]
-        options = ["--nthreads", "1", "--no-nanny", "--local-directory", folder]
-        self.workers = [self._start("worker", self.address, *options) for _ in range(2)]
-        log = folder / "dask.log"
-        wait_for(lambda: log.read_text().count("Registered to") == 2, "two workers")
+        self.workers = []
+        self.add_workers(2)
+
+    def add_workers(self, count):
+        log = self.folder / "dask.log"
+        before = log.read_text().count("Registered to")
+        options = ["--nthreads", "1", "--no-nanny", "--local-directory", self.folder]
+        self.workers += [self._start("worker", self.address, *options) for _ in range(count)]
+        wait_for(lambda: log.read_text().count("Registered to") == before + count, "the workers")
 
     def agents(self):
         return [[*filter(is_alive, psutil.Process(each.pid).children())] for each in self.workers]
@@ -61,30 +66,36 @@ def cluster(tmp_path_factory):
 def test_agents_run_on_the_workers_and_their_results_come_back(
     cluster, scenario, start, tmp_path, undisturbed
 ):
-    """Through the death of the launcher, and then of an agent."""
+    """Through the death of the launcher, then of an agent and of the other worker."""
     words = ["simulate", scenario, "--cluster", cluster.address, "--out", "run", "--no-report"]
     cluster.puppet.order(2, "hold")
     run = start(*words)
     wait_for(lambda: cluster.puppet.is_holding() or not run.running, "step 2")
     assert sorted(map(len, cluster.agents())) == [1, 2], run.output
     shipped = [
-        sorted(path.name for path in each.iterdir()) for each in cluster.folder.rglob("inputs")
+        sorted(path.name for path in each.iterdir())
+        for each in cluster.folder.glob("*/*/gridaccord-*/inputs")
     ]
     assert sorted(shipped) == [["farm.toml", "puppet.py"], ["homes.toml"], ["workshop.toml"]]
     run.process.kill()
     run.wait()
     wait_for(lambda: not any(cluster.agents()), "the agents' end", 60)
+    wait_for(lambda: not list(cluster.folder.glob("*/*/gridaccord-*")), "the clearing of scratch")
 
     cluster.puppet.order(4, "hold")
     run = start(*words, "--resume")
     wait_for(lambda: cluster.puppet.is_holding() or not run.running, "step 4")
     cluster.agents()[0][0].kill()
     wait_for(lambda: "SIGKILL on worker tcp://127.0.0.1" in run.output, "the notice")
+    worker = cluster.workers.pop()
+    orphans = psutil.Process(worker.pid).children()
+    worker.kill()
+    cluster.add_workers(1)
+    wait_for(lambda: not any(map(is_alive, orphans)), "the end of its agents")
     cluster.puppet.release()
     assert run.wait() == 0, run.output
     assert results(tmp_path / "run") == undisturbed
     assert not any(cluster.agents())
-    assert not list(cluster.folder.rglob("inputs"))
 
 
 def test_whole_runs_on_workers(cluster, scenario, tmp_path, undisturbed):

@@ -17,7 +17,7 @@ from gridaccord.errors import InputError, RunError
 from gridaccord.launch import limits
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.launch.simulate import run_simulation
-from tests.helpers import gridaccord, read_rows
+from tests.helpers import read_rows
 from tests.runtime.scenarios import NAMES, STEPS
 
 QUIET = {"view": "quiet", "report": False}
@@ -169,12 +169,18 @@ def test_a_full_disk(scenario, tmp_path, undisturbed):
         subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-def test_central_says_that_it_is_not_private(scenario, tmp_path):
-    words = ["--method", "central", "--steps", 1, "--no-report", "--out", tmp_path]
-    run = gridaccord("simulate", scenario, *words)
-    assert run.returncode == 0, run.stderr
-    assert "NOT PRIVATE" in run.stdout
-    assert not (tmp_path / "processes.json").exists()
+def test_central_is_marked_takes_ctrl_c_in_a_solve_and_resumes(scenario, start, puppet, tmp_path):
+    run, out = held_at_step_3(start, scenario, puppet, "--method", "central"), tmp_path / "run"
+    family = run.family()
+    os.killpg(run.process.pid, signal.SIGINT)
+    assert run.wait() == 130
+    assert "NOT PRIVATE" in run.output
+    assert not any(map(is_alive, family))
+    assert row_counts(out) == {3}
+    puppet.release()
+    central = {"coordination.method": "central"}
+    run_simulation(scenario, central, out=out, resume=True, **QUIET)
+    assert results(out) == results(run_in_process(scenario, central, out=tmp_path / "whole"))
 
 
 def test_a_fleet_too_large_for_the_machine_is_refused(scenario, tmp_path, monkeypatch):

@@ -49,18 +49,19 @@ def test_any_text_comes_back_and_is_never_a_formula():
 
 
 def test_a_run_resumes_whichever_write_was_its_last(scenario, tmp_path, monkeypatch):
-    """Each sync parts two writes, so a copy taken there is what a kill would leave behind."""
+    """A copy taken just before or after a file is replaced is what a kill would leave behind."""
     changes = {"clock.steps": 2, "microgrids": ["homes", "farm"]}
-    out, numbers, copies, sync = tmp_path / "run", count(), [], os.fsync
+    out, numbers, copies, replace = tmp_path / "run", count(), [], os.replace
 
-    def copy_and_sync(descriptor):
+    def replace_between_copies(draft, path):
         copies.append(shutil.copytree(out, tmp_path / str(next(numbers))))
-        sync(descriptor)
+        replace(draft, path)
+        copies.append(shutil.copytree(out, tmp_path / str(next(numbers))))
 
     with monkeypatch.context() as patch:
-        patch.setattr(os, "fsync", copy_and_sync)
+        patch.setattr(os, "replace", replace_between_copies)
         expected = results(run_in_process(scenario, changes, out=out))
-    assert len(copies) > 30
+    assert len(copies) > 24
     for copy in copies:
         assert results(run_in_process(scenario, changes, out=copy, resume=True)) == expected
 
@@ -73,12 +74,14 @@ def test_a_torn_row_is_dropped(scenario, paused, undisturbed):
 
 
 def test_a_write_that_fails_keeps_the_finished_steps(scenario, paused, monkeypatch):
-    def full(descriptor):
+    def full(draft, path):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     before = results(paused)
-    monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(RunError, match=r"cannot write .*homes: No space left.*resume"):
+    monkeypatch.setattr(os, "replace", full)
+    with pytest.raises(
+        RunError, match=r"cannot write .*homes/checkpoint.json: No space left.*resume"
+    ):
         run_in_process(scenario, out=paused, resume=True)
     assert results(paused) == before
 

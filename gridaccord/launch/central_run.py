@@ -1,0 +1,53 @@
+"""`simulate --method central`: one child process holds the market and every EMS.
+
+A child, so that Ctrl-C need not wait for a solve, and the solver's noise stays out of the caller.
+"""
+
+from pathlib import Path
+
+from gridaccord.errors import RunError
+from gridaccord.launch.channel import Channel, Note, reported_error
+from gridaccord.launch.crew import Crew
+from gridaccord.launch.supervisor import Launch
+from gridaccord.scenario.check import check_scenario
+from gridaccord.scenario.overrides import json_value
+from gridaccord.store.run_folder import RunFolder
+
+NAME = "the central planner"
+
+
+def run_central(launch: Launch, crew: Crew) -> None:
+    job = {
+        "module": __name__,
+        "path": str(launch.checked.public.path),
+        "overrides": {key: json_value(value) for key, value in launch.overrides.items()},
+        "out": str(launch.run.path),
+        "run_id": launch.run.run_id,
+        "end_step": launch.end_step,
+        "view": launch.view,
+    }
+    try:
+        crew.agents.wait_until_loaded()
+        crew.agents.start(NAME, job)
+        channel = crew.agents.channel_to(NAME)
+        while (note := channel.receive()) and "step" in note:
+            launch.on_step(note["step"])
+        if note is None:
+            raise RunError(f"{NAME} {crew.agents.next_exit().cause}")
+        if "failure" in note:
+            raise reported_error(NAME, note)
+    finally:
+        crew.close(0)
+
+
+def serve(job: Note, channel: Channel) -> None:
+    from gridaccord.agents.solvers.quiet import silence_native_output
+    from gridaccord.launch.in_process import play_in_process
+
+    silence_native_output()
+    checked = check_scenario(Path(job["path"]), job["overrides"])
+    run = RunFolder(Path(job["out"]), job["run_id"])
+    play_in_process(
+        checked, run, job["end_step"], job["view"], lambda step: channel.send(step=step)
+    )
+    channel.send(finished=True)
