@@ -9,9 +9,11 @@ import zmq
 
 from benchmarks.rigs import results, steps_done, wait_for
 from gridaccord.errors import RunError
+from gridaccord.operator.books import TABLES, committed_steps
 from gridaccord.protocol.codec import MAX_FRAME_BYTES, MAX_UPWARD_BYTES, decode_upward, encode
 from gridaccord.protocol.errors import BadMessage
 from gridaccord.protocol.messages import MAX_WINDOW_STEPS, Offer
+from gridaccord.store.ledger import Ledger
 from tests.helpers import read_rows
 from tests.runtime.peers import staged
 
@@ -201,6 +203,9 @@ def test_a_late_member_is_booked_as_absent_and_catches_up(tmp_path, unanswered):
         for step in (1, 2):
             missed = bob.receive()
             assert [missed[key] for key in ("step", "absent", "round")] == [step, True, None]
+            # An agent can take back one step only, should the operator die now.
+            owed = committed_steps(Ledger(stage.out / "operator", TABLES), ["bob"])
+            assert owed == {"bob": step}
             bob.send(bob.reply_to(missed))
         finish(stage, bob)
     rows = read_rows(stage.out / "operator" / "steps.csv")
