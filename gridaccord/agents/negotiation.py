@@ -14,8 +14,8 @@ from gridaccord.protocol.messages import Offer, Plan, Prices
 
 # Shares of the regret tolerance.
 EXACT_GAP = 0.05
-WARM_GAP = 0.1
-WARM_GOOD_ENOUGH = 0.5
+USUAL_GAP = 0.1
+GOOD_ENOUGH = 0.5
 # A light pull toward the last round picks one of equally cheap plans, so that ξ can hold.
 TIE_BREAK_SHARE_OF_WEIGHT = 0.003
 
@@ -43,8 +43,9 @@ class Negotiation:
         self._search = planner.search(self.window, states)
         self.values = planner.blank(steps)
         self._incumbent: Floats | None = None
-        # Without a plan to start from, or after a failed check, every integer solve is exact.
-        self._exact = carried is None
+        self._cold = carried is None
+        self._exact = False
+        """Whether SCIP closes the gap even where a bound shows that the plan is good enough."""
         self._keep_reserve = "reserve_miss" in self.layout.grid
         self.checked: dict[int, CheckedPlan] = {}
         if carried is not None:
@@ -152,10 +153,12 @@ class Negotiation:
         if scale is None:
             return None
         tolerance, _ = self._tolerance(request, scale)
-        if self._exact or request.kind == "paper":
+        # At fixed prices the first commit is the final problem, and later windows inherit it.
+        self._exact |= request.kind == "paper" or (self._cold and not any(request.weight or ()))
+        if self._exact:
             gap = good_enough = EXACT_GAP * tolerance
         else:
-            gap, good_enough = WARM_GAP * tolerance, WARM_GOOD_ENOUGH * tolerance
+            gap, good_enough = USUAL_GAP * tolerance, GOOD_ENOUGH * tolerance
         found = self._search.commit(objective, self._incumbent, gap, good_enough)
         return None if found is None else found.values
 
@@ -165,7 +168,7 @@ class Negotiation:
             raise RunError("the operator asked for a regret check before any commit")
         costs = self.costs(request.prices)
         tolerance, gross = self._tolerance(request, self.values)
-        gap = (EXACT_GAP if self._exact else WARM_GAP) * tolerance
+        gap = (EXACT_GAP if self._exact else USUAL_GAP) * tolerance
         regret = 0.0
         if not self.window.passive:
             good_enough = gap if self._exact else tolerance

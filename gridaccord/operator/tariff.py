@@ -63,7 +63,8 @@ class Tariff:
 
     def breach_kw(self, utility_kw: Floats) -> Floats:
         """The signed excess over (22)."""
-        return np.subtract(utility_kw, utility_kw.clip(self.min_kw, self.max_kw))
+        allowed_kw: Floats = utility_kw.clip(self.min_kw, self.max_kw)
+        return utility_kw - allowed_kw
 
     def generation_cost(self, utility_kw: Floats) -> Floats:
         return (self.a1 * utility_kw + self.a2) * utility_kw * self.step_hours
