@@ -75,7 +75,7 @@ def signed(value: float) -> str:
 
 
 def signed_share(share: float | None) -> str:
-    return "" if share is None else f"{share:+z.2%}"
+    return "" if share is None else f"{share:+z.2%}".replace("+0.00%", "0.00%")
 
 
 def pair_label(outcomes: Outcomes, pair: tuple[str, str]) -> str:
