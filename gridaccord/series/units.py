@@ -88,6 +88,10 @@ def choose_unit(
         )
     if given is not None:
         return given, None if unit == given else unit
+    if unit is None and reading.origin is None:
+        # `profile` only looks at a file, so it shows the numbers; a scenario must name the unit.
+        reading.notes.append(f"column {name} states no unit, and is shown as kW; set --unit if not")
+        return "kW", None
     if unit is None or unit not in allowed:
         problem = "states no unit" if unit is None else f"is in {unit}, which does not fit here"
         raise reading.error(

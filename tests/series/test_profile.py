@@ -103,7 +103,7 @@ EXPORTS = [
     (
         "home_assistant_history",
         "state",
-        [["--unit", "kWh"], ["--cumulative"], ["--fill-gaps", "interpolate"]],
+        [["--fill-gaps", "interpolate"], ["--unit", "kWh"], ["--cumulative"]],
         "2023-01-01T13:00:00+00:00",
         298,
         228.530 / 298,
@@ -141,9 +141,10 @@ def test_a_real_export_asks_for_each_flag_and_then_reads_right(export):
     name, column, needed, first, steps, mean_kw = export
     path, flags = SHARED / "data" / "exports" / f"{name}.csv", []
     for flag in needed:
-        refused = profile(path, *flags, column=column)
-        assert refused.status == 2
-        assert flag[0] in refused.err
+        asked = profile(path, *flags, column=column)
+        # Numbers with no unit are shown all the same, with a note that asks for one.
+        assert asked.status == 2 or flag[0] == "--unit"
+        assert flag[0] in asked.err
         flags += flag
     result = profile(path, *flags, column=column)
     assert (result.times[0], len(result.times)) == (first, steps)
