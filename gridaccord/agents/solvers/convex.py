@@ -1,5 +1,7 @@
 """A QP solver that stays alive over a window's rounds, while only the objective changes."""
 
+from typing import Any
+
 import clarabel
 import numpy as np
 import piqp
@@ -14,21 +16,36 @@ from gridaccord.arrays import Floats
 TYPICAL_COST = 300.0
 
 
-def _diagonal(entries: Floats) -> sparse.csc_matrix:
+def diagonal(entries: Floats) -> sparse.csc_matrix:
     """Zeros are stored too, so that the pattern outlives any change of weights."""
     places = np.arange(len(entries) + 1, dtype=np.int32)
     return sparse.csc_matrix((entries, places[:-1], places), (len(entries), len(entries)))
 
 
+def conic_form(program: Program) -> tuple[sparse.csc_matrix, Floats, list[Any]]:
+    """The constraints as Clarabel takes them."""
+    equal = program.row_lower == program.row_upper
+    ranged = sparse.vstack([program.matrix(~equal), sparse.eye(len(program.lower))], format="csr")
+    limits = np.concatenate(
+        [program.row_upper[~equal], program.upper, -program.row_lower[~equal], -program.lower]
+    )
+    finite = np.isfinite(limits)
+    one_sided = sparse.vstack([ranged, -ranged], format="csr")[finite]
+    matrix = sparse.vstack([program.matrix(equal), one_sided], format="csc")
+    bounds = np.concatenate([program.row_upper[equal], limits[finite]])
+    cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(finite.sum()))]
+    return matrix, bounds, cones
+
+
 class LiveQp:
     def __init__(self, program: Program) -> None:
-        self._program = program
+        self.program = program
         self._solver: piqp.SparseSolver | None = None
         self._cost_scale = 1.0
-        self._hessian = _diagonal(np.zeros(len(program.lower)))
+        self._hessian = diagonal(np.zeros(len(program.lower)))
 
     def solve(self, objective: Objective) -> Floats | None:
-        program = self._program
+        program = self.program
         if not len(program.lower):
             return np.zeros(0)
         costs = np.abs(objective.linear[objective.linear != 0])
@@ -54,7 +71,7 @@ class LiveQp:
         return self._second_opinion(slope)
 
     def _set_up(self, slope: Floats) -> piqp.SparseSolver:
-        program = self._program
+        program = self.program
         equal = program.row_lower == program.row_upper
         solver = piqp.SparseSolver()
         solver.settings.max_iter = 40
@@ -78,17 +95,8 @@ class LiveQp:
 
     def _second_opinion(self, slope: Floats) -> Floats | None:
         """Clarabel is slower, but surer on barely feasible programs and in calling one infeasible."""
-        program = self._program
-        equal = program.row_lower == program.row_upper
-        ranged = sparse.vstack([program.matrix(~equal), sparse.eye(len(slope))], format="csr")
-        limits = np.concatenate(
-            [program.row_upper[~equal], program.upper, -program.row_lower[~equal], -program.lower]
-        )
-        finite = np.isfinite(limits)
-        one_sided = sparse.vstack([ranged, -ranged], format="csr")[finite]
-        matrix = sparse.vstack([program.matrix(equal), one_sided], format="csc")
-        bounds = np.concatenate([program.row_upper[equal], limits[finite]])
-        cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(finite.sum()))]
+        program = self.program
+        matrix, bounds, cones = conic_form(program)
         for tolerance in (1e-11, 1e-8):
             settings = clarabel.DefaultSettings()
             settings.verbose = False
