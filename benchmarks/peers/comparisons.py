@@ -12,23 +12,29 @@ ROLLING_STEPS = 36
 HORIZON_STEPS = 24
 # gridaccord's default regret tolerance, which for a lone microgrid is a MIP gap.
 ROLLING_GAP = 1e-3
-EXACT = {"coordination.regret_tolerance": 1e-7, "coordination.regret_floor": 1e-4}
+CLOSED_GAP = {"coordination.regret_tolerance": 1e-7, "coordination.regret_floor": 1e-4}
 HALF_CENT = 0.005
 
 TIME_COLUMNS = ["after imports, s", "peer over this", "whole process, s", "peer over this"]
 
-HOMES = 8
+HOMES = 4
 RHO = 2.0
 # The peer's own example's growth of gamma, and a stop as loose as gridaccord's 0.1 kW.
-PEER_STOP = {"eps_exch_primal": 0.1, "eps_exch_dual": 0.1, "max_iterations": 200}
-MIQP_ADMM = {"mode": "integer", "gamma_incr": 1.1, **PEER_STOP}
+CONVEX_ADMM = {"eps_primal": 0.1, "eps_dual": 0.1, "max_iterations": 200}
+MIQP_ADMM = {
+    "mode": "integer",
+    "gamma_incr": 1.1,
+    "eps_exch_primal": 0.1,
+    "eps_exch_dual": 0.1,
+    "max_iterations": 200,
+}
 
 
 def one_shot_optimum(pypsa: Path) -> str:
     site = make_site(ONE_SHOT_STEPS)
     peer = measure(pypsa, "pypsa", site=site, horizon_steps=ONE_SHOT_STEPS, gap=0)
     # Each window reaches the run's end, so the run carries out the first one's optimum.
-    ours = _ours(site_files(site), EXACT)
+    ours = _ours(site_files(site), CLOSED_GAP)
     if abs(ours["cost"] - peer["cost"]) > HALF_CENT:
         raise PeerError(f"the optima differ: PyPSA {peer['cost']}, gridaccord {ours['cost']}")
     rows = [["PyPSA", f"{peer['cost']:,.4f}"], ["gridaccord", f"{ours['cost']:,.4f}"]]
@@ -61,7 +67,7 @@ def battery_fleet(pycity: Path, rho: float) -> str:
     results = {
         "pycity_scheduling, Exchange MIQP ADMM": miqp,
         "pycity_scheduling, Exchange ADMM (no binaries)": peer(
-            "ExchangeADMM", rho=rho, **PEER_STOP
+            "ExchangeADMM", rho=rho, **CONVEX_ADMM
         ),
         "gridaccord, one process": _ours(fleet_files(fleet), {}, cost="social_cost"),
         "gridaccord, a process a home": _ours(
@@ -72,7 +78,7 @@ def battery_fleet(pycity: Path, rho: float) -> str:
         [
             name if found["finished"] else f"{name}: NOT CONVERGED",
             str(found["rounds"]),
-            f"{100 * (found['cost'] / bound - 1):.4f}%",
+            f"{100 * (found['cost'] / bound - 1):z.4f}%",
             *_times(found, miqp),
         ]
         for name, found in results.items()

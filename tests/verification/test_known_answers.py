@@ -4,7 +4,10 @@ import json
 
 import pytest
 
+from benchmarks.peers.comparisons import CLOSED_GAP, ONE_SHOT_STEPS
+from benchmarks.peers.systems import make_site, site_files
 from tests.helpers import CASES
+from tests.random_scenarios import write_scenario
 from tests.verification.runs import run_audited
 
 EXPECTED = {
@@ -40,3 +43,10 @@ def test_short_windows_keep_every_rule_and_cannot_beat_the_optimum(tmp_path, cas
     optimum = EXPECTED[case]["total_cost_at_least"]
     assert summary["total_cost"] >= optimum - tolerance(optimum)
     assert summary["battery_deficits"] == summary["unserved"] == []
+
+
+def test_the_peers_site_costs_the_optimum_that_pypsa_finds(tmp_path):
+    files = site_files(make_site(ONE_SHOT_STEPS))
+    scenario = write_scenario(tmp_path / "in", files.pop("scenario"), files)
+    summary = run_audited(scenario, tmp_path / "run", CLOSED_GAP).summary
+    assert summary["total_cost"] == pytest.approx(1214.011, abs=0.005)
