@@ -93,7 +93,6 @@ def balance_locally(
         surplus_cap_kw=np.append(settled["surplus"] + ROUNDING_KW / 2, later_cap_kw),
     )
     costs = layout.costs(rates)
-    costs.linear[layout.grid["surplus"]] = 0
     if "reserve_miss" in layout.grid:
         # The reserve is there to be used now.
         costs.linear[layout.grid["reserve_miss"], 0] = 0

@@ -194,21 +194,27 @@ class Battery(Device[BatteryTable]):
 
     def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
         """It follows the plan, unless it gets no power to charge or now lacks that energy."""
-        spec, in_service = self.spec, not moment.passive
-        done = planned | {"charge": max(planned["charge"] - moment.unsupplied_kw, 0.0)}
-        stored_kwh = state["stored"] + self._gain_kwh(done, in_service)
-        if not moment.unsupplied_kw and abs(stored_kwh - planned["stored"]) <= ROUNDING_KWH:
-            return planned | {"stored": max(planned["stored"], 0.0)}
-        lack_kw = max(self._least_kwh - stored_kwh, 0.0) / self.clock.step_hours
-        done["discharge"] = max(done["discharge"] - lack_kw * spec.discharge_efficiency, 0.0)
+        stored_kwh = state["stored"] + self._gain_kwh(planned, not moment.passive)
+        done = planned
+        if moment.unsupplied_kw or abs(stored_kwh - planned["stored"]) > ROUNDING_KWH:
+            done = self._cut_back(planned, state, moment.unsupplied_kw)
+        stored_kwh = max(done["stored"], 0.0)
+        floor_kwh = self._initial_kwh if self.clock.ends_day(moment.step) else self._least_kwh
+        deficit_kwh = floor_kwh - stored_kwh if floor_kwh - stored_kwh > ROUNDING_KWH else 0.0
+        return done | {"stored": stored_kwh, "deficit": deficit_kwh}
+
+    def _cut_back(self, planned: Numbers, state: Numbers, unsupplied_kw: float) -> Numbers:
+        spec = self.spec
+        done = planned | {"charge": max(planned["charge"] - unsupplied_kw, 0.0)}
+        lack_kwh = max(self._least_kwh - state["stored"] - self._gain_kwh(done, 1), 0.0)
+        lack_kw = lack_kwh * spec.discharge_efficiency / self.clock.step_hours
+        done["discharge"] = max(done["discharge"] - lack_kw, 0.0)
         for power, mode in MODES.items():
             if done[power] < min(self._power_range_kw(power)[0], planned[power]):
                 done[power] = done[mode] = 0.0
             if spec.switch_cost:
                 done[f"{power}_start"] = max(done[mode] - state[mode], 0.0)
-        done["stored"] = max(state["stored"] + self._gain_kwh(done, in_service), 0.0)
-        floor_kwh = self._initial_kwh if self.clock.ends_day(moment.step) else self._least_kwh
-        return done | {"deficit": max(floor_kwh - done["stored"], 0.0)}
+        return done | {"stored": state["stored"] + self._gain_kwh(done, 1)}
 
     def next_state(self, done: Numbers, state: Numbers) -> Numbers:
         return {name: done[name] for name in state}

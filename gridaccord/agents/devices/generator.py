@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridaccord.agents.device import Cost, Device, Flows, Inputs, NamedTable, Numbers, Rates, Window
+from gridaccord.agents.device import (
+    Cost,
+    Device,
+    Flows,
+    Inputs,
+    Moment,
+    NamedTable,
+    Numbers,
+    Rates,
+    Window,
+)
 from gridaccord.arrays import Floats
 from gridaccord.tables import require_order
 
@@ -88,6 +98,8 @@ class Generator(Device[GeneratorTable]):
             power >= spec.min_kw * on,
             power <= spec.max_kw * on - (spec.max_kw - switch_kw) * start,
         )
+        # One that must keep running may have nowhere to send its power.
+        model.require(model.variable("dumped", upper=model.series("dump_cap")) <= power)
         if ramp_kw < spec.max_kw:
             rise = power - model.previous(power, model.number("power"))
             staying_on = on - start
@@ -97,7 +109,8 @@ class Generator(Device[GeneratorTable]):
             )
 
     def flows(self, variables: Mapping[str, Any]) -> Flows:
-        return Flows(generator=variables["power"], reserve=self.spec.max_kw * variables["on"])
+        delivered = variables["power"] - variables["dumped"]
+        return Flows(generator=delivered, reserve=self.spec.max_kw * variables["on"])
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         offsets = np.arange(window.steps)
@@ -107,6 +120,7 @@ class Generator(Device[GeneratorTable]):
         return {
             "on": state["on"],
             "power": state["power"],
+            "dump_cap": self.spec.max_kw if window.emergency else 0.0,
             "must_run": ((locked | ramping_down) & running).astype(float),
             "may_run": ((~locked | running) & (not window.passive)).astype(float),
         }
@@ -115,6 +129,7 @@ class Generator(Device[GeneratorTable]):
         spec, hours = self.spec, self.clock.step_hours
         return {
             "power": Cost(spec.c2 * hours, spec.c1 * hours),
+            "dumped": Cost(rates.lost_load * hours, billed=False),
             "start": Cost(spec.start_cost),
             "stop": Cost(spec.stop_cost),
         }
@@ -132,6 +147,10 @@ class Generator(Device[GeneratorTable]):
             was_on = bool(on[step])
         change = np.diff(on, prepend=inputs["on"])
         return {"on": on, "start": change.clip(min=0), "stop": (-change).clip(min=0)}
+
+    def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
+        """What nobody takes after all is settled as the microgrid's surplus."""
+        return planned | {"dumped": 0.0}
 
     def next_state(self, done: Numbers, state: Numbers) -> Numbers:
         switched = done["on"] != state["on"]

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
 # Far above what keeping the reserve costs, and below the cost of shedding load.
 RESERVE_MISS_SHARE_OF_LOST_LOAD = 0.1
-ANY_SURPLUS_KW = 1e6
 
 
 class GridTable(Table):
@@ -73,12 +72,7 @@ class Grid(Device[GridTable]):
         return Flows()
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
-        # A generator that must keep running may have nowhere else to send its power.
-        dump_kw = ANY_SURPLUS_KW if window.emergency else 0.0
-        return {
-            "shortfall_cap": window.shortfall_cap_kw,
-            "surplus_cap": window.surplus_cap_kw + dump_kw,
-        }
+        return {"shortfall_cap": window.shortfall_cap_kw, "surplus_cap": window.surplus_cap_kw}
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         hours = self.clock.step_hours
@@ -87,7 +81,6 @@ class Grid(Device[GridTable]):
             "export": Cost(-rates.sell * hours),
             "shortfall": Cost(rates.imbalance * hours),
             "unserved": Cost(rates.lost_load * hours),
-            "surplus": Cost(rates.lost_load * hours, billed=False),
         }
         if self.spec.reserve_ratio and not rates.passive:
             penalty = RESERVE_MISS_SHARE_OF_LOST_LOAD * rates.lost_load * hours

@@ -10,7 +10,7 @@ from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 from gridaccord.agents.device import Inputs
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.model import Model
-from gridaccord.agents.solvers.engine import Objective, Solution
+from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE, Objective, Solution
 from gridaccord.agents.solvers.integer import SCIP_SETTINGS
 from gridaccord.arrays import Floats
 
@@ -123,9 +123,16 @@ class ReferenceSolver:
 
     def convex(self, objective: Objective, fixed: Floats) -> Floats | None:
         problem = self._problems.problem(self._model(integer=False), objective, fixed)
-        return problem.solve(
-            objective, fixed, solver=cp.CLARABEL, warm_start=False, **QP_TOLERANCES
-        )
+        # Clarabel's own tolerances are too coarse for ξ, but they always end in an answer.
+        for tolerances in (QP_TOLERANCES, {}):
+            values = problem.solve(
+                objective, fixed, solver=cp.CLARABEL, warm_start=False, **tolerances
+            )
+            if problem.problem.status in (cp.OPTIMAL, cp.INFEASIBLE):
+                break
+            if values is not None and self.violation(values) <= FEASIBILITY_TOLERANCE:
+                break
+        return values
 
     def integer(
         self, objective: Objective, fixed: Floats, start: Floats | None, gap: float
