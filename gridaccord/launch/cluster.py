@@ -30,7 +30,9 @@ def connect_cluster(address: str) -> Iterator[Client]:
     try:
         import distributed
     except ImportError:
-        raise InputError("--cluster needs Dask: pip install 'gridaccord[cluster]'") from None
+        raise InputError(
+            "--cluster needs Dask: in gridaccord's checkout, pip install '.[cluster]'"
+        ) from None
     if not re.fullmatch(r"(\w+://)?[^\s/]+:\d+(/\S*)?", address):
         raise InputError(f"--cluster: {address!r} is no address; write tcp://HOST:PORT")
     try:

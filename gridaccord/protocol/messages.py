@@ -109,7 +109,7 @@ class Refused(Message):
 
 class Stop(Message):
     type: Literal["stop"] = "stop"
-    outcome: Literal["done", "paused", "interrupted", "failed", "replaced"]
+    outcome: Literal["done", "paused", "interrupted", "failed"]
     reason: str = ""
 
 
