@@ -130,8 +130,11 @@ def test_the_default_sweep_is_pi_on_one_window_with_the_published_stop(command, 
 
 
 def test_a_frozen_window_is_told_from_one_that_ran_out_of_rounds(command, scenario, no_figures):
-    few = "coordination.max_rounds=5"
-    assert command("sweep", scenario, "--values", "1/2", "1e6", "--set", few) == 0
+    # The pump first takes the cheapest hour whole, which makes that hour the dearer one.
+    pump = "{name='pump', start='00:00', end='02:00', max_kw=60, energy_kwh=60}"
+    changes = ["coordination.max_rounds=5", "utility.a2=[0.1,0.11,0.4,0.4]", f"shop.task=[{pump}]"]
+    words = [word for change in changes for word in ("--set", change)]
+    assert command("sweep", scenario, "--values", "1/2", "1e6", *words) == 0
     assert re.search(r"1/2 +unconverged: round limit +5 ", command.out)
     assert re.search(r"1000000 +unconverged: frozen", command.out)
 
