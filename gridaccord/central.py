@@ -64,15 +64,19 @@ class JointModel:
         imports = self._first_rows[:-1] + [member.layout.net_import for member in self._members]
         entries = [(0, row, 1.0) for row in imports]
         entries += [(0, last, -1.0), (1, last, 1.0), (1, last + 1, -1.0)]
-        unbounded = np.full(2 * steps, np.inf)
+        # An interior-point solver would run away along a free excess that costs nothing.
+        grids = [member.layout.microgrid.grid.spec for member in self._members]
+        reach_kw = sum(grid.max_import_kw + grid.max_export_kw for grid in grids)
+        limits_kw = abs(tariff.min_kw) + np.nan_to_num(abs(tariff.max_kw), posinf=0)
+        most_kw = np.repeat([np.inf, reach_kw + limits_kw + 1], steps)
         utility = Program(
             np.concatenate([block * steps + offsets for block, _, _ in entries]),
             np.concatenate([(row - last) * steps + offsets for _, row, _ in entries]),
             np.repeat([sign for _, _, sign in entries], steps),
             np.repeat([0.0, tariff.min_kw], steps),
             np.repeat([0.0, tariff.max_kw], steps),
-            -unbounded,
-            unbounded,
+            -most_kw,
+            most_kw,
             np.zeros(2 * steps, dtype=bool),
         )
         return side_by_side([*(member.program() for member in self._members), utility])

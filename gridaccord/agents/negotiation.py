@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gridaccord.agents.devices.grid import WAIVED
 from gridaccord.agents.planner import Planner, States
 from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE, Objective
 from gridaccord.agents.solvers.program import Program
@@ -87,7 +88,7 @@ class Negotiation:
     def costs(self, prices: Prices) -> Objective:
         costs = self.layout.costs(self._planner.planning_rates(prices))
         if not self._keep_reserve and "reserve_miss" in self.layout.grid:
-            costs.linear[self.layout.grid["reserve_miss"]] = 0
+            costs.linear[self.layout.grid["reserve_miss"]] *= WAIVED
         return costs
 
     def _objective(self, request: Plan) -> Objective:

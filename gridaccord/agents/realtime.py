@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridaccord.agents.device import Flows, Moment, Numbers, Rates
+from gridaccord.agents.devices.grid import WAIVED
 from gridaccord.agents.layout import Layout
 from gridaccord.agents.planner import Planner, States
 from gridaccord.arrays import Floats
@@ -95,7 +96,7 @@ def balance_locally(
     costs = layout.costs(rates)
     if "reserve_miss" in layout.grid:
         # The reserve is there to be used now.
-        costs.linear[layout.grid["reserve_miss"], 0] = 0
+        costs.linear[layout.grid["reserve_miss"], 0] *= WAIVED
     # A small charge on any change keeps to the plan wherever a cover would gain nothing.
     stake = float(np.abs(rates.buy).mean()) * planner.clock.step_hours
     miss_kw = lack_kw + settled["surplus"]

@@ -133,15 +133,16 @@ class Coordination:
 
     def _round(self, movers: list[int], caution: float | None = None) -> Answers:
         """The `movers` may change their on/off decisions; under `admm` the others keep theirs."""
-        kinds, weight = self._kinds("paper" if self._paper else "refine"), self._search.weight()
+        kinds, search = self._kinds("paper" if self._paper else "refine"), self._search
         if self._paper or not movers:
-            return self._ask(kinds, weight)
+            return self._ask(kinds, search.weight())
         for row in movers:
             kinds[row] = "commit"
-        weight[movers] = self._search.commit_weight(movers, caution)
-        self._search.forget()
+        search.restart()
+        weight = search.weight()
+        weight[movers] = search.commit_weight(movers, caution)
         answers = self._ask(kinds, weight)
-        self._search.forget()
+        search.restart()
         return answers
 
     def _ask(self, kinds: list[RoundKind], weight: Floats) -> Answers:
@@ -158,7 +159,7 @@ class Coordination:
             posting = Posting(kinds, price, correction, search.anchor_kw, weight)
         answers = self._table.ask(posting)
         self._last_kw = answers.net_import_kw
-        search.update(self._last_kw)
+        search.update(self._last_kw, refining=set(kinds) == {"refine"})
         return answers
 
     def _paper_penalty(self) -> Floats:

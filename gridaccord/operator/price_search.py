@@ -7,6 +7,7 @@ import numpy as np
 from gridaccord.arrays import Flags, Floats
 from gridaccord.operator.acceleration import Accelerator
 from gridaccord.operator.price_steps import PriceSteps
+from gridaccord.operator.shares import Shares
 from gridaccord.operator.tariff import Tariff
 
 STEP_OVER_SLOPE = 0.6
@@ -46,12 +47,11 @@ class PriceSearch:
         accelerate: bool,
     ) -> None:
         self._tariff, self.anchor_kw, self._fixed_kw = tariff, anchor_kw, fixed_kw
-        self._accelerator = Accelerator() if accelerate else None
+        self._accelerate, self._accelerator = accelerate, Accelerator()
         steps = len(fixed_kw)
         self._min_kw, self._max_kw = np.full(steps, tariff.min_kw), np.full(steps, tariff.max_kw)
-        size_kw = np.abs(anchor_kw).max(axis=1, keepdims=True) + 1e-3
-        self._share: Floats = (size_kw / size_kw.sum() + 1 / len(size_kw)) / 2
-        """Each member's part in closing a mismatch: half by its size, half alike."""
+        size_kw = np.abs(anchor_kw).max(axis=1) + 1e-3
+        self._shares = Shares(size_kw)
         self.typical_kw = max(float(size_kw.sum()), experience.typical_kw)
         self._most_tolerance_kw = tolerance_kw
         self._firmness = experience.firmness.copy()
@@ -96,11 +96,11 @@ class PriceSearch:
         return price, price - self._price
 
     def weight(self) -> Floats:
-        return self._tariff.weight_unit * self.step / self._share
+        return self._tariff.weight_unit * self.step / self._shares.values
 
     def commit_weight(self, movers: list[int], caution: float | None) -> Floats:
         """Full caution is the movers' own effect on the price: no move then raises the potential."""
-        step, share = self.step, self._share[movers]
+        step, share = self.step, self._shares.values[movers]
         if caution is not None:
             step, share = caution * np.maximum(step, self._tariff.price_slope), share / share.sum()
         return self._tariff.weight_unit * np.maximum(step, self._firmness) / share
@@ -113,11 +113,12 @@ class PriceSearch:
         scarcity = (price - self._tariff.base(supply_kw)) * (self._at_limit(supply_kw) & ~inside)
         return Experience(scarcity, self._firmness.copy(), self.typical_kw)
 
-    def forget(self) -> None:
-        if self._accelerator:
-            self._accelerator.forget()
+    def restart(self) -> None:
+        """Around a commit, what earlier rounds showed no longer holds."""
+        self._shares.reset()
+        self._accelerator.forget()
 
-    def update(self, net_import_kw: Floats) -> None:
+    def update(self, net_import_kw: Floats, *, refining: bool) -> None:
         """Take in the answers to the last prices and weights."""
         price, _ = self.price_and_correction()
         utility_kw = self._total_kw(net_import_kw)
@@ -128,12 +129,13 @@ class PriceSearch:
         self.typical_kw = max(self.typical_kw, float(np.abs(net_import_kw).max(axis=1).sum()))
         before = self.step
         self._adapt(price, utility_kw, mismatch_kw, np.abs(moved_kw).sum(axis=0))
-        if not self._accelerator or not self.step.all() or (self.step != before).any():
-            self.forget()
+        reshared = refining and self._shares.favour_movers(moved_kw, self.tolerance_kw / 2)
+        if reshared or (self.step != before).any() or not (self._accelerate and self.step.all()):
+            self._accelerator.forget()
             self.anchor_kw, self._price = net_import_kw, price
             return
         # The residual of the Douglas-Rachford form, in the norm in which it never grows.
-        root = np.sqrt(self.step / self._share)
+        root = np.sqrt(self.step / self._shares.values)
         residual = root * moved_kw + (price - self._price) / root
         scale = np.vstack([root, 1 / np.sqrt(self.step)])
         point = self._accelerator.next_point(

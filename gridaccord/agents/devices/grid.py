@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 # Far above what keeping the reserve costs, and below the cost of shedding load.
 RESERVE_MISS_SHARE_OF_LOST_LOAD = 0.1
+WAIVED = 1e-7
+"""What is left of a waived penalty. At zero, a solver could let the miss grow without end."""
 
 
 class GridTable(Table):
@@ -82,9 +84,9 @@ class Grid(Device[GridTable]):
             "shortfall": Cost(rates.imbalance * hours),
             "unserved": Cost(rates.lost_load * hours),
         }
-        if self.spec.reserve_ratio and not rates.passive:
+        if self.spec.reserve_ratio:
             penalty = RESERVE_MISS_SHARE_OF_LOST_LOAD * rates.lost_load * hours
-            costs["reserve_miss"] = Cost(penalty, billed=False)
+            costs["reserve_miss"] = Cost(penalty * (WAIVED if rates.passive else 1), billed=False)
         return costs
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> float:

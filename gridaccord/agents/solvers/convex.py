@@ -14,6 +14,7 @@ from gridaccord.arrays import Floats
 # Costs are rescaled to this size, whatever the currency. Near 1, PIQP's own regularisation
 # outweighs the penalties, and it stalls short of the accuracy that ξ needs.
 TYPICAL_COST = 300.0
+LARGEST_COST = 3e6
 
 
 def diagonal(entries: Floats) -> sparse.csc_matrix:
@@ -50,7 +51,7 @@ class LiveQp:
             return np.zeros(0)
         costs = np.abs(objective.linear[objective.linear != 0])
         if self._solver is None and len(costs):
-            self._cost_scale = TYPICAL_COST / float(np.median(costs))
+            self._cost_scale = min(TYPICAL_COST / np.median(costs), LARGEST_COST / costs.max())
         hessian = 2 * self._cost_scale * objective.quadratic
         slope = self._cost_scale * objective.linear - hessian * objective.centre
         reweighted = not np.array_equal(hessian, self._hessian.data)
