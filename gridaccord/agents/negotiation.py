@@ -15,7 +15,7 @@ from gridaccord.protocol.messages import Offer, Plan, Prices
 
 # Shares of the regret tolerance.
 EXACT_GAP = 0.05
-USUAL_GAP = 0.1
+USUAL_GAP = 0.25
 GOOD_ENOUGH = 0.5
 # A light pull toward the last round picks one of equally cheap plans, so that ξ can hold.
 TIE_BREAK_SHARE_OF_WEIGHT = 0.003
