@@ -45,7 +45,7 @@ class Window:
     forecast_kw: Mapping[str, Floats]
     """By the key of the device that owns the series."""
     recharge_share: Floats
-    """For every step of the run, the share of all charging power that base forecasts leave room for."""
+    """For every step of the run, the share of charging power that base forecasts allow."""
     passive: bool = False
     """The strategy `none`: nothing is optimised."""
     emergency: bool = False

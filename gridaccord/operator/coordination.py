@@ -112,7 +112,7 @@ class Coordination:
                 return
 
     def _settle_and_check(self, answers: Answers) -> tuple[Agreement, Answers]:
-        """Go on until ξ and the limits hold; then check regret at the prices that the plans make."""
+        """Go on until ξ and the limits hold; then check regret at the plans' own prices."""
         while not (settled := self._is_settled(answers)) and self._has_room(2):
             # A limit that the committed units cannot keep calls for more units, not for any price.
             answers = self._round(self._everyone if self._search.stuck else [])

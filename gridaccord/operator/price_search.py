@@ -81,7 +81,7 @@ class PriceSearch:
         return members_kw + self._fixed_kw
 
     def _supply(self, price: Floats, utility_kw: Floats) -> tuple[Floats, Floats]:
-        """The z and dual updates: what the utility would supply, and the price that goes with it."""
+        """The z and dual updates: what the utility would supply, and at what price."""
         stiffness = self._tariff.price_slope + self.step
         pull_kw = (price - self._tariff.base(utility_kw)) / np.where(stiffness, stiffness, np.inf)
         supply_kw = (utility_kw + pull_kw).clip(self._min_kw, self._max_kw)
@@ -99,7 +99,7 @@ class PriceSearch:
         return self._tariff.weight_unit * self.step / self._shares.values
 
     def commit_weight(self, movers: list[int], caution: float | None) -> Floats:
-        """Full caution is the movers' own effect on the price: no move then raises the potential."""
+        """Full caution is the movers' own price effect: no move then raises the potential."""
         step, share = self.step, self._shares.values[movers]
         if caution is not None:
             step, share = caution * np.maximum(step, self._tariff.price_slope), share / share.sum()

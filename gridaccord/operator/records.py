@@ -1,4 +1,4 @@
-"""What the operator learns in a round and in a step: the rows of its files, and the view's input."""
+"""What the operator learns in a round and in a step, for its files and the view."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -43,11 +43,8 @@ class RoundRecord:
 
 @dataclass(frozen=True)
 class StepRecord:
+    """A step's rows of operator/steps.csv, bills.csv and rounds.csv."""
+
     row: Row
-    """operator/steps.csv: step, time, base_price, buy_price, sell_price, utility_kw, fast_kw,
-    rounds, converged, equilibrium, breach_kw, imbalance_price, utility_cost, fast_cost,
-    solver_gap, absent."""
     bills: list[Row]
-    """operator/bills.csv: step, time, microgrid, import_kw, export_kw, shortfall_kw, bill, absent."""
     rounds: list[Row]
-    """operator/rounds.csv."""

@@ -70,7 +70,7 @@ class Needs:
 
 
 class Task(Device[TaskTable]):
-    """Bounds on its lead over an even schedule hold (3) within a window and across windows alike."""
+    """Bounds on its lead over an even schedule hold (3), within a window and across them."""
 
     table = "task"
     spec_type = TaskTable

@@ -95,7 +95,7 @@ class LiveQp:
         return solver
 
     def _second_opinion(self, slope: Floats) -> Floats | None:
-        """Clarabel is slower, but surer on barely feasible programs and in calling one infeasible."""
+        """Clarabel is slower, but surer of programs that are barely feasible, or not at all."""
         program = self.program
         matrix, bounds, cones = conic_form(program)
         for tolerance in (1e-11, 1e-8):

@@ -55,7 +55,7 @@ class FastSolver:
     def integer(
         self, objective: Objective, fixed: Floats, start: Floats | None, gap: float
     ) -> Solution | None:
-        """Outer approximation: SCIP picks the binaries, a QP prices them, and tangents are added."""
+        """Outer approximation: SCIP picks binaries, a QP prices them, and tangents are added."""
         case = self._case(fixed)
         best, bound = start, -np.inf
         centre = start if start is not None else self.convex(objective, fixed)
