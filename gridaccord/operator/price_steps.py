@@ -17,7 +17,7 @@ class PriceSteps:
     """Residual balancing (Boyd et al. 2011, §3.4.1), for each step by itself."""
 
     def __init__(self, free_step: float, steps: int) -> None:
-        self.values = np.full(steps, free_step)
+        self.values: Floats = np.full(steps, free_step)
         self._floor = free_step
         self._engaged = np.zeros(steps, dtype=bool)
         self._growth = np.full(steps, FIRST_GROWTH)

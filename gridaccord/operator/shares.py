@@ -13,7 +13,7 @@ class Shares:
     def __init__(self, size_kw: Floats) -> None:
         """Half by size and half alike, so that neither a giant nor a dwarf is slow."""
         self._usual: Floats = ((size_kw / size_kw.sum() + 1 / len(size_kw)) / 2)[:, None]
-        self.values = self._usual
+        self.values: Floats = self._usual
         self._rounds = 0
 
     def reset(self) -> None:
