@@ -55,6 +55,8 @@ def _least_import_kw(microgrid: Microgrid) -> Floats:
             least_kw -= (1 - device.spec.max_curtailment) * device.spare_kw(actual_kw)
         elif isinstance(device, Battery):
             least_kw -= device.spec.max_discharge_kw
+        elif isinstance(device, Generator):
+            least_kw -= device.spec.max_kw
         elif device is not microgrid.grid:
             least_kw -= device.spare_kw(actual_kw)
     return least_kw
