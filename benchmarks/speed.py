@@ -34,15 +34,16 @@ def measure() -> dict[str, float]:
 
 
 def overhead(run: Run) -> dict[str, float]:
-    """Agents work side by side, so a round waits for the operator and for one of them."""
+    """Two estimates: as if all work spread over the cores, and as if none of it overlapped."""
     parts = ("messaging_seconds", "transport_seconds", "view_seconds")
     operator = run.document("operator/timings.json")
     agents = [run.document(f"agents/{name}/timings.json") for name in run.summary["microgrids"]]
     own, *others = (sum(timings[part] for part in parts) for timings in [operator, *agents])
+    spread = (own + sum(others)) / min(os.cpu_count() or 1, len(agents))
     percent = 100 / run.clock_seconds
     return {
         "messaging and view: operator and slowest agent, % of wall": (own + max(others)) * percent,
-        "messaging and view: all processes summed, % of wall": (own + sum(others)) * percent,
+        "messaging and view: all processes over the cores, % of wall": spread * percent,
         "view alone, % of wall": operator["view_seconds"] * percent,
     }
 

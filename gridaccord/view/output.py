@@ -18,7 +18,7 @@ from gridaccord.wording import printable
 Mode = Literal["live", "plain", "quiet"]
 Line = list[Segment]
 
-FRAME_SECONDS = 0.25
+FRAME_SECONDS = 1 / 3
 DRAWING_SHARE = 0.02
 SPELLED_OUT = str.maketrans(
     {"ξ": "xi", "π": "pi", "Δ": "d", "−": "-", "–": "-", "·": "|", "…": "~", "×": "x"}
