@@ -55,12 +55,13 @@ def _cheapest_and_dearest(outcomes: Outcomes) -> list[Card]:
 
 def _health(outcomes: Outcomes) -> list[Card]:
     summaries = [outcomes.summary(run) for run in outcomes.study.runs()]
-    good = sum(not summary["no_equilibrium_steps"] for summary in summaries)
+    seeking = [summary for summary in summaries if summary["strategy"] != "none"]
+    good = sum(not summary["no_equilibrium_steps"] for summary in seeking)
     agreed = Card(
         "Always in equilibrium",
-        f"{good} of {len(summaries)}",
-        "runs",
-        "good" if good == len(summaries) else "bad",
+        f"{good} of {len(seeking)}",
+        "runs that seek one",
+        "good" if good == len(seeking) else "bad",
     )
     if short := [summary for summary in summaries if summary["unserved"]]:
         most_kwh = max(sum(spell["kwh"] for spell in summary["unserved"]) for summary in short)
