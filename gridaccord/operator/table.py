@@ -58,7 +58,6 @@ class RoundTable:
     ) -> None:
         self.step, self.tariff, self.present = step, tariff, present
         self._fleet, self._xi_cost, self._on_round = fleet, xi_cost, on_round
-        self._absent_kw = absent_kw
         self._absent_rows = np.reshape(list(absent_kw.values()), (len(absent_kw), len(tariff.a2)))
         self.fixed_kw: Floats = self._absent_rows.sum(axis=0)
         """The net import of the members that cannot answer."""

@@ -44,11 +44,6 @@ def _ticks(clock: Clock, span: range) -> tuple[list[float], list[str]]:
     return list(ticks), list(ticks.values())
 
 
-def draw_steps(axes: Axes, values: Floats, first: int = 0, **style: Any) -> Line2D:
-    """A line that holds each value for its whole step."""
-    return draw_held(axes, first + np.arange(len(values) + 1.0), values, **style)
-
-
 def draw_held(axes: Axes, edges: Floats, values: Floats, **style: Any) -> Line2D:
     return axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), **style)[0]
 

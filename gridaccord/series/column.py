@@ -10,11 +10,12 @@ from gridaccord.series.files import open_grid
 from gridaccord.series.intervals import Intervals, row_intervals, stamp_position
 from gridaccord.series.meter import meter_intervals, refuse_likely_total
 from gridaccord.series.numbers import parse_numbers
-from gridaccord.series.reading import Reading, count, duration, quote
+from gridaccord.series.reading import Reading, duration, quote
 from gridaccord.series.rows import Rows, select_rows
 from gridaccord.series.samples import order_samples
 from gridaccord.series.typical_year import TypicalYear
 from gridaccord.series.zones import to_instants
+from gridaccord.wording import counted
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def read_column(
         problem = f"column {quote(grid.name(column))} holds no number; choose another"
         raise reading.error(problem, rows.lines[0])
     reading.facts.append(
-        f"column {quote(grid.name(column))}: {count(len(missing), 'row')}, {(~missing).sum():,} "
+        f"column {quote(grid.name(column))}: {counted(len(missing), 'row')}, {(~missing).sum():,} "
         f"with a number, whose mean as written is {np.nanmean(numbers.values):.6f}"
     )
     given = quantity.unit

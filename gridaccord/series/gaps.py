@@ -7,7 +7,8 @@ from gridaccord.errors import InputError
 from gridaccord.series.column import Column
 from gridaccord.series.grid import Ints
 from gridaccord.series.intervals import Intervals
-from gridaccord.series.reading import DAY, Reading, count, duration, quote
+from gridaccord.series.reading import DAY, Reading, duration, quote
+from gridaccord.wording import counted
 
 _MOST_DAYS_BACK = 366
 
@@ -41,8 +42,8 @@ def fill_gaps(column: Column, cuts: Ints, values: Floats, reading: Reading) -> F
     seconds = int(np.diff(cuts)[missing].sum())
     rows = max(1, round(seconds / column.intervals.usual_seconds))
     reading.notes.append(
-        f"filled {count(len(opens), 'gap')} in column {column.name} "
-        f"({reading.setting('fill_gaps', method)}): {count(rows, 'missing value')}, "
+        f"filled {counted(len(opens), 'gap')} in column {column.name} "
+        f"({reading.setting('fill_gaps', method)}): {counted(rows, 'missing value')}, "
         f"{duration(seconds)} in all, first at {reading.time(cuts[opens[0]])}"
     )
     return filled

@@ -7,10 +7,11 @@ import pandas as pd
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.series.grid import Ints
-from gridaccord.series.reading import DAY, Reading, count, duration, quote
+from gridaccord.series.reading import DAY, Reading, duration, quote
 from gridaccord.series.rows import Rows
 from gridaccord.series.samples import Samples
 from gridaccord.series.time_columns import names_an_end
+from gridaccord.wording import counted
 
 # A logger's jitter, a 25-hour day and a long month stay within this share of the usual spacing.
 _SLACK = 0.25
@@ -98,7 +99,7 @@ def row_intervals(rows: Rows, samples: Samples, position: str, reading: Reading)
     cut = np.flatnonzero((stated[:-1] > spacing * (1 + _SLACK)) & (stated[:-1] != spacing + 3600))
     if len(cut):
         reading.notes.append(
-            f"ended {count(len(cut), 'interval')} early, at the start of the next, "
+            f"ended {counted(len(cut), 'interval')} early, at the start of the next, "
             f"first on line {rows.lines[samples.places[cut[0]]]}"
         )
     return Intervals(times, ends, samples.values, samples.places, usual)

@@ -64,10 +64,6 @@ def quote_all(texts: list[str], most: int = 20) -> str:
     return ", ".join(map(quote, texts[:most])) + (", ..." if len(texts) > most else "")
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def duration(seconds: float) -> str:
     for size, unit in ((DAY, "d"), (3600, "h"), (60, "min")):
         if seconds >= 3 * size or (seconds >= size and seconds % size == 0):

@@ -8,7 +8,8 @@ from gridaccord.arrays import Floats
 from gridaccord.series.column import Column
 from gridaccord.series.gaps import fill_gaps, values_at
 from gridaccord.series.grid import Ints
-from gridaccord.series.reading import Reading, count, quote
+from gridaccord.series.reading import Reading, quote
+from gridaccord.wording import counted
 
 # Converting a unit may leave a value this far above the rating that it equals.
 _ROUNDING = 1 + 1e-9
@@ -64,7 +65,7 @@ def clipped(column: Column, edges: Ints, rated_kw: float | None, reading: Readin
         change_kwh = (np.clip(values, 0, rated_kw) - values) @ hours
         bounds = "0" if rated_kw is None else f"the range 0 to {rated_kw:g} kW"
         reading.notes.append(
-            f"clipped {count(len(outside), 'value')} of column {column.name} to {bounds} "
+            f"clipped {counted(len(outside), 'value')} of column {column.name} to {bounds} "
             f"({change_kwh:+.4g} kWh), first on line {column.line(outside[0])}"
         )
     totals = intervals.known_totals

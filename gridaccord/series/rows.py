@@ -9,9 +9,10 @@ import pandas as pd
 
 from gridaccord.arrays import Flags
 from gridaccord.series.grid import Grid, Ints, Texts, fold
-from gridaccord.series.reading import Reading, count, quote, quote_all
+from gridaccord.series.reading import Reading, quote, quote_all
 from gridaccord.series.stamps import Stamps, parse_stamps
 from gridaccord.series.time_columns import TimeColumns, find_time_columns, join_cells
+from gridaccord.wording import counted
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?[a-zA-Z]{0,3}")
 
@@ -82,7 +83,7 @@ def _choose_block(grid: Grid, column: int, reading: Reading) -> tuple[Ints, Ints
     if (wanted := reading.keys.block) is not None:
         if wanted > ours.sum():
             problem = (
-                f"has {count(ours.sum(), 'block')}, not {wanted}; lower {reading.key('block')}"
+                f"has {counted(ours.sum(), 'block')}, not {wanted}; lower {reading.key('block')}"
             )
             raise reading.error(problem)
         keep &= blocks == wanted
@@ -92,7 +93,7 @@ def _choose_block(grid: Grid, column: int, reading: Reading) -> tuple[Ints, Ints
         # #N/A and #DIV/0! are values that are missing, not comments.
         comments = np.char.startswith(starts, "#") & ~np.isin(starts, ["#N", "#D", "#V", "#R"])
         if comments.any():
-            reading.facts.append(f"{count(comments.sum(), 'comment line')} below the header")
+            reading.facts.append(f"{counted(comments.sum(), 'comment line')} below the header")
         keep &= ~comments
     return np.flatnonzero(keep), blocks
 
@@ -114,8 +115,8 @@ def _filter(grid: Grid, index: Ints, name: str, pattern: str, reading: Reading) 
         )
     chosen: Ints = index[fits[codes]]
     reading.facts.append(
-        f"{len(chosen):,} of {count(len(index), 'row')} have {quote_all(list(distinct[fits]), 4)} "
-        f"in {quote(grid.name(column))}"
+        f"{len(chosen):,} of {counted(len(index), 'row')} have "
+        f"{quote_all(list(distinct[fits]), 4)} in {quote(grid.name(column))}"
     )
     return chosen
 
@@ -155,10 +156,10 @@ def _account_for_unstamped(
             "has no rows with a time and a value below its header", grid.header_line
         )
     if skipped:
-        reading.facts.append(f"{count(skipped, 'line')} below the header had no stamp")
+        reading.facts.append(f"{counted(skipped, 'line')} below the header had no stamp")
     if with_number:
         reading.notes.append(
-            f"left out {count(len(with_number), 'row')} with a number but no time, first line "
+            f"left out {counted(len(with_number), 'row')} with a number but no time, first line "
             f"{grid.lines[with_number[0]]}: {quote(grid.row_text(with_number[0]))}"
         )
 

@@ -8,8 +8,9 @@ import pandas as pd
 from gridaccord.arrays import Floats
 from gridaccord.errors import InputError
 from gridaccord.series.grid import Ints
-from gridaccord.series.reading import Reading, count, quote, quote_all
+from gridaccord.series.reading import Reading, quote, quote_all
 from gridaccord.series.rows import Rows
+from gridaccord.wording import counted
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def order_samples(rows: Rows, instants: Floats, values: Floats, reading: Reading
     if not repeats.any():
         return Samples(times, values, places)
     opens = np.concatenate([[True], ~repeats])
-    repeated = count(repeats.sum(), "row")
+    repeated = counted(repeats.sum(), "row")
     if (rule := reading.keys.duplicates) is None:
         before, after = values[:-1], values[1:]
         conflicts = repeats & (before != after) & ~(np.isnan(before) & np.isnan(after))

@@ -9,10 +9,11 @@ from gridaccord.arrays import Floats
 from gridaccord.series.column import Column, Quantity, read_column
 from gridaccord.series.grid import Ints
 from gridaccord.series.limits import MAX_ROWS
-from gridaccord.series.reading import DAY, Reading, count, duration
+from gridaccord.series.reading import DAY, Reading, duration
 from gridaccord.series.resample import clipped, range_problem, step_means
 from gridaccord.series.spec import PowerSeries, PriceColumn
 from gridaccord.series.units import POWER_UNITS, PRICE_UNITS
+from gridaccord.wording import counted
 
 
 @dataclass(frozen=True)
@@ -60,5 +61,5 @@ def _whole_steps(column: Column, reading: Reading) -> Ints:
         raise reading.error(f"{span}, over the limit of {MAX_ROWS:,} steps; {remedy}")
     if rest := last - first - steps * step:
         reading.notes.append(f"left out {duration(rest)} at the ends, where no step is whole")
-    reading.facts.append(f"{span}, shown as {count(steps, 'step')} of {duration(step)}")
+    reading.facts.append(f"{span}, shown as {counted(steps, 'step')} of {duration(step)}")
     return start + np.arange(steps + 1) * step

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridaccord.arrays import Flags, Floats
-from gridaccord.series.reading import Reading, count, quote, quote_all
+from gridaccord.series.reading import Reading, quote, quote_all
 from gridaccord.series.rows import Rows
 from gridaccord.series.zone_names import find_zone
+from gridaccord.wording import counted
 
 _FIXED = r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−]\d\d?(?::?\d\d)?)?(?![a-z])"
 _NAMED = r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)/[\w/-]+"
@@ -52,7 +53,7 @@ def to_instants(rows: Rows, missing: Flags, at_end: bool, reading: Reading) -> F
             rows.lines[row],
         )
     if skipped.any():
-        reading.facts.append(f"{count(skipped.sum(), 'empty row')} stood for a skipped hour")
+        reading.facts.append(f"{counted(skipped.sum(), 'empty row')} stood for a skipped hour")
     return instants
 
 
