@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridaccord.agents.ems import Ems
-from gridaccord.agents.negotiation import Negotiation, gross_cost
+from gridaccord.agents.negotiation import Negotiation
 from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE, Objective
 from gridaccord.agents.solvers.fast import FastSolver
 from gridaccord.agents.solvers.program import Program, side_by_side
@@ -142,7 +142,7 @@ class JointModel:
         values = self._solver.convex(self._objective(), guess)
         for _ in range(MAX_INTEGER_PASSES):
             objective = self._objective()
-            scale = max(gross_cost(objective, relaxed), 1e-6)
+            scale = max(objective.gross(relaxed), 1e-6)
             found = self._solver.integer(objective, self._free, values, RELATIVE_GAP * scale)
             if found is None:
                 return None

@@ -71,7 +71,7 @@ class Ems:
             and not request.absent
         ):
             settled = done[planner.microgrid.grid.key]
-            plan = balance_locally(planner, self.device_states, request.step, plan, rates, settled)
+            plan = balance_locally(planner, self.device_states, moment, plan, rates, settled)
             done = follow_plan(
                 layout, layout.by_device(plan[:, 0]), self.device_states, moment, booking
             )

@@ -28,11 +28,6 @@ class CheckedPlan:
     gross_cost: float
 
 
-def gross_cost(costs: Objective, values: Floats) -> float:
-    """Payments and earnings alike count as positive, so that a net-zero bill has a scale too."""
-    return float(np.abs(costs.terms(values)).sum())
-
-
 class Negotiation:
     def __init__(
         self, planner: Planner, states: States, step: int, steps: int, carried: Floats | None
@@ -108,7 +103,7 @@ class Negotiation:
     def _tolerance(self, request: Plan, values: Floats) -> tuple[float, float]:
         """The regret that is accepted, and the gross cost that it is a share of."""
         billed = self.layout.costs(self._planner.rates(request.prices), billed_only=True)
-        gross = gross_cost(billed, np.nan_to_num(values))
+        gross = billed.gross(np.nan_to_num(values))
         return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, 1e-6), gross
 
     def _replan(self, request: Plan) -> Floats:
@@ -160,8 +155,7 @@ class Negotiation:
             gap = good_enough = EXACT_GAP * tolerance
         else:
             gap, good_enough = USUAL_GAP * tolerance, GOOD_ENOUGH * tolerance
-        found = self._search.commit(objective, self._incumbent, gap, good_enough)
-        return None if found is None else found.values
+        return self._search.commit(objective, self._incumbent, gap, good_enough)
 
     def _check_regret(self, request: Plan) -> dict[str, Any]:
         """What re-solving at these prices, with no penalty, could save at most."""

@@ -64,7 +64,7 @@ def follow_plan(
 
 
 def balance_locally(
-    planner: Planner, states: States, step: int, plan: Floats, rates: Rates, settled: Numbers
+    planner: Planner, states: States, moment: Moment, plan: Floats, rates: Rates, settled: Numbers
 ) -> Floats:
     """Re-solve the rest of the window with this step's actual values and booked exchange.
 
@@ -84,8 +84,8 @@ def balance_locally(
         net_kw.clip(min=0),
         (-net_kw).clip(min=0),
     ]
-    window = planner.window(step, steps)
-    for key, actual_kw in planner.moment(step).actual_kw.items():
+    window = planner.window(moment.step, steps)
+    for key, actual_kw in moment.actual_kw.items():
         window.forecast_kw[key][0] = actual_kw
     later_cap_kw = np.where(np.arange(1, steps) < booked_steps, np.abs(plan).max(), 0.0)
     window = replace(
@@ -102,6 +102,6 @@ def balance_locally(
     miss_kw = lack_kw + settled["surplus"]
     costs.quadratic[layout.watched, 0] = 1e-3 * stake / max(miss_kw, 1.0)
     costs.centre[layout.watched, 0] = plan[layout.watched, 0]
-    gap = BALANCING_GAP_SHARE * float(np.abs(costs.terms(plan)).sum()) + 1e-6
+    gap = BALANCING_GAP_SHARE * costs.gross(plan) + 1e-6
     found = planner.search(window, states, held).commit(costs, plan, gap, 10 * gap)
-    return plan if found is None else found.values
+    return plan if found is None else found

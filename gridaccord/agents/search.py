@@ -1,7 +1,5 @@
 """Finding a plan that keeps every constraint, with as few integer solves as the bounds allow."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gridaccord.agents.device import Inputs
@@ -47,30 +45,30 @@ class PlanSearch:
 
     def commit(
         self, objective: Objective, incumbent: Floats | None, gap: float, good_enough: float
-    ) -> Solution | None:
+    ) -> Floats | None:
         """A plan within `good_enough` of the relaxation, or else SCIP's, within `gap` of the best.
 
         `incumbent` gives binaries to try, which are kept on a tie so that rounds can settle.
         """
-        best, bound = None, -np.inf
+        best = None
         if not self._plain:
             relaxed = self.relax(objective)
             if relaxed is None:
                 return None
             bound, guess = objective.value(relaxed), self.rounded(relaxed)
             if self.is_valid(guess) and objective.value(guess) - bound <= gap:
-                return Solution(guess, bound)
+                return guess
             best = self._best_refinement(objective, incumbent, guess, gap)
             if best is not None and objective.value(best) - bound <= good_enough:
-                return Solution(best, bound)
+                return best
         found = self.solve_integer(objective, best, gap)
         if found is None:
-            return None if best is None else Solution(best, bound)
+            return best
         if self._plain:
             best = self._best_refinement(objective, incumbent, None, gap)
         if best is not None and objective.value(best) <= objective.value(found.values) + gap / 10:
-            found = replace(found, values=best)
-        return replace(found, bound=max(bound, found.bound))
+            return best
+        return found.values
 
     def lower_bound(
         self, objective: Objective, plan: Floats, gap: float, good_enough: float

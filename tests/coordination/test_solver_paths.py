@@ -38,7 +38,7 @@ def test_both_paths_find_the_same_optimum_in_a_cut_window(seed, tmp_path):
         window = replace(ems.planner.window(0, steps), emergency=True)
         search = ems.planner.search(window, ems.device_states)
         objective = random_objective(ems.planner, steps, seed)
-        plan = search.commit(objective, None, GAP, GAP).values
+        plan = search.commit(objective, None, GAP, GAP)
         assert search.is_valid(plan)
         assert set(plan[ems.planner.layout.binary].ravel()) <= {0, 1}
         costs[engine] = [objective.value(search.relax(objective)), objective.value(plan)]

@@ -23,6 +23,10 @@ class Objective:
     def value(self, values: Floats) -> float:
         return float(self.terms(values).sum())
 
+    def gross(self, values: Floats) -> float:
+        """Payments and earnings alike count as positive, so that a net-zero bill has a scale."""
+        return float(abs(self.terms(values)).sum())
+
 
 @dataclass(frozen=True)
 class Solution:
