@@ -15,7 +15,7 @@ def main() -> None:
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no part is named {unknown.pop()!r}; choose from {', '.join(PARTS)}")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    from gridaccord.agents.solvers.quiet import silence_native_output
+    from gridaccord.agents.planning.solvers.integer import silence_native_output
 
     silence_native_output()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks.windows import Bench
-from gridaccord.agents.negotiation import Negotiation
+from gridaccord.agents.planning.negotiation import Negotiation
 from gridaccord.arrays import Floats
 from gridaccord.central import JointModel
-from gridaccord.operator.coordination import Agreement, Opening, coordinate
-from gridaccord.operator.table import RoundTable
-from gridaccord.operator.tariff import Tariff
+from gridaccord.operator.coordination.market import coordinate
+from gridaccord.operator.coordination.method import Agreement
+from gridaccord.operator.coordination.multipliers import WarmStart
+from gridaccord.operator.coordination.rounds import Rounds
+from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.scenario.public import CoordinationTable
 
 
@@ -51,17 +53,17 @@ def compare_windows(
     """
     bench, outcomes = Bench(scenario, overrides), []
 
-    def both(table: RoundTable, settings: CoordinationTable, opening: Opening) -> Agreement:
+    def both(rounds: Rounds, settings: CoordinationTable, warm_start: WarmStart) -> Agreement:
         began = time.perf_counter()
-        agreement = coordinate(table, settings, opening)
+        agreement = coordinate(rounds, settings, warm_start)
         agreed = time.perf_counter()
         members = [ems.negotiation for ems in bench.members.values()]
-        joint = JointModel(members, table.tariff, settings.solver_seconds).solve()
+        joint = JointModel(members, rounds.tariff, settings.solver_seconds).solve()
         solved = time.perf_counter()
         assert joint is not None
         plans = [member.checked[agreement.round].values for member in members]
-        default = _value(members, plans, table.tariff, agreed - began)
-        outcomes.append((default, _value(members, joint.plans, table.tariff, solved - agreed)))
+        default = _value(members, plans, rounds.tariff, agreed - began)
+        outcomes.append((default, _value(members, joint.plans, rounds.tariff, solved - agreed)))
         return agreement
 
     bench.run(steps, both)

@@ -11,9 +11,8 @@ import osqp
 from scipy import sparse
 
 from benchmarks.windows import Bench
-from gridaccord.agents.solvers.convex import LiveQp, conic_form, diagonal
-from gridaccord.agents.solvers.engine import Objective
-from gridaccord.agents.solvers.program import Program
+from gridaccord.agents.planning.solvers.fast import LiveQp, conic_form, diagonal
+from gridaccord.agents.planning.solvers.program import Objective, Program
 from gridaccord.arrays import Floats
 
 STEPS = 8

@@ -18,7 +18,7 @@ import psutil
 
 from benchmarks import light_agents
 from benchmarks.rigs import GRIDACCORD, Command, wait_for
-from gridaccord.launch.limits import reserve_open_files
+from gridaccord.launch.local.capacity import reserve_open_files
 from gridaccord.protocol.keys import invite, new_operator_keys
 from gridaccord.store.files import write_atomic
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gridaccord.agents.ems import Ems
-from gridaccord.operator.market import Market, WindowSolver
-from gridaccord.operator.records import RoundRecord, Row
+from gridaccord.agents.planning.ems import Ems
+from gridaccord.authoring.check import check_scenario
+from gridaccord.operator.coordination.market import Market, WindowSolver
+from gridaccord.operator.coordination.rounds import RoundRecord, Row
 from gridaccord.protocol.messages import Metered, Offer, Plan, Settle
-from gridaccord.scenario.check import check_scenario
 from gridaccord.scenario.locate import locate_scenario
 
 

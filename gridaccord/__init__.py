@@ -4,16 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from gridaccord.errors import InputError, RunError
+from gridaccord.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = ["ForecastRequest", "InputError", "Run", "RunError", "Scenario"]
 
 if TYPE_CHECKING:
     from gridaccord.agents.forecaster import ForecastRequest
-    from gridaccord.api import Run, Scenario
+    from gridaccord.api.run import Run
+    from gridaccord.api.scenario import Scenario
 else:
     # Loaded on first use: the operator imports this package too, and must stay light.
-    _HOMES = {"ForecastRequest": "agents.forecaster", "Run": "api", "Scenario": "api"}
+    _HOMES = {"ForecastRequest": "agents.forecaster", "Run": "api.run", "Scenario": "api.scenario"}
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

@@ -5,17 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridaccord.agents.ems import Ems
-from gridaccord.agents.negotiation import Negotiation
-from gridaccord.agents.solvers.engine import FEASIBILITY_TOLERANCE, Objective
-from gridaccord.agents.solvers.fast import FastSolver
-from gridaccord.agents.solvers.program import Program, side_by_side
+from gridaccord.agents.planning.ems import Ems
+from gridaccord.agents.planning.negotiation import Negotiation
+from gridaccord.agents.planning.solvers.fast import FastSolver
+from gridaccord.agents.planning.solvers.program import (
+    FEASIBILITY_TOLERANCE,
+    Objective,
+    Program,
+    side_by_side,
+)
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
-from gridaccord.operator.coordination import Agreement, Opening, coordinate
-from gridaccord.operator.price_search import PRICE_REACH, Experience
-from gridaccord.operator.table import Posting, RoundTable
-from gridaccord.operator.tariff import Tariff
+from gridaccord.operator.coordination.market import coordinate
+from gridaccord.operator.coordination.method import Agreement
+from gridaccord.operator.coordination.multipliers import PRICE_REACH, WarmStart
+from gridaccord.operator.coordination.rounds import Rounds, Signals
+from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.scenario.public import CoordinationTable, PublicScenario
 
 RELATIVE_GAP = 5e-5
@@ -31,7 +36,7 @@ UTILITY, EXCESS = -2, -1
 class JointPlan:
     plans: list[Floats]
     base_price: Floats
-    scarcity: Floats
+    congestion_price: Floats
     gap: float
     """SCIP's gap, as a share of the gross cost."""
     converged: bool
@@ -54,7 +59,7 @@ class JointModel:
         self._price = tariff.base(guess_kw.sum(axis=0))
         self._typical_price = float(np.abs(self._price).mean()) or 1.0
         self._typical_kw = float(np.abs(guess_kw).max(axis=1).sum()) + 1e-3
-        self._scarcity, self._stiffness = np.zeros((2, self._steps))
+        self._congestion_price, self._rho = np.zeros((2, self._steps))
         self._given_up = np.zeros(self._steps, dtype=bool)
 
     def _program(self) -> Program:
@@ -89,9 +94,9 @@ class JointModel:
             # The utility's rows carry this share of the price, with its true slope.
             part.linear[member.layout.net_import] -= unit * price
         # Expanded around the last price, so that the tangents are finest where the plan lies.
-        level = price - self._scarcity
-        linear = unit * np.array([level, self._scarcity])
-        quadratic = unit / 2 * np.array([np.full(self._steps, tariff.price_slope), self._stiffness])
+        level = price - self._congestion_price
+        linear = unit * np.array([level, self._congestion_price])
+        quadratic = unit / 2 * np.array([np.full(self._steps, tariff.price_slope), self._rho])
         centre = np.zeros((2, self._steps))
         if tariff.price_slope:
             centre[0] = (level - tariff.a2) / tariff.price_slope
@@ -106,18 +111,20 @@ class JointModel:
 
     def _reprice(self, values: Floats) -> bool:
         """Update the price, and the multipliers of (22). True if they were right already."""
-        scarcity = self._scarcity + self._stiffness * values[EXCESS]
+        congestion_price = self._congestion_price + self._rho * values[EXCESS]
         low, high = (reach * self._typical_price for reach in PRICE_REACH)
-        self._given_up |= (scarcity < low) | (scarcity > high)
+        self._given_up |= (congestion_price < low) | (congestion_price > high)
         breached = np.abs(self._tariff.breach_kw(values[UTILITY])) > 1e-6 * self._typical_kw
         breached &= ~self._given_up
-        if breached.any() or self._stiffness.any():
-            stiffness = self._typical_price / (LIMIT_SOFTNESS * self._typical_kw)
-            self._stiffness = np.where(self._given_up, 0.0, stiffness)
-        scarcity[self._given_up | (np.abs(scarcity) < 1e-6 * self._typical_price)] = 0
-        price = self._tariff.base(values[UTILITY]) + scarcity
+        if breached.any() or self._rho.any():
+            rho = self._typical_price / (LIMIT_SOFTNESS * self._typical_kw)
+            self._rho = np.where(self._given_up, 0.0, rho)
+        congestion_price[
+            self._given_up | (np.abs(congestion_price) < 1e-6 * self._typical_price)
+        ] = 0
+        price = self._tariff.base(values[UTILITY]) + congestion_price
         agreed = np.allclose(price, self._price, 1e-5, 1e-5 * self._typical_price)
-        self._price, self._scarcity = price, scarcity
+        self._price, self._congestion_price = price, congestion_price
         return agreed and not breached.any()
 
     def _solve_with_prices(self, fixed: Floats) -> tuple[Floats | None, bool]:
@@ -155,7 +162,9 @@ class JointModel:
             if drift <= RELATIVE_GAP * scale:
                 break
         assert values is not None
-        return JointPlan(self._split(values), self._price, self._scarcity, max(gap, 0.0), agreed)
+        return JointPlan(
+            self._split(values), self._price, self._congestion_price, max(gap, 0.0), agreed
+        )
 
 
 class CentralPlanner:
@@ -166,32 +175,30 @@ class CentralPlanner:
         self._seconds = scenario.spec.coordination.solver_seconds
 
     def __call__(
-        self, table: RoundTable, settings: CoordinationTable, opening: Opening
+        self, rounds: Rounds, settings: CoordinationTable, warm_start: WarmStart
     ) -> Agreement:
         if settings.strategy == "none":
-            return replace(coordinate(table, settings, opening), solver_gap=0.0)
-        count = len(table.present)
-        price = table.tariff.base(opening.net_import_kw.sum(axis=0))
-        table.ask(Posting(["relax"] * count, price))
-        members = [self._members[name].negotiation for name in table.present]
-        joint = JointModel(members, table.tariff, self._seconds).solve()
+            return replace(coordinate(rounds, settings, warm_start), solver_gap=0.0)
+        price = rounds.tariff.base(warm_start.net_import_kw.sum(axis=0))
+        rounds.ask(Signals(rounds.everyone("relax"), price))
+        members = [self._members[name].negotiation for name in rounds.present]
+        joint = JointModel(members, rounds.tariff, self._seconds).solve()
         if joint is None or _sheds_load(members, joint):
             # Alone, each member finds out which last resorts it needs, and if its reserve must go.
-            table.ask(Posting(["commit"] * count, price))
-            joint = JointModel(members, table.tariff, self._seconds).solve()
+            rounds.ask(Signals(rounds.everyone("commit"), price))
+            joint = JointModel(members, rounds.tariff, self._seconds).solve()
         if joint is None:
             raise RunError(
-                f"the central model found no valid plan at step {table.step}; "
+                f"the central model found no valid plan at step {rounds.step}; "
                 "raise coordination.solver_seconds"
             )
         for member, plan in zip(members, joint.plans, strict=True):
             member.impose(plan)
-        check = table.ask(Posting(["regret"] * count, joint.base_price))
+        check = rounds.ask(Signals(rounds.everyone("regret"), joint.base_price))
         return Agreement(
             round=check.round,
             base_price=joint.base_price,
-            experience=Experience(joint.scarcity, np.zeros(len(price))),
-            net_import_kw=check.net_import_kw,
+            result=WarmStart(check.net_import_kw, joint.congestion_price, np.zeros(len(price))),
             converged=joint.converged,
             regretful=len(check.regretful),
             solver_gap=joint.gap,

@@ -1,8 +1,9 @@
-"""Numbers and lists as people read them, for the terminal and the report."""
+"""Numbers, lists and suggestions as people read them."""
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 
 
 def amount(value: float) -> str:
@@ -70,3 +71,25 @@ def printable(text: str) -> str:
         ascii(character)[1:-1] if unicodedata.category(character)[0] == "C" else character
         for character in text
     )
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    by_folded = {choice.casefold(): choice for choice in choices}
+    folded = word.strip().casefold()[:100]
+    # A left-out unit or region (`steps` for `horizon_steps`) is too far for a letter count.
+    longer = [
+        choice
+        for choice in by_folded
+        if choice.startswith(f"{folded}_") or choice.endswith((f"_{folded}", f"/{folded}"))
+    ]
+    if folded not in by_folded and len(longer) == 1:
+        return by_folded[longer[0]]
+    matches = get_close_matches(folded, by_folded, n=1, cutoff=0.65)
+    return by_folded[matches[0]] if matches else None
+
+
+def did_you_mean(word: str, choices: Iterable[str], lead: str = "use one of") -> str:
+    """The nearest choice as a question, or else the choices."""
+    choices = list(choices)
+    match = closest(word, choices)
+    return printable(f"did you mean {match}?" if match else f"{lead} {listed(choices, 30)}")

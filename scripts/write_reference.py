@@ -13,9 +13,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from gridaccord.agents.microgrid import MicrogridFile
-from gridaccord.scenario.problems import tables_in
+from gridaccord.authoring.starter import SCHEMA_FOLDER
 from gridaccord.scenario.public import ScenarioFile
-from gridaccord.scenario.starter import SCHEMA_FOLDER
+from gridaccord.scenario.validation import tables_in
 from gridaccord.series.spec import PowerSeries, PriceColumn, ReadingKeys
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "scenario.md"

@@ -20,7 +20,7 @@ from pathlib import Path
 import pytest
 
 from gridaccord.cli.main import build_parser, main
-from gridaccord.scenario import limits
+from gridaccord.scenario import sizes
 from gridaccord.scenario.overrides import parse_override
 from scripts.write_reference import generated_files
 from tests.helpers import ROOT
@@ -114,11 +114,11 @@ def test_schemas_and_key_tables_are_current():
 def test_the_stated_limits_are_those_in_force():
     stated = (ROOT / "docs/scenario.md").read_text("utf-8").partition("## Limits")[2]
     for row in (
-        f"| a TOML file | {limits.MAX_TOML_BYTES // 10**6} MB",
-        f"| `steps` | {limits.MAX_STEPS:,} ",
-        f"the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}",
-        f"| microgrids | {limits.MAX_MICROGRIDS:,} ",
-        f"| devices in a microgrid | {limits.MAX_DEVICES:,} ",
+        f"| a TOML file | {sizes.MAX_TOML_BYTES // 10**6} MB",
+        f"| `steps` | {sizes.MAX_STEPS:,} ",
+        f"the years {sizes.FIRST_YEAR} to {sizes.LAST_YEAR}",
+        f"| microgrids | {sizes.MAX_MICROGRIDS:,} ",
+        f"| devices in a microgrid | {sizes.MAX_DEVICES:,} ",
     ):
         assert row in stated
 

@@ -3,19 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, get_origin
 
 from pydantic import Field, create_model, model_validator
 
-from gridaccord.agents.device import Device, NamedTable
 from gridaccord.agents.devices import device_types
+from gridaccord.agents.devices.base import Device, NamedTable
 from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.forecaster import load_forecaster
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError, Origin
-from gridaccord.scenario.validation import all_problems
+from gridaccord.scenario.locate import name_problem
+from gridaccord.scenario.overrides import NO_OVERRIDES, Overrides, apply_overrides
+from gridaccord.scenario.sizes import MAX_DEVICES
+from gridaccord.scenario.toml_file import read_toml
+from gridaccord.scenario.validation import all_problems, refuse_newer_format, validate
 from gridaccord.series.load import PowerProfile
 from gridaccord.tables import KeyProblem, Table
+from gridaccord.wording import printable
 
 
 class MicrogridTables(Table):
@@ -94,3 +99,29 @@ def load_microgrid(spec: MicrogridFile, path: Path, clock: Clock) -> Microgrid:
     if problems:
         raise all_problems(problems)
     return Microgrid(path, spec, devices)
+
+
+_DEVICE_LISTS = [
+    key for key, field in MicrogridFile.model_fields.items() if get_origin(field.annotation) is list
+]
+
+
+def read_microgrid(path: Path, own_overrides: Overrides = NO_OVERRIDES) -> MicrogridFile:
+    document = read_toml(path)
+    if "microgrids" in document and "grid" not in document:
+        raise InputError(f"{path}: this is a scenario's public file; give a microgrid's NAME.toml")
+    if problem := name_problem(path.stem):
+        raise InputError(printable(f"{path}: the file's name is the microgrid's, and {problem}"))
+    for key in _DEVICE_LISTS:
+        document.setdefault(key, [])
+    overridden = apply_overrides(document, own_overrides, path)
+    refuse_newer_format(document, path)
+    devices = sum(
+        len(document[key]) for key in _DEVICE_LISTS if isinstance(document.get(key), list)
+    )
+    if devices > MAX_DEVICES:
+        raise InputError(
+            f"{path}: has {devices:,} devices, and the limit is {MAX_DEVICES:,}; "
+            "merge like devices, or split the microgrid"
+        )
+    return validate(MicrogridFile, document, path, overridden)

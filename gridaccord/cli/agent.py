@@ -4,16 +4,19 @@ import argparse
 import os
 import sys
 import threading
+from functools import partial
 from pathlib import Path
 
-from gridaccord.cli.run_options import (
+from gridaccord.cli.options import (
     add_key_options,
     add_view_options,
     end_tidily_on_signals,
     view_mode,
 )
 from gridaccord.errors import InputError, RunError
-from gridaccord.launch.channel import ONE_THREAD, exit_now
+from gridaccord.launch.local.channel import ONE_THREAD, exit_now
+from gridaccord.protocol.addresses import connect_address, require_keys
+from gridaccord.protocol.codec import SetupError
 
 REJOIN_SECONDS = 600.0
 
@@ -56,12 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
     end_tidily_on_signals()
     # As under `simulate`: several threads would change the last digits of the results.
     os.environ.update(ONE_THREAD)
-    from gridaccord.protocol.addresses import connect_address, require_keys
+    from gridaccord.agents.microgrid import read_microgrid
     from gridaccord.protocol.codec import quoted
-    from gridaccord.protocol.errors import SetupError
     from gridaccord.protocol.keys import AgentKeys, read_keys
     from gridaccord.scenario.overrides import parse_override
-    from gridaccord.scenario.read_microgrid import read_microgrid
 
     if not arguments.patience > 0:
         raise InputError(f"--patience is {arguments.patience:g}; give a time above 0")
@@ -73,8 +74,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(str(error)) from None
     spec = read_microgrid(arguments.file, dict(map(parse_override, arguments.set)))
 
-    from gridaccord.agents.process import AgentJob, run_agent
-    from gridaccord.agents.solvers.quiet import silence_native_output
+    from gridaccord.agents.planning.solvers.integer import silence_native_output
+    from gridaccord.agents.process.agent import AgentJob, run_agent
+    from gridaccord.view.agent_view import make_agent_view
     from gridaccord.view.output import PlainLog
 
     def say(text: str) -> None:
@@ -89,7 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
         address,
         keys,
         arguments.out,
-        view_mode(arguments),
+        partial(make_agent_view, view_mode(arguments)),
         durable=True,
         rejoin_seconds=arguments.patience,
         say=say,

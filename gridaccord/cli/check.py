@@ -3,7 +3,9 @@
 import argparse
 import sys
 
+from gridaccord.authoring.check import check_scenario, describe
 from gridaccord.cli.options import add_scenario_options, scenario_from
+from gridaccord.view.output import PlainLog
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,9 +13,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gridaccord.scenario.check import check_scenario
-    from gridaccord.scenario.describe import describe
-    from gridaccord.view.output import PlainLog
-
     PlainLog(sys.stdout).write("\n".join(describe(check_scenario(*scenario_from(arguments)))))
     return 0

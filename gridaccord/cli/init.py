@@ -5,7 +5,11 @@ import shlex
 import sys
 from pathlib import Path
 
+from gridaccord.authoring.random_fleet import fleet_files
+from gridaccord.authoring.starter import example_files, write_scenario
 from gridaccord.errors import InputError
+from gridaccord.view.output import PlainLog
+from gridaccord.wording import listed
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,11 +24,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gridaccord.scenario.random_fleet import fleet_files
-    from gridaccord.scenario.starter import example_files, write_scenario
-    from gridaccord.view.output import PlainLog
-    from gridaccord.wording import listed
-
     if arguments.microgrids is not None:
         files = fleet_files(arguments.microgrids, arguments.seed or 0)
     elif arguments.seed is not None:

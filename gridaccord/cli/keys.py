@@ -4,6 +4,11 @@ import argparse
 from pathlib import Path
 
 from gridaccord.errors import InputError
+from gridaccord.protocol.codec import SetupError
+from gridaccord.protocol.keys import OperatorKeys, invite, new_operator_keys, read_keys
+from gridaccord.scenario.locate import locate_scenario
+from gridaccord.scenario.read import read_scenario_file
+from gridaccord.store.files import write_atomic
 from gridaccord.wording import listed, printable
 
 
@@ -28,12 +33,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gridaccord.protocol.errors import SetupError
-    from gridaccord.protocol.keys import OperatorKeys, invite, new_operator_keys, read_keys
-    from gridaccord.scenario.locate import locate_scenario
-    from gridaccord.scenario.read_public import read_scenario_file
-    from gridaccord.store.files import write_atomic
-
     names = read_scenario_file(locate_scenario(arguments.scenario), {}).microgrids
     folder: Path = arguments.out
     operator_file = folder / "operator.key"

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from gridaccord import __version__
 from gridaccord.errors import InputError, RunError
+from gridaccord.version import VERSION
 
 # Each module has `configure(parser)` and `run(arguments) -> int`, and is imported only when
 # chosen, so that no command pays for another's libraries.
@@ -24,6 +24,7 @@ COMMANDS = {
     "agent": "run one microgrid's EMS",
     "keys": "make the keys of a run over a network",
 }
+MODULES = {"compare": "study", "ablate": "study"}
 
 
 def build_parser(command: str | None) -> argparse.ArgumentParser:
@@ -32,14 +33,14 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
         description="Simulate how microgrids agree on a schedule without sharing their data.",
         epilog="Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.",
     )
-    parser.add_argument("--version", action="version", version=f"gridaccord {__version__}")
+    parser.add_argument("--version", action="version", version=f"gridaccord {VERSION}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(
             name, help=summary, description=summary, allow_abbrev=False
         )
         if name == command:
-            module = import_module(f"gridaccord.cli.{name}")
+            module = import_module(f"gridaccord.cli.{MODULES.get(name, name)}")
             module.configure(subparser)
             subparser.set_defaults(run=module.run)
     return parser

@@ -4,14 +4,20 @@ import argparse
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from gridaccord.cli.options import add_scenario_options, scenario_from
-from gridaccord.cli.run_options import (
+from gridaccord.cli.options import (
     add_key_options,
     add_run_options,
+    add_scenario_options,
     end_tidily_on_signals,
+    scenario_from,
     view_mode,
 )
 from gridaccord.errors import InputError, Origin
+from gridaccord.operator.process.silence import SilencePolicy
+from gridaccord.protocol.addresses import bind_address, require_keys
+from gridaccord.protocol.codec import SetupError
+from gridaccord.scenario.locate import PUBLIC_KEYS
+from gridaccord.store.files import lock_folder
 from gridaccord.wording import listed
 
 if TYPE_CHECKING:
@@ -32,13 +38,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gridaccord.launch.limits import reserve_open_files
-    from gridaccord.launch.summing_up import summing_up
-    from gridaccord.operator.books import end_step, operator_info
-    from gridaccord.operator.process import OperatorJob, Overseer, run_operator
-    from gridaccord.operator.silence import SilencePolicy
+    from gridaccord.launch.folder import closing_run
+    from gridaccord.launch.local.capacity import reserve_open_files
+    from gridaccord.operator.process.recorder import end_step, operator_info
+    from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
     from gridaccord.store.documents import refuse_changed_inputs
-    from gridaccord.store.files import lock_folder
     from gridaccord.store.run_folder import choose_run_folder
     from gridaccord.view.operator_view import make_view
 
@@ -56,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
             folder.operator, operator_info(scenario, folder.run_id), scenario.path
         )
         with (
-            summing_up(folder, [], mode, not arguments.no_report),
+            closing_run(folder, [], mode, not arguments.no_report),
             make_view(mode, scenario) as view,
         ):
             security = "with keys" if arguments.key else "without keys"
@@ -67,8 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _read_scenario(arguments: argparse.Namespace) -> "PublicScenario":
-    from gridaccord.scenario.names import PUBLIC_KEYS
-    from gridaccord.scenario.read_public import read_public
+    from gridaccord.scenario.read import read_public
 
     path, overrides = scenario_from(arguments)
     for key in overrides:
@@ -87,8 +90,6 @@ def _read_scenario(arguments: argparse.Namespace) -> "PublicScenario":
 
 
 def _listen(arguments: argparse.Namespace, names: list[str]) -> "Server":
-    from gridaccord.protocol.addresses import bind_address, require_keys
-    from gridaccord.protocol.errors import SetupError
     from gridaccord.protocol.keys import OperatorKeys, read_keys
     from gridaccord.protocol.server import Server
 

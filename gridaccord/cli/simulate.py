@@ -2,8 +2,13 @@
 
 import argparse
 
-from gridaccord.cli.options import add_scenario_options, scenario_from
-from gridaccord.cli.run_options import add_run_options, end_tidily_on_signals, view_mode
+from gridaccord.cli.options import (
+    add_run_options,
+    add_scenario_options,
+    end_tidily_on_signals,
+    scenario_from,
+    view_mode,
+)
 from gridaccord.errors import InputError
 from gridaccord.launch.simulate import MAX_RESTARTS, run_simulation
 

@@ -5,12 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from gridaccord.cli.study_options import add_study_options, run_study_command
+from gridaccord.cli import study
 from gridaccord.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_study_options(parser)
+    study.configure(parser)
     group = parser.add_argument_group("what to sweep (default: π from 1/32 to 16, on one window)")
     group.add_argument("--key", help="any key that --set takes, such as clock.horizon_steps")
     group.add_argument(
@@ -30,10 +30,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.key in (None, PI_KEY):
         steps = 1 if arguments.steps is None else arguments.steps
         swept = values or PI_VALUES
-        return run_study_command(arguments, PUBLISHED_STOP, key=PI_KEY, values=swept, steps=steps)
+        return study.run(arguments, PUBLISHED_STOP, key=PI_KEY, values=swept, steps=steps)
     if not values:
         raise InputError("--key needs its values; add them, as in --values 6 12 24")
-    return run_study_command(arguments, key=arguments.key.strip(), values=values)
+    return study.run(arguments, key=arguments.key.strip(), values=values)
 
 
 def parse_values(words: Sequence[str]) -> list[Any]:

@@ -5,18 +5,18 @@ A child, so that Ctrl-C need not wait for a solve, and the solver's noise stays 
 
 from pathlib import Path
 
+from gridaccord.authoring.check import check_scenario
 from gridaccord.errors import RunError
-from gridaccord.launch.channel import Channel, Note, reported_error
-from gridaccord.launch.crew import Crew
+from gridaccord.launch.local.channel import Channel, Note, reported_error
+from gridaccord.launch.local.processes import LocalProcesses
 from gridaccord.launch.supervisor import Launch
-from gridaccord.scenario.check import check_scenario
 from gridaccord.scenario.overrides import json_value
 from gridaccord.store.run_folder import RunFolder
 
 NAME = "the central planner"
 
 
-def run_central(launch: Launch, crew: Crew) -> None:
+def run_central(launch: Launch, processes: LocalProcesses) -> None:
     job = {
         "module": __name__,
         "path": str(launch.checked.public.path),
@@ -27,21 +27,21 @@ def run_central(launch: Launch, crew: Crew) -> None:
         "view": launch.view,
     }
     try:
-        crew.agents.wait_until_loaded()
-        crew.agents.start(NAME, job)
-        channel = crew.agents.channel_to(NAME)
+        processes.agents.wait_until_loaded()
+        processes.agents.start(NAME, job)
+        channel = processes.agents.channel_to(NAME)
         while (note := channel.receive()) and "step" in note:
             launch.on_step(note["step"])
         if note is None:
-            raise RunError(f"{NAME} {crew.agents.next_exit().cause}")
+            raise RunError(f"{NAME} {processes.agents.next_exit().cause}")
         if "failure" in note:
             raise reported_error(NAME, note)
     finally:
-        crew.close(0)
+        processes.close(0)
 
 
 def serve(job: Note, channel: Channel) -> None:
-    from gridaccord.agents.solvers.quiet import silence_native_output
+    from gridaccord.agents.planning.solvers.integer import silence_native_output
     from gridaccord.launch.in_process import play_in_process
 
     silence_native_output()

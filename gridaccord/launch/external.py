@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from gridaccord.errors import Origin
-from gridaccord.launch.channel import Note
+from gridaccord.launch.local.channel import Note
 from gridaccord.protocol.keys import AgentKeys
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.store.files import write_atomic, writing_to

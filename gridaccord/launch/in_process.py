@@ -5,19 +5,18 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from gridaccord.agents.keeper import Keeper, open_keeper
+from gridaccord.agents.process.recorder import AgentRecorder, open_agent_recorder
+from gridaccord.authoring.check import CheckedScenario, check_scenario
 from gridaccord.errors import InputError
 from gridaccord.launch.external import refuse_external_agents
-from gridaccord.launch.limits import reserve_open_files
-from gridaccord.launch.preflight import check_resumable
-from gridaccord.operator.books import end_step, open_books
-from gridaccord.operator.market import Market
+from gridaccord.launch.folder import check_resumable
+from gridaccord.launch.local.capacity import reserve_open_files
+from gridaccord.operator.coordination.market import Market
+from gridaccord.operator.process.recorder import end_step, open_operator_recorder
 from gridaccord.protocol.messages import Metered, Offer, Plan, Settle
 from gridaccord.results.summary import write_summary
-from gridaccord.scenario.check import CheckedScenario, check_scenario
 from gridaccord.scenario.locate import locate_scenario
 from gridaccord.store.run_folder import RunFolder, choose_run_folder
-from gridaccord.store.timings import write_timings
 from gridaccord.view.operator_view import make_view
 from gridaccord.view.output import Mode
 
@@ -25,9 +24,9 @@ NOT_PRIVATE = "NOT PRIVATE: the central method reads every microgrid's data into
 
 
 class InProcessFleet:
-    def __init__(self, keepers: Mapping[str, Keeper]) -> None:
-        self._keepers = keepers
-        self._reply_seconds = dict.fromkeys(keepers, 0.0)
+    def __init__(self, recorders: Mapping[str, AgentRecorder]) -> None:
+        self._recorders = recorders
+        self._reply_seconds = dict.fromkeys(recorders, 0.0)
 
     def begin_step(self, step: int) -> frozenset[str]:
         return frozenset()
@@ -35,14 +34,16 @@ class InProcessFleet:
     def plan(self, requests: Mapping[str, Plan]) -> dict[str, Offer]:
         offers = {}
         for name, request in requests.items():
-            keeper = self._keepers[name]
-            before = keeper.solving.seconds
-            offers[name] = keeper.plan(request)
-            self._reply_seconds[name] = keeper.solving.seconds - before
+            recorder = self._recorders[name]
+            before = recorder.solving.seconds
+            offers[name] = recorder.plan(request)
+            self._reply_seconds[name] = recorder.solving.seconds - before
         return offers
 
     def settle(self, requests: Mapping[str, Settle]) -> dict[str, Metered]:
-        return {name: self._keepers[name].settle(request)[0] for name, request in requests.items()}
+        return {
+            name: self._recorders[name].settle(request)[0] for name, request in requests.items()
+        }
 
     def reply_seconds(self) -> Mapping[str, float]:
         return dict(self._reply_seconds)
@@ -75,31 +76,28 @@ def play_in_process(
     public = checked.public
     coordination = public.spec.coordination
     with ExitStack() as stack:
-        books = stack.enter_context(open_books(public, run))
-        if books.missed:
+        operator = stack.enter_context(open_operator_recorder(public, run))
+        if operator.missed:
             raise InputError(f"{run.path}: has absent members; resume it with gridaccord simulate")
-        keepers = {
-            name: stack.enter_context(open_keeper(member, public.clock, coordination.rules(), run))
+        recorders = {
+            name: stack.enter_context(
+                open_agent_recorder(member, public.clock, coordination.rules(), run)
+            )
             for name, member in checked.microgrids.items()
         }
-        for keeper in keepers.values():
-            keeper.rewind(books.ledger.next_step)
+        for recorder in recorders.values():
+            recorder.rewind(operator.ledger.next_step)
         view = stack.enter_context(make_view(mode, public))
         planner = None
         if coordination.method == "central":
             from gridaccord.central import CentralPlanner
 
             view.notice(NOT_PRIVATE)
-            planner = CentralPlanner(public, {name: keeper.ems for name, keeper in keepers.items()})
-        market = Market(public, InProcessFleet(keepers), view.round, planner)
-        books.run_clock(market, last, view, on_step)
-        write_timings(
-            run.operator,
-            wall=books.clock_seconds,
-            messaging=0,
-            view=view.seconds,
-            files=books.files.seconds,
-            solving=0,
-        )
-        for keeper in keepers.values():
-            keeper.write_timings(messaging=0, view=0)
+            planner = CentralPlanner(
+                public, {name: recorder.ems for name, recorder in recorders.items()}
+            )
+        market = Market(public, InProcessFleet(recorders), view.round, planner)
+        operator.run_clock(market, last, view, on_step)
+        operator.write_timings(messaging=0, view=view.seconds)
+        for recorder in recorders.values():
+            recorder.write_timings(messaging=0, view=0)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from gridaccord.launch.crew import Crew
-from gridaccord.operator.silence import DEADLINE_SECONDS, OnSilence, SilencePolicy
+from gridaccord.launch.local.processes import LocalProcesses
+from gridaccord.operator.process.silence import DEADLINE_SECONDS, OnSilence, SilencePolicy
 
 MAX_RESTARTS = 3
 
@@ -31,9 +31,9 @@ def run_simulation(
     Sets no signal handler and never imports the caller's script again, so it may be called from
     any thread, a notebook, or a script with no `__main__` guard.
     """
-    with Crew() as crew:
-        # Imported only now: the crew's imports take longer, and run beside these.
-        from gridaccord.launch.stages import carry_out, prepare
+    with LocalProcesses() as processes:
+        # Imported only now: the children's imports take longer, and run beside these.
+        from gridaccord.launch.run import carry_out, prepare
         from gridaccord.launch.supervisor import Launch
 
         checked, run, last = prepare(path, overrides, out, steps, resume, view)
@@ -48,5 +48,5 @@ def run_simulation(
             bind,
             on_step or (lambda step: None),
         )
-        carry_out(launch, crew, cluster, report)
+        carry_out(launch, processes, cluster, report)
     return run.path

@@ -8,16 +8,16 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from multiprocessing.connection import wait
 
+from gridaccord.authoring.check import CheckedScenario
 from gridaccord.errors import RunError
 from gridaccord.launch import external
-from gridaccord.launch.channel import Note, cause_of_death, reported_error
-from gridaccord.launch.crew import Crew
-from gridaccord.launch.local_agents import Exit, Host
-from gridaccord.operator.silence import SilencePolicy
+from gridaccord.launch.local.channel import Note, cause_of_death, reported_error
+from gridaccord.launch.local.processes import Exit, Host, LocalProcesses
+from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.keys import invite, new_operator_keys
-from gridaccord.scenario.check import CheckedScenario
-from gridaccord.scenario.overrides import Overrides, split_overrides
+from gridaccord.scenario.overrides import Overrides
+from gridaccord.scenario.read import split_overrides
 from gridaccord.store.files import write_atomic, writing_to
 from gridaccord.store.run_folder import PROCESSES_FILE, RunFolder
 from gridaccord.view.output import Mode
@@ -42,10 +42,10 @@ class Launch:
 
 
 class Supervisor:
-    def __init__(self, launch: Launch, crew: Crew, cluster: Host | None) -> None:
-        self._launch, self._crew, self._cluster = launch, crew, cluster
+    def __init__(self, launch: Launch, processes: LocalProcesses, cluster: Host | None) -> None:
+        self._launch, self._processes, self._cluster = launch, processes, cluster
         self._public = public = launch.checked.public
-        self._hosts: list[Host] = [crew.agents, *([cluster] if cluster else [])]
+        self._hosts: list[Host] = [processes.agents, *([cluster] if cluster else [])]
         self._public_overrides, self._own_overrides = split_overrides(public.path, launch.overrides)
         self._operator_keys, self._keys = invite(new_operator_keys(), public.spec.microgrids)
         self._jobs: dict[str, tuple[Host, Note]] = {}
@@ -55,7 +55,7 @@ class Supervisor:
     def run(self) -> None:
         grace_seconds = 1.5 + 0.03 * len(self._keys)
         try:
-            self._crew.agents.wait_until_loaded()
+            self._processes.agents.wait_until_loaded()
             self._start_operator()
             while self._take_news():
                 pass
@@ -64,19 +64,19 @@ class Supervisor:
         except BaseException as error:
             # Only the kind: the cause may name what is private to a microgrid.
             kind = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-            self._crew.operator_channel.send(stop=kind)
+            self._processes.operator_channel.send(stop=kind)
             raise
         finally:
             external.withdraw_invitations(self._public, self._launch.run)
             try:
-                self._crew.close(grace_seconds)
+                self._processes.close(grace_seconds)
             finally:
                 if self._cluster:
                     self._cluster.close(grace_seconds)
 
     def _start_operator(self) -> None:
         launch, spec = self._launch, self._public.spec
-        self._crew.instruct_operator(
+        self._processes.instruct_operator(
             path=str(self._public.path),
             overrides=dict(self._public_overrides),
             out=str(launch.run.path),
@@ -91,7 +91,7 @@ class Supervisor:
 
     def _take_news(self) -> bool:
         """Whether the run goes on."""
-        channel = self._crew.operator_channel
+        channel = self._processes.operator_channel
         # Exits first: the operator announces the end before any agent can leave because of it.
         exits = [death for host in self._hosts for death in host.exits()]
         if not exits and not channel.is_ready():
@@ -100,7 +100,7 @@ class Supervisor:
         while channel.is_ready():
             note = channel.receive()
             if note is None:
-                if status := self._crew.operator.wait():
+                if status := self._processes.operator.wait():
                     raise RunError(f"the operator {cause_of_death(status)}")
                 return False
             self._take_note(note)
@@ -132,11 +132,11 @@ class Supervisor:
                 "keys": self._keys[name].model_dump(),
                 "out": str(run.path),
             }
-            self._jobs[name] = (self._cluster or self._crew.agents, job)
+            self._jobs[name] = (self._cluster or self._processes.agents, job)
         for name in self._public.spec.external:
             external.write_invitation(run, self._keys[name], address)
             if command := external.command_job(self._public, run, name, address):
-                self._jobs[name] = (self._crew.agents, command)
+                self._jobs[name] = (self._processes.agents, command)
                 self._notice(f"starting {name}: {shlex.join(command['command'])}")
                 continue
             call = (
@@ -165,9 +165,9 @@ class Supervisor:
         self._write_processes()
 
     def _notice(self, text: str) -> None:
-        self._crew.operator_channel.send(notice=text)
+        self._processes.operator_channel.send(notice=text)
 
     def _write_processes(self) -> None:
-        pids = {"operator": self._crew.operator.pid, **self._crew.agents.pids}
+        pids = {"operator": self._processes.operator.pid, **self._processes.agents.pids}
         with writing_to(self._launch.run.path):
             write_atomic(self._launch.run.path / PROCESSES_FILE, json.dumps(pids, indent=1) + "\n")

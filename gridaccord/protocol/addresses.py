@@ -5,7 +5,7 @@ import socket
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
-from gridaccord.protocol.errors import SetupError
+from gridaccord.protocol.codec import SetupError
 
 _FORM = re.compile(r"tcp://(?P<host>\[[0-9A-Fa-f:.]+\]|[\w.*-]+):(?P<port>[0-9]{1,5}|\*)", re.ASCII)
 _ALIASES = {"*": "0.0.0.0", "localhost": "127.0.0.1"}

@@ -11,8 +11,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from gridaccord.protocol.addresses import Address
-from gridaccord.protocol.codec import MAX_FRAME_BYTES, decode_downward, encode
-from gridaccord.protocol.errors import SetupError
+from gridaccord.protocol.codec import MAX_FRAME_BYTES, SetupError, decode_downward, encode
 from gridaccord.protocol.keys import AgentKeys
 from gridaccord.protocol.messages import Alive, Downward, Hello, Upward, Welcome
 

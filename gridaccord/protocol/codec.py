@@ -5,8 +5,20 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from gridaccord.protocol.errors import BadMessage, WrongVersion
 from gridaccord.protocol.messages import PROTOCOL_VERSION, Downward, Message, Upward
+
+
+class SetupError(Exception):
+    """An address, key or version that cannot work. The text names the remedy."""
+
+
+class BadMessage(Exception):
+    """A message that breaks the protocol. The text is short and safe to print."""
+
+
+class WrongVersion(BadMessage):
+    pass
+
 
 # Over twice an offer for the longest window.
 MAX_UPWARD_BYTES = 256 * 1024

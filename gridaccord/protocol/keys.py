@@ -11,7 +11,7 @@ import zmq
 from pydantic import AfterValidator, Field, ValidationError, model_validator
 from zmq.utils import z85
 
-from gridaccord.protocol.errors import SetupError
+from gridaccord.protocol.codec import SetupError
 from gridaccord.protocol.messages import Part
 
 MAX_KEY_FILE_BYTES = 4 * 1024 * 1024

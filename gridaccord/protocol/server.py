@@ -9,8 +9,14 @@ import zmq
 from zmq.utils import z85
 
 from gridaccord.protocol.addresses import Address, bind_address
-from gridaccord.protocol.codec import MAX_FRAME_BYTES, decode_upward, encode, quoted
-from gridaccord.protocol.errors import BadMessage, SetupError
+from gridaccord.protocol.codec import (
+    MAX_FRAME_BYTES,
+    BadMessage,
+    SetupError,
+    decode_upward,
+    encode,
+    quoted,
+)
 from gridaccord.protocol.keys import OperatorKeys
 from gridaccord.protocol.messages import Downward, Upward
 

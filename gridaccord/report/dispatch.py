@@ -2,12 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from gridaccord.arrays import Floats
 from gridaccord.report import style
+from gridaccord.report.style import svg_body
+from gridaccord.report.time_axis import Bins
 from gridaccord.results.gather import GatheredRun
 from gridaccord.results.summary import METERED_ENERGIES, NEGLIGIBLE, PRIVATE_ENERGIES
 
@@ -114,3 +122,121 @@ def _power_kw(member: Dispatch, label: str) -> Floats:
 
 def labels_of(dispatches: Iterable[Dispatch]) -> set[str]:
     return {label for dispatch in dispatches for label in dispatch.power_kw}
+
+
+class DispatchCanvas:
+    """Axes, ticks and legend cost more than the data, so a large fleet shares one canvas."""
+
+    def __init__(self, bins: Bins, labels: set[str], *, with_storage: bool) -> None:
+        self._bins = bins
+        self._drawn: list[Artist] = []
+        height = 3.3 if with_storage else 2.4
+        self._figure = figure = Figure(figsize=(style.WIDTH_INCHES, height))
+
+        def place(bottom_inches: float, height_inches: float) -> tuple[float, float, float, float]:
+            return 0.1, bottom_inches / height, 0.71, height_inches / height
+
+        self._power = figure.add_axes(place(height - 1.97, 1.74))
+        self._zero = self._power.axhline(0, color=style.BLACK, linewidth=0.6)
+        self._stored = figure.add_axes(place(0.43, 0.76)) if with_storage else None
+        for axes, label, ticks in (
+            (self._power, "Power (kW)", 6),
+            (self._stored, "Stored (kWh)", 3),
+        ):
+            if axes:
+                bins.label(axes)
+                axes.set_ylabel(label)
+                axes.yaxis.set_label_coords(-0.112, 0.5)
+                style.plain_numbers(axes.yaxis, ticks)
+        if self._stored:
+            self._power.set_xlabel("")
+            self._power.tick_params(labelbottom=False)
+        self._add_key(labels)
+
+    def _add_key(self, labels: set[str]) -> None:
+        key: dict[str, Artist] = {label: Line2D([], [], **look) for label, look in LOADS.items()}
+        key |= {label: Patch(facecolor=colour) for label, _, colour in SUPPLY[::-1] + SINKS}
+        shown = [label for label in key if label in labels]
+        style.add_legend(
+            self._figure,
+            [key[label] for label in shown],
+            shown,
+            loc="upper left",
+            bbox_to_anchor=(0.815, 1 - 0.1 / self._figure.get_figheight()),
+            borderaxespad=0,
+            labelspacing=0.3,
+        )
+
+    def lift_backdrop(self) -> str:
+        """The legend and time axes as SVG; later drawings leave them out, and take half as long."""
+        figure = self._figure
+        shared: list[Artist] = [figure.patch, *figure.legends]
+        own: list[Artist] = [self._zero]
+        for axes in figure.axes:
+            shared += [axes.patch, axes.xaxis]
+            own += [axes.yaxis, *(spine for spine in axes.spines.values() if spine.get_visible())]
+        for artist in own:
+            artist.set_visible(False)
+        backdrop = svg_body(figure, "backdrop")
+        for artist in shared + own:
+            artist.set_visible(artist in own)
+        return backdrop
+
+    def draw(self, dispatch: Dispatch) -> Figure:
+        """The one figure of this canvas, now showing this dispatch."""
+        for artist in self._drawn:
+            artist.remove()
+        self._drawn = []
+        self._power.set_title(style.literal(dispatch.title))
+        highest_kw = self._stack(dispatch, SUPPLY, 1)
+        lowest_kw = -self._stack(dispatch, SINKS, -1)
+        for label, look in LOADS.items():
+            if label in dispatch.power_kw:
+                line = self._bins.draw(self._power, dispatch.power_kw[label], **look)
+                highest_kw = float(np.nanmax(np.append(line.get_ydata(), highest_kw)))
+                self._drawn.append(line)
+        margin_kw = 0.04 * (highest_kw - lowest_kw) or 1.0
+        self._power.set_ylim(lowest_kw - margin_kw * (lowest_kw < 0), highest_kw + margin_kw)
+        self._draw_storage(dispatch)
+        return self._figure
+
+    def _stack(
+        self, dispatch: Dispatch, layers: Sequence[tuple[str, tuple[str, ...], str]], sign: int
+    ) -> float:
+        """Draw the layers on one side of the axis, and return how far they reach."""
+        x = np.repeat(self._bins.edges, 2)[1:-1]
+        inner = np.zeros(len(x))
+        shapes, colours = [], []
+        for label, _, colour in layers:
+            if label in dispatch.power_kw:
+                outer = inner + sign * np.repeat(self._bins.means(dispatch.power_kw[label]), 2)
+                shapes.append(np.vstack([_corners(x, outer), _corners(x, inner)[::-1]]))
+                colours.append(colour)
+                inner = outer
+        stack = PolyCollection(shapes, facecolors=colours, linewidths=0)
+        self._drawn.append(self._power.add_collection(stack, autolim=False))
+        return float(np.abs(inner).max())
+
+    def _draw_storage(self, dispatch: Dispatch) -> None:
+        if not self._stored:
+            return
+        steps = np.arange(self._bins.span.start, self._bins.span.stop + 1)
+        looks = zip(cycle([style.BLUE, style.VERMILION, style.GREEN]), ["-", "--", "-.", ":"])
+        lines = [
+            self._stored.plot(steps, kwh[steps], color=colour, linestyle=dashes)[0]
+            for kwh, (colour, dashes) in zip(dispatch.stored_kwh.values(), looks, strict=False)
+        ]
+        most_kwh = np.nanmax(np.concatenate([[0], *dispatch.stored_kwh.values()]))
+        self._stored.set_ylim(0, 1.08 * most_kwh or 1.0)
+        names = [name if len(name) <= 16 else f"{name[:15]}…" for name in dispatch.stored_kwh]
+        key = style.add_legend(
+            self._stored, lines, names, loc="lower left", bbox_to_anchor=(1.007, 0), borderaxespad=0
+        )
+        self._drawn += [*lines, key]
+
+
+def _corners(x: Floats, y: Floats) -> Floats:
+    """An outline without the points inside its level stretches."""
+    keep = np.ones(len(x), dtype=bool)
+    keep[1:-1] = (y[1:-1] != y[:-2]) | (y[1:-1] != y[2:])
+    return np.column_stack([x[keep], y[keep]])

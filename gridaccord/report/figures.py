@@ -5,11 +5,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from gridaccord.errors import InputError
-from gridaccord.report import market
-from gridaccord.report.canvas import DispatchCanvas
-from gridaccord.report.dispatch import fleet_dispatch, labels_of, read_dispatches
-from gridaccord.report.export import export_figure
-from gridaccord.report.style import figure_style
+from gridaccord.report import operator_figures
+from gridaccord.report.dispatch import DispatchCanvas, fleet_dispatch, labels_of, read_dispatches
+from gridaccord.report.style import export_figure, figure_style
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
 from gridaccord.wording import listed
@@ -18,10 +16,10 @@ from gridaccord.wording import listed
 MOST_POINTS = 672
 DISPATCH = "dispatch_"
 MARKET_FIGURES = {
-    "prices": market.draw_prices,
-    "generation": market.draw_generation,
-    "convergence": market.draw_convergence,
-    "rounds": market.draw_rounds,
+    "prices": operator_figures.draw_prices,
+    "generation": operator_figures.draw_generation,
+    "convergence": operator_figures.draw_convergence,
+    "rounds": operator_figures.draw_rounds,
 }
 
 
@@ -46,7 +44,7 @@ def figure_names(results: RunResults, span: range | None = None) -> list[str]:
     if len(results.microgrids) == 1 or not results.summary["complete"]:
         names.remove("fleet")
     # One central model has no iteration to show.
-    if not results.summary["private"] or market.longest_window(results, span) is None:
+    if not results.summary["private"] or operator_figures.longest_window(results, span) is None:
         names.remove("rounds")
     return names
 

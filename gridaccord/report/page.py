@@ -9,9 +9,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from gridaccord import __version__
-from gridaccord.report.export import inline_svg
+from gridaccord.report.style import inline_svg
 from gridaccord.store.files import write_atomic
+from gridaccord.version import VERSION
 from gridaccord.wording import printable
 
 
@@ -90,5 +90,5 @@ def write_page(path: Path, page: Page) -> Path:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    write_atomic(path, templates.get_template("page.html").render(page=page, version=__version__))
+    write_atomic(path, templates.get_template("page.html").render(page=page, version=VERSION))
     return path

@@ -1,24 +1,114 @@
 """Find one run's subfolders, wherever they were copied to, and cut them to its finished steps."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Annotated, TypeVar
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
-from gridaccord.results.info import AgentInfo, Info, OperatorInfo, read_info
-from gridaccord.results.table import ResultTable, read_table
+from gridaccord.protocol.messages import ClockInfo, Rules
+from gridaccord.results.csv_file import CsvFile, read_csv_file
+from gridaccord.scenario.public import TariffTable
+from gridaccord.store.documents import INFO_FILE, REMEDY, read_document
+
+# A name becomes part of an exported figure's file name.
+Name = Annotated[str, Field(pattern=r"^[^/\\\x00]+$")]
+
+
+class Info(BaseModel):
+    run_id: str
+    name: str
+    clock: ClockInfo
+    rules: Rules
+    versions: dict[str, str] = {}
+    microgrids: list[Name] = []
+    """Only the operator's lists them, which tells it apart in a folder of any name."""
+
+    @field_validator("clock")
+    @classmethod
+    def _know_the_zone(cls, clock: ClockInfo) -> ClockInfo:
+        try:
+            ZoneInfo(clock.timezone)
+        except (KeyError, OSError, ValueError):
+            raise ValueError(f"the time zone {clock.timezone!r} is unknown here") from None
+        return clock
+
+
+class UtilityInfo(BaseModel, extra="allow"):
+    a1: Annotated[float, Field(ge=0)]
+    min_kw: float
+    max_kw: float | None
+
+
+class CoordinationInfo(BaseModel, extra="allow"):
+    xi: Annotated[list[float], Field(min_length=4)]
+
+
+class PublicInfo(BaseModel, extra="allow"):
+    utility: UtilityInfo
+    tariff: TariffTable
+    coordination: CoordinationInfo
+
+
+class OperatorInfo(Info):
+    scenario: str
+    method: str
+    spec: PublicInfo
+
+
+class DeviceKeys(BaseModel):
+    """The keys that the report uses, of whichever kinds of device have them."""
+
+    capacity_kwh: float = 0
+    initial_soc: float = 0
+    max_kw: float | None = None
+    rated_kw: float | None = None
+    penalty_factor: float = 0
+    penalty_per_kwh: float | None = None
+
+
+class DeviceInfo(BaseModel):
+    name: str
+    table: str
+    spec: DeviceKeys
+
+
+class GridInfo(BaseModel):
+    lost_load_cost: float
+
+
+class AgentInfo(Info):
+    devices: list[DeviceInfo]
+    grid: GridInfo
+
+
+Model = TypeVar("Model", bound=Info)
+
+
+def read_info(folder: Path, model: type[Model]) -> Model:
+    path = folder / INFO_FILE
+    try:
+        # As JSON again, because the strict models take a time from text only there.
+        return model.model_validate_json(json.dumps(read_document(path)))
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        raise InputError(f"{path}: {key}: {first['msg']}; {REMEDY}") from None
 
 
 @dataclass(frozen=True)
 class AgentPart:
     info: AgentInfo
-    steps: ResultTable
+    steps: CsvFile
     """Shorter than the operator's if the agent left and never came back."""
 
 
@@ -27,8 +117,8 @@ class GatheredRun:
     info: OperatorInfo
     clock: Clock
     operator_folder: Path
-    steps: ResultTable
-    bills: ResultTable
+    steps: CsvFile
+    bills: CsvFile
     agents: dict[str, AgentPart]
     """Those at hand, in the scenario's order."""
 
@@ -118,15 +208,15 @@ def _fullest_copy(parts: list[Path]) -> Path:
     return fullest
 
 
-def _read_steps(folder: Path) -> ResultTable:
-    steps = read_table(folder / "steps.csv")
+def _read_steps(folder: Path) -> CsvFile:
+    steps = read_csv_file(folder / "steps.csv")
     steps.expect("step", range(len(steps)))
     return steps
 
 
-def _finished_steps(folder: Path, info: OperatorInfo) -> tuple[ResultTable, ResultTable]:
+def _finished_steps(folder: Path, info: OperatorInfo) -> tuple[CsvFile, CsvFile]:
     """A step is finished once the operator has written both its row and all its bills."""
-    steps, bills = _read_steps(folder), read_table(folder / "bills.csv")
+    steps, bills = _read_steps(folder), read_csv_file(folder / "bills.csv")
     members = len(info.microgrids)
     finished = min(len(steps), len(bills) // members)
     # A kill parts the two files by one step at most.

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridaccord.errors import InputError
+from gridaccord.results.csv_file import CsvFile, read_csv_file
 from gridaccord.results.gather import GatheredRun, gather
 from gridaccord.results.summary import Summary, summarise
-from gridaccord.results.table import ResultTable, read_table
 from gridaccord.wording import listed
 
 if TYPE_CHECKING:
@@ -68,11 +68,11 @@ class RunResults:
         return self._frame(self.gathered.agents[name].steps, set())
 
     @cached_property
-    def round_table(self) -> ResultTable:
-        table = read_table(self.gathered.operator_folder / "rounds.csv")
+    def round_table(self) -> CsvFile:
+        table = read_csv_file(self.gathered.operator_folder / "rounds.csv")
         return table.head(int(np.sum(table.numbers("step") < len(self.gathered.steps))))
 
-    def _frame(self, table: ResultTable, text_columns: set[str]) -> "pd.DataFrame":
+    def _frame(self, table: CsvFile, text_columns: set[str]) -> "pd.DataFrame":
         # The report needs no frames, and is spared the import.
         import pandas as pd
 

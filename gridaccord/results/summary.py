@@ -13,8 +13,8 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
+from gridaccord.results.csv_file import CsvFile
 from gridaccord.results.gather import GatheredRun, gather
-from gridaccord.results.table import ResultTable
 from gridaccord.store.documents import FORMAT_VERSION
 from gridaccord.store.files import write_atomic
 from gridaccord.wording import total_if_known
@@ -112,7 +112,7 @@ def _microgrids(run: GatheredRun) -> dict[str, Summary]:
     return entries
 
 
-def _utility(steps: ResultTable, hours: float) -> Summary:
+def _utility(steps: CsvFile, hours: float) -> Summary:
     scheduled_kw, fast_kw = steps.numbers("utility_kw"), steps.numbers("fast_kw")
     return {
         "utility_cost": _sum(steps.numbers("utility_cost")),
@@ -128,7 +128,7 @@ def _most(values: Floats) -> float | None:
     return float(values.max()) if len(values) else None
 
 
-def _convergence(steps: ResultTable) -> Summary:
+def _convergence(steps: CsvFile) -> Summary:
     rounds = steps.numbers("rounds")
     rounds = rounds[rounds > 0]
     unconverged = np.flatnonzero(~steps.flags("converged")).tolist()
@@ -146,7 +146,7 @@ def _convergence(steps: ResultTable) -> Summary:
     }
 
 
-def _regret(tables: Sequence[ResultTable]) -> Summary:
+def _regret(tables: Sequence[CsvFile]) -> Summary:
     regret = np.concatenate([[], *(table.numbers("regret") for table in tables)])
     gross = np.concatenate([[], *(table.numbers("window_cost") for table in tables)])
     priced = gross > NEGLIGIBLE

@@ -10,9 +10,9 @@ from pydantic import Field, field_validator, model_validator
 
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import MAX_WINDOW_STEPS
-from gridaccord.scenario.limits import FIRST_YEAR, LAST_YEAR, MAX_STEPS
-from gridaccord.scenario.suggest import closest
+from gridaccord.scenario.sizes import FIRST_YEAR, LAST_YEAR, MAX_STEPS
 from gridaccord.tables import KeyProblem, Table
+from gridaccord.wording import closest
 
 # Files in the system's zone folder that mean another zone on each machine.
 _MACHINE_ZONES = ("localtime", "posixrules")

@@ -2,18 +2,15 @@
 
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from datetime import date, time
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from gridaccord.errors import InputError
-from gridaccord.scenario.edit import NoMatch, set_key
-from gridaccord.scenario.locate import microgrid_path
-from gridaccord.scenario.names import PUBLIC_KEYS
-from gridaccord.scenario.suggest import did_you_mean
-from gridaccord.scenario.toml_file import Document, read_toml
-from gridaccord.wording import printable
+from gridaccord.scenario.toml_file import Document
+from gridaccord.wording import did_you_mean, printable
 
 Overrides = Mapping[str, Any]
 """Dotted keys with JSON-able values, applied in order. None removes a key."""
@@ -23,7 +20,7 @@ NO_OVERRIDES: Overrides = MappingProxyType({})
 def parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise _error(text, "write it as KEY=VALUE, such as clock.horizon_steps=12")
+        raise override_error(text, "write it as KEY=VALUE, such as clock.horizon_steps=12")
     return key.strip(), parse_value(value)
 
 
@@ -57,75 +54,87 @@ def apply_overrides(document: Document, overrides: Overrides, path: Path) -> lis
     changed = []
     for key, value in overrides.items():
         if "" in key.split("."):
-            raise _error(key, "a part of the key is empty; write it as TABLE.KEY")
+            raise override_error(key, "a part of the key is empty; write it as TABLE.KEY")
         try:
             changed += set_key(document, key, json_value(value))
         except NoMatch as reason:
-            raise _error(key, f"matches nothing in {path}: {reason}") from None
+            raise override_error(key, f"matches nothing in {path}: {reason}") from None
     return changed
 
 
-def split_overrides(
-    path: Path, overrides: Overrides
-) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    """The overrides of scenario.toml, and those of each microgrid that is not external.
-
-    Private files are opened only for keys that begin with `*`, to see where they apply.
-    """
-    # Imported here because reading a scenario applies overrides.
-    from gridaccord.scenario.read_public import read_scenario_file
-
-    plain = {key: json_value(value) for key, value in overrides.items()}
-    public = {key: value for key, value in plain.items() if key.partition(".")[0] in PUBLIC_KEYS}
-    spec = read_scenario_file(path, public)
-    own: dict[str, dict[str, Any]] = {
-        name: {} for name in spec.microgrids if name not in spec.external
-    }
-    for key, value in plain.items():
-        if key in public:
-            continue
-        head, _, rest = key.partition(".")
-        if head in spec.external:
-            raise _error(key, f"{head} is external, so its settings are its own")
-        if head != "*" and head not in own:
-            raise _error(key, _unknown_head_advice(key, spec.model_dump(), list(own)))
-        if not rest:
-            raise _error(key, f"add the key to set, such as {head}.grid.max_import_kw")
-        for name in _matching_microgrids(path, own, rest, value) if head == "*" else [head]:
-            # The later value wins, so it must also come after keys that overlap it.
-            own[name].pop(rest, None)
-            own[name][rest] = value
-    return public, own
-
-
-def _matching_microgrids(
-    path: Path, own: Mapping[str, Overrides], key: str, value: Any
-) -> list[str]:
-    matching, reasons = [], []
-    for name, earlier in own.items():
-        file = microgrid_path(path, name)
-        document = read_toml(file)
-        apply_overrides(document, earlier, file)
-        try:
-            set_key(document, key, value, add_tables=False)
-            matching.append(name)
-        except NoMatch as why:
-            reasons.append(f"in {name}, {why}")
-    if not matching:
-        # A microgrid that has such devices explains a misspelled name best.
-        reason = min(reasons, key=lambda text: "there is no" in text, default="all are external")
-        raise _error(f"*.{key}", f"matches nothing in any microgrid; {reason}")
-    return matching
-
-
-def _unknown_head_advice(key: str, public: Document, microgrids: list[str]) -> str:
-    head = key.partition(".")[0]
-    for table, keys in public.items():
-        if isinstance(keys, dict) and head in keys:
-            return f"matches nothing; did you mean {table}.{key}?"
-    advice = did_you_mean(head, [*PUBLIC_KEYS[1:], "*", *microgrids], "begin with one of")
-    return f"{head} is neither a table of scenario.toml nor a microgrid; {advice}"
-
-
-def _error(key: str, problem: str) -> InputError:
+def override_error(key: str, problem: str) -> InputError:
     return InputError(printable(f"override {key}: {problem}"))
+
+
+class NoMatch(Exception):
+    """The key points at nothing in this document. The text says why."""
+
+
+def set_key(document: Document, key: str, value: Any, *, add_tables: bool = True) -> list[str]:
+    """Set `key`, or remove it if `value` is None. Returns the keys changed, `*` spelled out."""
+    head, dot, rest = key.partition(".")
+    if head == "*":
+        raise NoMatch("* stands only for a microgrid's or a device's name")
+    if not dot:
+        if value is not None:
+            document[head] = deepcopy(value)
+        elif head in document:
+            del document[head]
+        else:
+            raise NoMatch(f"there is no {head} to remove")
+        return [head]
+    child = document.get(head)
+    if isinstance(child, list) and all(isinstance(entry, dict) for entry in child):
+        return _set_in_devices(document, head, rest, value, add_tables)
+    if child is None:
+        if not add_tables or value is None:
+            raise NoMatch(f"there is no table {head}")
+        child = document[head] = {}
+    if not isinstance(child, dict):
+        raise NoMatch(f"{head} is no table, so set it whole")
+    return [f"{head}.{done}" for done in set_key(child, rest, value, add_tables=add_tables)]
+
+
+def _set_in_devices(
+    document: Document, table: str, key: str, value: Any, add_tables: bool
+) -> list[str]:
+    devices = document[table]
+    names = [str(device.get("name")) for device in devices]
+    # A name may itself hold dots, so the longest one that fits is meant.
+    fitting = [name for name in [*names, "*"] if f"{key}.".startswith(f"{name}.")]
+    if not devices:
+        raise NoMatch(f"there is no [[{table}]]; add one with {table}=[{{name=..., ...}}]")
+    if not fitting:
+        name, dot, _ = key.partition(".")
+        if not dot and value is not None:
+            raise NoMatch(f"name the device, as {table}.{names[0]}.{key} or {table}.*.{key}")
+        raise NoMatch(f"no {table} is named {name}; {did_you_mean(name, names)}")
+    name = max(fitting, key=len)
+    chosen = [device for device in devices if name in ("*", device.get("name"))]
+    rest = key[len(name) + 1 :]
+    if not rest:
+        if value is not None:
+            raise NoMatch(f"add the key to set, as {table}.{name}.KEY, or give null to remove it")
+        document[table] = [device for device in devices if device not in chosen]
+        return []
+    if value is None:
+        chosen = [device for device in chosen if rest.partition(".")[0] in device] or chosen
+    changed = []
+    for device in chosen:
+        keys = set_key(device, rest, value, add_tables=add_tables)
+        changed += [f"{table}.{device.get('name')}.{done}" for done in keys]
+    return changed
+
+
+def is_within(key: str, table: str) -> bool:
+    return f"{key}.".startswith(f"{table}.")
+
+
+def layered(earlier: Overrides, later: Overrides) -> dict[str, Any]:
+    """Overrides apply in order, so the later come last, without those that they replace."""
+    kept = {
+        key: value
+        for key, value in earlier.items()
+        if not any(is_within(key, replaced) for replaced in later)
+    }
+    return {**kept, **later}

@@ -17,11 +17,11 @@ from gridaccord.protocol.messages import (
     Strategy,
 )
 from gridaccord.scenario.clock_table import ClockTable
-from gridaccord.scenario.limits import MAX_MICROGRIDS, MAX_PRICE
-from gridaccord.scenario.names import name_problem
-from gridaccord.scenario.suggest import did_you_mean
+from gridaccord.scenario.locate import name_problem
+from gridaccord.scenario.sizes import MAX_MICROGRIDS, MAX_PRICE
 from gridaccord.series.spec import PriceColumn
 from gridaccord.tables import KeyProblem, Table, require_order
+from gridaccord.wording import did_you_mean
 
 Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 

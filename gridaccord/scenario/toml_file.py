@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gridaccord.errors import InputError, Origin
-from gridaccord.scenario.limits import MAX_TOML_BYTES
+from gridaccord.scenario.sizes import MAX_TOML_BYTES
 from gridaccord.wording import printable
 
 Document = dict[str, Any]

@@ -5,12 +5,12 @@ import numpy as np
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
-from gridaccord.series.column import Quantity, read_column
-from gridaccord.series.grid import Ints
+from gridaccord.series.cells.sheet import Ints
 from gridaccord.series.reading import Reading
-from gridaccord.series.resample import clipped, range_problem, step_means
+from gridaccord.series.resampling import clipped, range_problem, step_means
 from gridaccord.series.spec import PowerSeries, PriceColumn
-from gridaccord.series.units import POWER_UNITS, PRICE_UNITS
+from gridaccord.series.values.column import Quantity, read_column
+from gridaccord.series.values.numbers import POWER_UNITS, PRICE_UNITS
 
 
 def read_power(

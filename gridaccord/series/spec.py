@@ -1,11 +1,30 @@
 """The TOML keys of a time series."""
 
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from gridaccord.series.zone_names import find_zone
 from gridaccord.tables import KeyProblem, Table
+
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
+
+
+def find_zone(name: str) -> tzinfo | None:
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    if offset := _OFFSET.fullmatch(name):
+        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return (
+            timezone(size if offset[1] == "+" else -size) if size <= timedelta(hours=14) else None
+        )
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+
 
 PowerUnit = Literal["kW", "W", "MW", "kWh", "Wh", "MWh", "pu"]
 PriceUnit = Literal["per_kWh", "per_MWh"]

@@ -6,13 +6,12 @@ from datetime import datetime
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.series.column import Column, Quantity, read_column
-from gridaccord.series.grid import Ints
-from gridaccord.series.limits import MAX_ROWS
+from gridaccord.series.cells.sheet import MAX_ROWS, Ints
 from gridaccord.series.reading import DAY, Reading, duration
-from gridaccord.series.resample import clipped, range_problem, step_means
+from gridaccord.series.resampling import clipped, range_problem, step_means
 from gridaccord.series.spec import PowerSeries, PriceColumn
-from gridaccord.series.units import POWER_UNITS, PRICE_UNITS
+from gridaccord.series.values.column import Column, Quantity, read_column
+from gridaccord.series.values.numbers import POWER_UNITS, PRICE_UNITS
 from gridaccord.wording import counted
 
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from gridaccord import __version__
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
 from gridaccord.protocol.messages import Rules
+from gridaccord.version import VERSION
 
 FORMAT_VERSION = 1
 INFO_FILE = "info.json"
@@ -55,7 +55,7 @@ def common_info(
         "name": name,
         "clock": clock.info().model_dump(mode="json"),
         "rules": rules.model_dump(mode="json"),
-        "versions": {"gridaccord": __version__, "python": platform.python_version(), **versions},
+        "versions": {"gridaccord": VERSION, "python": platform.python_version(), **versions},
     }
 
 

@@ -3,23 +3,98 @@
 import csv
 import json
 import os
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridaccord.errors import InputError, RunError
-from gridaccord.store.checkpoint import (
-    CHECKPOINT_FILE,
-    Extent,
-    Point,
-    check_files,
-    read_points,
-    write_points,
-)
 from gridaccord.store.csv_text import format_lines, unescape_text
-from gridaccord.store.documents import INFO_FILE, REMEDY, Info, refuse_changed_inputs
+from gridaccord.store.documents import (
+    FORMAT_VERSION,
+    INFO_FILE,
+    REMEDY,
+    Info,
+    read_document,
+    refuse_changed_inputs,
+)
 from gridaccord.store.files import lock_folder, sync, write_atomic, writing_to
+
+CHECKPOINT_FILE = "checkpoint.json"
+
+
+class Extent(NamedTuple):
+    """The finished part of a file that only grows."""
+
+    size: int = 0
+    crc32: int = 0
+
+    def grown(self, data: bytes) -> "Extent":
+        return Extent(self.size + len(data), zlib.crc32(data, self.crc32))
+
+
+@dataclass(frozen=True)
+class Point:
+    next_step: int
+    files: dict[str, Extent]
+    state_json: str
+    """Held as text, so that later steps cannot change it."""
+
+    def json(self) -> str:
+        return (
+            f'{{"next_step": {self.next_step}, "files": {json.dumps(self.files)}, '
+            f'"state": {self.state_json}}}'
+        )
+
+
+def write_points(folder: Path, points: Sequence[Point], durable: bool) -> None:
+    body = _body(points)
+    write_atomic(
+        folder / CHECKPOINT_FILE,
+        f'{{"format_version": {FORMAT_VERSION}, "crc32": {zlib.crc32(body.encode())}, '
+        f'"points": {body}}}\n',
+        durable=durable,
+    )
+
+
+def read_points(folder: Path) -> list[Point]:
+    path = folder / CHECKPOINT_FILE
+    document = read_document(path)
+    try:
+        points = [
+            Point(
+                point["next_step"],
+                {name: Extent(*extent) for name, extent in point["files"].items()},
+                json.dumps(point["state"]),
+            )
+            for point in document["points"]
+        ]
+    except (KeyError, TypeError, AttributeError):
+        points = []
+    # Its files get cut to length, so a folder from elsewhere must not name any outside itself.
+    local = all(Path(name).name == name for point in points for name in point.files)
+    if not points or not local or document.get("crc32") != zlib.crc32(_body(points).encode()):
+        raise InputError(f"{path}: is damaged, or was edited; {REMEDY}")
+    return points
+
+
+def check_files(folder: Path, point: Point) -> None:
+    """The rows that a point vouches for must be there, byte for byte."""
+    for name, extent in point.files.items():
+        path, found = folder / name, Extent()
+        if path.is_file():
+            with path.open("rb") as file:
+                while block := file.read(min(1 << 20, extent.size - found.size)):
+                    found = found.grown(block)
+        if found != extent:
+            raise InputError(f"{path}: was changed or removed after the run wrote it; {REMEDY}")
+
+
+def _body(points: Sequence[Point]) -> str:
+    return f"[{', '.join(point.json() for point in points)}]"
+
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -31,14 +106,14 @@ class Ledger:
     does and must be able to take it back.
     """
 
-    def __init__(self, folder: Path, tables: Sequence[str], durable: bool = False) -> None:
+    def __init__(self, folder: Path, csv_files: Sequence[str], durable: bool = False) -> None:
         self.folder, self._durable = folder, durable
-        self._points = [Point(0, dict.fromkeys(tables, Extent()), "null")]
+        self._points = [Point(0, dict.fromkeys(csv_files, Extent()), "null")]
         self._headers: dict[str, list[str]] = {}
         if (folder / INFO_FILE).exists():
             self._points = read_points(folder)
             check_files(folder, self._points[-1])
-        elif any((folder / table).exists() for table in tables):
+        elif any((folder / csv_file).exists() for csv_file in csv_files):
             raise InputError(f"{folder}: holds results but no {INFO_FILE}; {REMEDY}")
 
     @property
@@ -73,10 +148,10 @@ class Ledger:
                 self._save([point for point in self._points if point.next_step <= step])
             self.drop_unfinished_rows()
 
-    def commit(self, tables: Mapping[str, Rows], state: Any) -> None:
+    def commit(self, csv_files: Mapping[str, Rows], state: Any) -> None:
         last = self._points[-1]
         with writing_to(self.folder):
-            grown = {name: self._append(name, rows) for name, rows in tables.items() if rows}
+            grown = {name: self._append(name, rows) for name, rows in csv_files.items() if rows}
             self._save([last, Point(last.next_step + 1, last.files | grown, json.dumps(state))])
 
     def amend(self, state: Any) -> None:
@@ -106,8 +181,8 @@ class Ledger:
             self._headers[name] = list(rows[0])
             lines.append(self._headers[name])
         elif name not in self._headers:
-            with path.open(newline="", encoding="utf-8") as table:
-                self._headers[name] = list(map(unescape_text, next(csv.reader(table))))
+            with path.open(newline="", encoding="utf-8") as csv_file:
+                self._headers[name] = list(map(unescape_text, next(csv.reader(csv_file))))
         header = self._headers[name]
         if any(row.keys() != set(header) for row in rows):
             raise RunError(f"{path}: has other columns than this gridaccord writes; start anew")
@@ -122,12 +197,12 @@ class Ledger:
 
 @contextmanager
 def open_ledger(
-    folder: Path, tables: Sequence[str], info: Info, source: Path, durable: bool = False
+    folder: Path, csv_files: Sequence[str], info: Info, source: Path, durable: bool = False
 ) -> Iterator[Ledger]:
     """Lock a subfolder and start or resume it. `source` is the TOML file behind `info`."""
     with lock_folder(folder):
         refuse_changed_inputs(folder, info, source)
-        ledger = Ledger(folder, tables, durable)
+        ledger = Ledger(folder, csv_files, durable)
         ledger.begin(info)
         ledger.rewind(ledger.next_step)
         try:

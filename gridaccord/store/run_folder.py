@@ -1,14 +1,17 @@
-"""Which folder a run uses, and where each process's subfolder lies in it."""
+"""Which folder a run uses, where each process's subfolder lies, and its timings."""
 
+import json
 import re
 import secrets
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from gridaccord.errors import InputError
 from gridaccord.store.documents import INFO_FILE, REMEDY, read_document
-from gridaccord.store.files import LOCK_FILE
+from gridaccord.store.files import LOCK_FILE, write_atomic
 
 RUNS = Path("runs")
 PROCESSES_FILE = "processes.json"
@@ -81,3 +84,37 @@ def _newest_run(name: str) -> Path:
         if read_document(info).get("scenario") == name:
             return info.parent.parent
     raise InputError(f"{RUNS}: holds no run of {name} to resume; name its folder with --out")
+
+
+TIMINGS_FILE = "timings.json"
+
+
+class Stopwatch:
+    """Adds up the time spent inside its `with` blocks."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+
+    def __enter__(self) -> None:
+        self._began = time.perf_counter()
+
+    def __exit__(self, *error: object) -> None:
+        self.seconds += time.perf_counter() - self._began
+
+
+def write_timings(folder: Path, **seconds: float) -> None:
+    seconds["transport"] = _zeromq_thread_seconds()
+    figures = {f"{activity}_seconds": round(spent, 6) for activity, spent in seconds.items()}
+    # They are no result: on a full disk, the error that matters is the one already on its way.
+    with suppress(OSError):
+        write_atomic(folder / TIMINGS_FILE, json.dumps(figures, indent=1) + "\n")
+
+
+def _zeromq_thread_seconds() -> float:
+    """Processor time of the threads that do TCP and encryption; 0 where Linux does not say."""
+    nanoseconds = 0
+    for thread in Path("/proc/self/task").glob("*"):
+        with suppress(OSError):
+            if (thread / "comm").read_bytes().startswith(b"ZMQbg"):
+                nanoseconds += int((thread / "schedstat").read_text().split()[0])
+    return nanoseconds / 1e9

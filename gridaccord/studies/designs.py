@@ -9,11 +9,10 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from gridaccord.authoring.check import CheckedScenario, check_scenario
 from gridaccord.errors import InputError
-from gridaccord.operator.books import end_step
-from gridaccord.scenario.check import CheckedScenario, check_scenario
-from gridaccord.scenario.overrides import Overrides
-from gridaccord.studies.changes import is_within, layered
+from gridaccord.operator.process.recorder import end_step
+from gridaccord.scenario.overrides import Overrides, is_within, layered
 from gridaccord.studies.study import PI_KEY, Definition, Study, Variant
 from gridaccord.wording import counted, listed, printable
 

@@ -1,17 +1,48 @@
-"""The figures of a finished study's runs, with their means and differences."""
+"""The figures of a finished study's runs, their differences, and their CSV files."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
+
+import numpy as np
+from scipy.special import stdtrit
 
 from gridaccord.errors import InputError
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
 from gridaccord.results.summary import Summary
-from gridaccord.studies.folder import unfinished_runs
-from gridaccord.studies.statistics import Difference, paired_difference
-from gridaccord.studies.study import PlannedRun, Study, read_study
+from gridaccord.store.csv_text import format_lines
+from gridaccord.store.files import write_atomic
+from gridaccord.studies.designs import value_text
+from gridaccord.studies.study import CSV_FILES, PlannedRun, Study, read_study, unfinished_runs
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Difference:
+    mean: float
+    share: float | None
+    """Of the size of the baseline's mean; None where that is zero."""
+    margin: float | None
+    """Half the width of the confidence interval; None for a single pair."""
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return None if self.margin is None else (self.mean - self.margin, self.mean + self.margin)
+
+
+def paired_difference(values: Sequence[float], baseline: Sequence[float]) -> Difference:
+    """Student's t on the differences seed by seed, in which the luck that both share cancels."""
+    differences = np.subtract(values, baseline)
+    count, mean, size = len(differences), float(differences.mean()), abs(float(np.mean(baseline)))
+    margin = None
+    if count > 1:
+        quantile = stdtrit(count - 1, (1 + CONFIDENCE) / 2)
+        margin = float(quantile * differences.std(ddof=1) / np.sqrt(count))
+    return Difference(mean, mean / size if size > 1e-9 else None, margin)
 
 
 @dataclass(frozen=True)
@@ -97,3 +128,73 @@ def _further_figures(results: RunResults) -> Summary:
         "regret_per_window": regret / summary["windows"] if known else None,
         "round_limit_windows": int(stopped.sum()),
     }
+
+
+RUN_COSTS = ("total_cost", "scheduled_cost", "total_bill", "social_cost", "utility_cost")
+RUN_ENERGIES = (
+    "utility_kwh",
+    "fast_kwh",
+    "peak_kw",
+    "curtailed_kwh",
+    "spilled_kwh",
+    "unserved_kwh",
+)
+RUN_CONVERGENCE = (
+    *("windows", "median_rounds", "most_rounds", "unconverged_steps", "no_equilibrium_steps"),
+    *("round_limit_windows", "regret_per_window", "worst_regret", "worst_regret_share"),
+    "mean_regret_share",
+)
+RUN_COLUMNS = ("steps", "cost_basis", *RUN_COSTS, *RUN_ENERGIES, *RUN_CONVERGENCE)
+MICROGRID_COSTS = ("cost", "scheduled_cost")
+MICROGRID_COLUMNS = (
+    *("cost_basis", *MICROGRID_COSTS, "bill", "import_kwh", "export_kwh", "shortfall_kwh"),
+    *("surplus_kwh", "charge_kwh", "discharge_kwh", "generator_kwh", "curtailed_kwh"),
+    *("spilled_kwh", "unserved_kwh", "worst_regret"),
+)
+
+Line = list[object]
+
+
+def write_csv_files(outcomes: Outcomes) -> None:
+    tables = (_runs(outcomes), _microgrids(outcomes), _differences(outcomes))
+    for name, lines in zip(CSV_FILES, tables, strict=True):
+        write_atomic(outcomes.folder / name, format_lines(lines))
+
+
+def _identity(outcomes: Outcomes, run: PlannedRun) -> dict[str, object]:
+    swept: dict[str, object] = {}
+    if key := outcomes.study.definition.key:
+        value = run.variant.overrides.get(key)
+        swept = {"key": key, "value": value if type(value) in (int, float) else value_text(value)}
+    return {"variant": run.variant.name, **swept, "seed": outcomes.summary(run)["seed"]}
+
+
+def _runs(outcomes: Outcomes) -> Iterator[Line]:
+    runs = outcomes.study.runs()
+    yield [*_identity(outcomes, runs[0]), "folder", *RUN_COLUMNS]
+    for run in runs:
+        summary = outcomes.summary(run)
+        yield [*_identity(outcomes, run).values(), run.folder, *map(summary.get, RUN_COLUMNS)]
+
+
+def _microgrids(outcomes: Outcomes) -> Iterator[Line]:
+    runs, ablation = outcomes.study.runs(), outcomes.study.definition.kind == "ablate"
+    lost = ["lost_equipment"] * ablation
+    yield [*_identity(outcomes, runs[0]), "microgrid", *lost, *MICROGRID_COLUMNS]
+    for run in runs:
+        identity = _identity(outcomes, run).values()
+        for name, entry in outcomes.summary(run)["microgrids"].items():
+            changed = [name in run.variant.changed_microgrids] * ablation
+            yield [*identity, name, *changed, *map(entry.get, MICROGRID_COLUMNS)]
+
+
+def _differences(outcomes: Outcomes) -> Iterator[Line]:
+    yield ["variant", "baseline", "microgrid", "measure", "seeds", "mean", "share", "low", "high"]
+    measures: list[tuple[str | None, str]] = [(None, key) for key in (*RUN_COSTS, *RUN_ENERGIES)]
+    measures += [(name, key) for name in outcomes.microgrids for key in MICROGRID_COSTS]
+    seeds = len(outcomes.study.seeds)
+    for pair in outcomes.study.pairs:
+        for microgrid, key in measures:
+            if found := outcomes.difference(pair, key, microgrid):
+                interval = found.interval or (None, None)
+                yield [*pair, microgrid, key, seeds, found.mean, found.share, *interval]

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gridaccord.report.build import write_run_report
-from gridaccord.report.export import export_figure
 from gridaccord.report.figures import draw_figure, figure_names
 from gridaccord.report.page import (
     Block,
+    Card,
     Fold,
     Link,
     Page,
@@ -16,17 +16,81 @@ from gridaccord.report.page import (
     picture,
     write_page,
 )
-from gridaccord.report.style import figure_style
+from gridaccord.report.style import export_figure, figure_style
 from gridaccord.results.run import RunResults
-from gridaccord.studies import tables
-from gridaccord.studies.cards import cards
+from gridaccord.studies import comparisons
+from gridaccord.studies.comparisons import INTERVAL, ending, pair_label, signed, signed_share
 from gridaccord.studies.designs import value_text
 from gridaccord.studies.figures import Drawing, draw_figures
-from gridaccord.studies.folder import REPORT_FILE
-from gridaccord.studies.outcomes import Outcomes, read_outcomes
-from gridaccord.studies.study import PI_KEY
-from gridaccord.studies.tidy import write_csv_files
-from gridaccord.wording import counted
+from gridaccord.studies.outcomes import Outcomes, read_outcomes, write_csv_files
+from gridaccord.studies.study import PI_KEY, REPORT_FILE
+from gridaccord.wording import amount, counted, total_if_known
+
+
+def cards(outcomes: Outcomes) -> list[Card]:
+    study = outcomes.study
+    if study.definition.key == PI_KEY:
+        answer = [_best_pi(outcomes)]
+    elif study.definition.kind == "sweep":
+        answer = _cheapest_and_dearest(outcomes)
+    else:
+        first = study.variants[0].name
+        answer = [_change(outcomes, pair) for pair in study.pairs if first in pair]
+    return [*answer, *_health(outcomes)]
+
+
+def _change(outcomes: Outcomes, pair: tuple[str, str]) -> Card:
+    difference = outcomes.difference(pair, "total_cost")
+    assert difference is not None
+    note = f"{signed(difference.mean)} in total cost"
+    if difference.interval:
+        note += f"; {INTERVAL} {' to '.join(map(signed, difference.interval))}"
+    value = signed_share(difference.share) or signed(difference.mean)
+    return Card(pair_label(outcomes, pair), value, note)
+
+
+def _best_pi(outcomes: Outcomes) -> Card:
+    label = "Fewest rounds to an equilibrium"
+    rounds = {
+        variant.label: outcomes.mean(variant.name, "median_rounds") or 0.0
+        for variant in outcomes.study.variants
+        if ending(outcomes, variant) == "equilibrium"
+    }
+    if not rounds:
+        return Card(label, "None", "no π reached an equilibrium in every window", "bad")
+    best = min(rounds, key=rounds.__getitem__)
+    return Card(label, f"π = {best}", f"{round(rounds[best], 1):g} rounds")
+
+
+def _cheapest_and_dearest(outcomes: Outcomes) -> list[Card]:
+    costs = sorted(
+        (outcomes.mean(variant.name, "total_cost") or 0.0, variant.label)
+        for variant in outcomes.study.variants
+    )
+    return [
+        Card(f"{rank} total cost", amount(cost), f"at {label[:80]}")
+        for rank, (cost, label) in (("Lowest", costs[0]), ("Highest", costs[-1]))
+    ]
+
+
+def _health(outcomes: Outcomes) -> list[Card]:
+    summaries = [outcomes.summary(run) for run in outcomes.study.runs()]
+    seeking = [summary for summary in summaries if summary["strategy"] != "none"]
+    good = sum(not summary["no_equilibrium_steps"] for summary in seeking)
+    agreed = Card(
+        "Always in equilibrium",
+        f"{good} of {len(seeking)}",
+        "runs that seek one",
+        "good" if good == len(seeking) else "bad",
+    )
+    if short := [summary for summary in summaries if summary["unserved"]]:
+        most_kwh = max(sum(spell["kwh"] for spell in summary["unserved"]) for summary in short)
+        note = f"at most, in {counted(len(short), 'run')}"
+        return [agreed, Card("Unserved load", f"{amount(most_kwh)} kWh", note, "bad")]
+    if total_if_known([summary["unserved_kwh"] for summary in summaries]) is None:
+        return [agreed, Card("Unserved load", "Unknown", "some records are private")]
+    return [agreed, Card("Unserved load", "None", "in any run", "good")]
+
 
 MOST_PROBLEMS = 12
 TITLES = {"compare": "strategies compared", "ablate": "what the equipment is worth"}
@@ -69,7 +133,10 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> Path:
             Fold(label, [show(drawing)], open=index < 2)
             for index, (label, drawing) in enumerate(_dispatch(runs).items())
         ]
-    answer: list[Block] = [tables.method(outcomes), *tables.tables(outcomes, outcomes.microgrids)]
+    answer: list[Block] = [
+        comparisons.method(outcomes),
+        *comparisons.tables(outcomes, outcomes.microgrids),
+    ]
     sections = [Section("Results", answer), Section("Figures", pictures)]
     if dispatch:
         sections.append(Section("Dispatch", dispatch))
@@ -80,7 +147,7 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> Path:
         f"{study.definition.scenario}: {title}",
         _subtitle(outcomes),
         cards(outcomes),
-        tables.problems(outcomes, MOST_PROBLEMS),
+        comparisons.problems(outcomes, MOST_PROBLEMS),
         outcomes.caveats(),
         [*sections, _runs(outcomes)],
     )
@@ -111,7 +178,7 @@ def _dispatch(runs: Mapping[str, RunResults]) -> dict[str, Drawing]:
 
 def _by_microgrid(outcomes: Outcomes) -> list[Block]:
     return [
-        Fold(title, [tables.by_microgrid(outcomes, "Microgrid", key, outcomes.microgrids)])
+        Fold(title, [comparisons.by_microgrid(outcomes, "Microgrid", key, outcomes.microgrids)])
         for key, title in MICROGRID_TABLES.items()
     ]
 

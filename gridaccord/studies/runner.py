@@ -8,22 +8,28 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from gridaccord.errors import InputError, RunError
-from gridaccord.launch.cluster import Client, connect_cluster, simulate_on_cluster, worker_count
+from gridaccord.launch.cluster.connection import (
+    Client,
+    connect_cluster,
+    worker_count,
+)
+from gridaccord.launch.remote import simulate_on_cluster
 from gridaccord.launch.simulate import run_simulation
 from gridaccord.store.files import lock_folder, writing_to
 from gridaccord.studies.designs import design_study
-from gridaccord.studies.folder import (
+from gridaccord.studies.outcomes import read_outcomes
+from gridaccord.studies.report import write_results
+from gridaccord.studies.study import (
     REPORT_FILE,
+    Definition,
+    PlannedRun,
     choose_folder,
     finished_steps,
     refuse_other_work,
+    save_study,
     unfinished_runs,
 )
-from gridaccord.studies.outcomes import read_outcomes
-from gridaccord.studies.progress import StudyProgress
-from gridaccord.studies.report import write_results
-from gridaccord.studies.study import Definition, PlannedRun, save_study
-from gridaccord.studies.terminal import print_outcomes
+from gridaccord.studies.terminal import StudyProgress, print_outcomes
 from gridaccord.view.output import Mode, PlainLog
 from gridaccord.wording import counted
 
@@ -49,7 +55,7 @@ def run_study(
         if view != "quiet":
             for warning in warnings:
                 PlainLog(sys.stderr).write(f"warning: {warning}")
-            PlainLog(sys.stdout).write(_opening(definition, folder, len(runs), len(pending)))
+            PlainLog(sys.stdout).write(_warm_start(definition, folder, len(runs), len(pending)))
         steps = {run.folder: finished_steps(run, folder) for run in runs}
         with _telling_how_to_go_on(folder), StudyProgress(study, steps, view) as progress:
             if client is None:
@@ -67,7 +73,7 @@ def run_study(
     return folder
 
 
-def _opening(definition: Definition, folder: Path, runs: int, pending: int) -> str:
+def _warm_start(definition: Definition, folder: Path, runs: int, pending: int) -> str:
     done = f", {runs - pending:,} finished before" if pending < runs else ""
     return f"{definition.kind} {definition.scenario}: {counted(runs, 'run')}{done}, in {folder}"
 

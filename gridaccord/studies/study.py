@@ -1,15 +1,24 @@
-"""study.json: what was asked for, and the runs that answer it."""
+"""study.json: what was asked for, the runs that answer it, and how far they have come."""
 
+import json
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from gridaccord.authoring.check import check_scenario
 from gridaccord.errors import InputError
-from gridaccord.store.documents import read_document
+from gridaccord.launch.folder import check_resumable
+from gridaccord.scenario.overrides import layered
+from gridaccord.store.documents import INFO_FILE, read_document
 from gridaccord.store.files import write_atomic
-from gridaccord.studies.changes import layered
+from gridaccord.store.run_folder import RUN_PARTS, RUNS, choose_run_folder
 from gridaccord.wording import printable
 
 STUDY_FILE = "study.json"
@@ -101,3 +110,91 @@ def read_study(folder: Path) -> Study:
         raise InputError(
             printable(f"{path}: is damaged ({problem}); restore it, or start a new study")
         ) from None
+
+
+REPORT_FILE = "report.html"
+CSV_FILES = ("runs.csv", "microgrids.csv", "differences.csv")
+NEW_STUDY = "start a new study with another --out"
+
+
+def choose_folder(study: Study) -> Path:
+    """The newest unfinished study of this definition under runs/, or else a new folder there."""
+    files = RUNS.glob(f"*/{STUDY_FILE}")
+    for file in sorted(files, key=lambda path: path.stat().st_mtime_ns, reverse=True):
+        # The report is written last. Another study's damage is no reason to refuse this one.
+        with suppress(InputError):
+            if not file.with_name(REPORT_FILE).exists():
+                stored = read_study(file.parent)
+                changes = list(_changes(stored.definition, study.definition))
+                if stored.source == study.source and not changes:
+                    return file.parent
+    stem = re.sub(r"[^A-Za-z0-9_]+", "-", study.definition.scenario).strip("-_")[:60]
+    moment = f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+    return RUNS / "-".join(filter(None, [study.definition.kind, stem, moment]))
+
+
+def refuse_other_work(study: Study, path: Path, folder: Path) -> None:
+    """Whatever the folder holds must come from this definition and these inputs."""
+    if not (folder / STUDY_FILE).exists():
+        ours = {*RUN_PARTS, *CSV_FILES, *(run.folder.partition("/")[0] for run in study.runs())}
+        if taken := sorted(name for name in ours if (folder / name).exists()):
+            raise InputError(f"{folder}: already holds {taken[0]}, but no study; {NEW_STUDY}")
+        return
+    stored = read_study(folder)
+    if changes := list(_changes(stored.definition, study.definition)):
+        lines = "".join(f"\n  {printable(change)}" for change in changes)
+        raise InputError(
+            f"{folder}: holds a study that was defined otherwise:{lines}\n"
+            f"Repeat its command to go on with it, or {NEW_STUDY}"
+        )
+    begun = [
+        run for run in stored.runs() if (folder / run.folder / "operator" / INFO_FILE).exists()
+    ]
+    # The runs of a variant differ by their seed alone, so one speaks for all.
+    for run in {run.variant.name: run for run in begun}.values():
+        checked = check_scenario(path, run.overrides)
+        try:
+            check_resumable(checked, choose_run_folder(path, folder / run.folder, resume=True))
+        except InputError as error:
+            raise InputError(str(error).replace("start a new run", NEW_STUDY)) from None
+    if begun and stored.seeds != study.seeds:
+        raise InputError(
+            f"{path}: clock.seed was {stored.seeds[0]}, and is now {study.seeds[0]}; "
+            f"put it back, or {NEW_STUDY}"
+        )
+
+
+def _changes(old: Definition, new: Definition) -> Iterator[str]:
+    if old.kind != new.kind:
+        yield f"it is a study by `{old.kind}`, not by `{new.kind}`"
+        return
+    before, after = _flat(old), _flat(new)
+    for name in {**before, **after}:
+        if name not in before or name not in after or before[name] != after[name]:
+            yield f"{name} was {_shown(before, name)}, and is now {_shown(after, name)}"
+
+
+def _flat(definition: Definition) -> dict[str, Any]:
+    options = definition.model_dump(include={"steps", "seeds", "key", "values"}, exclude_none=True)
+    return {
+        "the scenario": definition.scenario,
+        **{f"--{name}": value for name, value in options.items()},
+        **definition.overrides,
+    }
+
+
+def _shown(flat: dict[str, Any], name: str) -> str:
+    return json.dumps(flat[name], ensure_ascii=False) if name in flat else "left out"
+
+
+def finished_steps(run: PlannedRun, folder: Path) -> int:
+    """By the run's summary, which is written last. Resuming the run mends a lost one."""
+    try:
+        steps = read_document(folder / run.folder / "summary.json").get("steps")
+    except InputError:
+        return 0
+    return steps if isinstance(steps, int) else 0
+
+
+def unfinished_runs(study: Study, folder: Path) -> list[PlannedRun]:
+    return [run for run in study.runs() if finished_steps(run, folder) < run.variant.steps]

@@ -7,10 +7,10 @@ from typing import Any, Self, TextIO
 
 from rich.segment import Segment
 
+from gridaccord.agents.process.agent import AgentObserver
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import Offer, Plan
-from gridaccord.view.drawing import ALARM, FAINT, STRONG
-from gridaccord.view.output import Line, LiveScreen, Mode, PlainLog, View, can_draw
+from gridaccord.view.output import ALARM, FAINT, STRONG, Line, LiveScreen, Mode, PlainLog, can_draw
 from gridaccord.wording import amount, significant
 
 HEADINGS = ("Load kW", "Renew kW", "Gen kW", "Batt kWh", "Grid kW", "Cost", "Regret")
@@ -55,17 +55,7 @@ def _troubles(row: Mapping[str, Any]) -> list[str]:
     return [text.format(amount(row[key])) for key, text in TROUBLES.items() if row[key] > 1e-6]
 
 
-class AgentView(View):
-    """The calls that every such view takes. This one shows nothing."""
-
-    def offer(self, plan: Plan, offer: Offer) -> None:
-        """A round is answered."""
-
-    def step(self, row: Mapping[str, Any]) -> None:
-        """A step is carried out; `row` is its line of steps.csv."""
-
-
-class PlainAgentView(AgentView):
+class PlainAgentView(AgentObserver):
     def __init__(self, clock: Clock, stream: TextIO) -> None:
         self._clock = clock
         self._log = PlainLog(stream)
@@ -94,7 +84,7 @@ class PlainAgentView(AgentView):
         self._seconds += time.perf_counter() - began
 
 
-class LiveAgentView(AgentView):
+class LiveAgentView(AgentObserver):
     """A line a step, with the round in progress under them."""
 
     def __init__(self, name: str, clock: Clock, stream: TextIO) -> None:
@@ -143,10 +133,10 @@ class LiveAgentView(AgentView):
         return lines
 
 
-def make_agent_view(mode: Mode, name: str, clock: Clock) -> AgentView:
+def make_agent_view(mode: Mode, name: str, clock: Clock) -> AgentObserver:
     """The view on standard output. `live` falls back to `plain` where that is no terminal."""
     if mode == "quiet":
-        return AgentView()
+        return AgentObserver()
     if mode == "live" and can_draw(sys.stdout):
         return LiveAgentView(name, clock, sys.stdout)
     return PlainAgentView(clock, sys.stdout)

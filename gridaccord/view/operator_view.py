@@ -5,32 +5,15 @@ import time
 from collections.abc import Sequence
 from typing import Self, TextIO
 
-from gridaccord.operator.records import RoundRecord, StepRecord
+from gridaccord.operator.coordination.rounds import OperatorObserver, RoundRecord, StepRecord
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.view.dashboard import draw_frame
-from gridaccord.view.drawing import glyphs_for
-from gridaccord.view.output import LiveScreen, Mode, PlainLog, View, can_draw, encoding_of
-from gridaccord.view.watch import Watch, step_troubles
+from gridaccord.view.output import LiveScreen, Mode, PlainLog, can_draw, encoding_of, glyphs_for
+from gridaccord.view.status import RunStatus, step_troubles
 from gridaccord.wording import amount, listed, significant
 
 
-class OperatorView(View):
-    """The calls that every such view takes. This one shows nothing."""
-
-    def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
-        """Who is here and who is not, before the run or within it."""
-
-    def start(self, next_step: int) -> None:
-        """Everyone is here, and the run begins or resumes."""
-
-    def round(self, record: RoundRecord) -> None:
-        """A round has ended."""
-
-    def step(self, record: StepRecord) -> None:
-        """A step is settled."""
-
-
-class PlainView(OperatorView):
+class PlainView(OperatorObserver):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
         self._clock = scenario.clock
         self._log = PlainLog(stream)
@@ -82,12 +65,12 @@ class PlainView(OperatorView):
         self._log.write(text)
 
 
-class LiveView(OperatorView):
+class LiveView(OperatorObserver):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
-        self._watch = watch = Watch(scenario)
+        self._status = status = RunStatus(scenario)
         glyphs = glyphs_for(encoding_of(stream))
         self._screen = LiveScreen(
-            lambda width, height: draw_frame(watch, width, height, glyphs), stream
+            lambda width, height: draw_frame(status, width, height, glyphs), stream
         )
 
     def __enter__(self) -> Self:
@@ -102,25 +85,25 @@ class LiveView(OperatorView):
         return self._screen.seconds
 
     def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
-        self._watch.joined, self._watch.missing = tuple(joined), tuple(missing)
+        self._status.joined, self._status.missing = tuple(joined), tuple(missing)
 
     def start(self, next_step: int) -> None:
-        self._watch.start(next_step)
+        self._status.start(next_step)
 
     def round(self, record: RoundRecord) -> None:
-        self._watch.add_round(record)
+        self._status.add_round(record)
 
     def step(self, record: StepRecord) -> None:
-        self._watch.add_step(record)
+        self._status.add_step(record)
 
     def notice(self, text: str) -> None:
         self._screen.log_text(text)
 
 
-def make_view(mode: Mode, scenario: PublicScenario) -> OperatorView:
+def make_view(mode: Mode, scenario: PublicScenario) -> OperatorObserver:
     """The view on standard output. `live` falls back to `plain` where that is no terminal."""
     if mode == "quiet":
-        return OperatorView()
+        return OperatorObserver()
     if mode == "live" and can_draw(sys.stdout):
         return LiveView(scenario, sys.stdout)
     return PlainView(scenario, sys.stdout)

@@ -10,7 +10,7 @@ import subprocess
 import pytest
 
 from gridaccord.report.build import write_report
-from tests.report.made_up import HOSTILE, write_run
+from tests.made_up import HOSTILE, write_run
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH")

@@ -14,16 +14,16 @@ from gridaccord.cli.main import main
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
 from gridaccord.launch.in_process import run_in_process
-from gridaccord.report import members
+from gridaccord.report import build
 from gridaccord.report.build import write_report
 from gridaccord.report.dispatch import SINKS, SUPPLY, fleet_dispatch, read_dispatches
-from gridaccord.report.export import export_figure
 from gridaccord.report.figures import draw_figure, figure_names
+from gridaccord.report.overview import device_savings
+from gridaccord.report.style import export_figure
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
-from gridaccord.results.savings import device_savings
 from tests.helpers import ROOT, read_rows
-from tests.report.made_up import HOSTILE, ZONE, drop_lines, write_run
+from tests.made_up import HOSTILE, ZONE, drop_lines, write_run
 
 
 def words_of(report):
@@ -150,8 +150,8 @@ def test_the_operators_folder_alone_claims_nothing_private(tmp_path):
 
 
 def test_a_fleet_past_the_limit_draws_its_troubled_members_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(members, "MOST_OPEN", 2)
-    monkeypatch.setattr(members, "MOST_DRAWN", 2)
+    monkeypatch.setattr(build, "MOST_OPEN", 2)
+    monkeypatch.setattr(build, "MOST_DRAWN", 2)
     changes = {("c", 0): {"unserved_kw": 1}, ("b", 0): {"cost": 9}}
     drop_lines(write_run(tmp_path, "abc", changes=changes) / "agents/c/steps.csv", 2)
     page = write_report([tmp_path]).read_text(encoding="utf-8")

@@ -6,8 +6,8 @@ import random
 import pytest
 
 from gridaccord.cli.main import main
-from gridaccord.scenario import limits
-from gridaccord.scenario.read_public import read_public
+from gridaccord.scenario import sizes
+from gridaccord.scenario.read import read_public
 from tests.helpers import gridaccord
 
 START = "start = 2024-06-03T00:00:00"
@@ -194,13 +194,13 @@ def test_ten_years_of_quarter_hours_are_within_the_limits(folder):
 
 
 def test_sizes_past_the_limits_are_refused(command, folder, edit):
-    edit("farm.toml", "[[wind]]", "[[wind]]\n" * limits.MAX_DEVICES)
+    edit("farm.toml", "[[wind]]", "[[wind]]\n" * sizes.MAX_DEVICES)
     with (folder / "homes.toml").open("ab") as file:
-        file.truncate(limits.MAX_TOML_BYTES + 1)
+        file.truncate(sizes.MAX_TOML_BYTES + 1)
     printed = command("check", folder, status=2)
     assert "farm.toml: has 1,001 devices, and the limit is 1,000" in printed
     assert "homes.toml: is larger than the limit of 20 MB" in printed
-    names = [f"m{index}" for index in range(limits.MAX_MICROGRIDS + 1)]
+    names = [f"m{index}" for index in range(sizes.MAX_MICROGRIDS + 1)]
     edit("scenario.toml", MEMBERS, json.dumps(names))
     assert "microgrids: has 10,001 entries" in command("check", folder, status=2)
 

@@ -7,12 +7,11 @@ from zipfile import ZipFile
 import pytest
 
 from gridaccord.agents.devices import device_types
-from gridaccord.agents.microgrid import load_microgrid
+from gridaccord.agents.microgrid import load_microgrid, read_microgrid
+from gridaccord.authoring.check import check_scenario
 from gridaccord.launch.in_process import run_in_process
-from gridaccord.scenario.check import check_scenario
 from gridaccord.scenario.locate import bundled_scenarios, locate_scenario
-from gridaccord.scenario.read_microgrid import read_microgrid
-from gridaccord.scenario.read_public import read_public
+from gridaccord.scenario.read import read_public
 from tests.helpers import ROOT
 
 FIVE_DAY = locate_scenario("five_day")

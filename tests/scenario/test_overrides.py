@@ -7,12 +7,13 @@ from typing import get_args
 import numpy as np
 import pytest
 
+from gridaccord.authoring.check import check_scenario
 from gridaccord.cli.main import build_parser
 from gridaccord.cli.options import scenario_from
-from gridaccord.scenario.check import check_scenario
 from gridaccord.scenario.locate import locate_scenario
-from gridaccord.scenario.overrides import parse_override, split_overrides
+from gridaccord.scenario.overrides import parse_override
 from gridaccord.scenario.public import CoordinationTable
+from gridaccord.scenario.read import split_overrides
 
 QUICK = locate_scenario("quick")
 
@@ -139,7 +140,7 @@ def test_the_public_side_needs_no_private_file_and_no_heavy_library(folder):
 import sys
 from pathlib import Path
 from gridaccord.scenario.overrides import split_overrides
-from gridaccord.scenario.read_public import read_public
+from gridaccord.scenario.read import read_public
 path = Path("scenario.toml")
 print(read_public(path, split_overrides(path, {"clock.steps": 3})[0]).clock.steps)
 print(sorted({"gridaccord.agents", "pandas", "cvxpy"} & set(sys.modules)))

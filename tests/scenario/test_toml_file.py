@@ -2,8 +2,8 @@ import codecs
 
 import pytest
 
+from gridaccord.authoring.check import check_scenario
 from gridaccord.errors import InputError
-from gridaccord.scenario.check import check_scenario
 from gridaccord.scenario.toml_file import read_toml
 
 TEXT = '# Zähler\n[[pv]]\nname = "Süd"\nkw = 1.5\n'

@@ -6,7 +6,7 @@ import unicodedata
 import pandas as pd
 import pytest
 
-from gridaccord.series import files, grid
+from gridaccord.series.cells import files, sheet
 from tests.series.tools import kw, load, refusal, table, write
 
 VALUES = [1.5, 20, 0, 7.25]
@@ -134,7 +134,7 @@ def test_files_past_the_limits_are_refused_unparsed(tmp_path, monkeypatch):
     with (huge := tmp_path / "huge.csv").open("wb") as file:
         file.truncate(files.MAX_FILE_BYTES + 1)
     assert "limit of 256 MB" in refusal(huge)
-    assert "2,000,000 rows" in refusal(write(tmp_path, TIDY + "\n" * grid.MAX_ROWS, "long.csv"))
+    assert "2,000,000 rows" in refusal(write(tmp_path, TIDY + "\n" * sheet.MAX_ROWS, "long.csv"))
     assert "30,000,000 cells" in refusal(write(tmp_path, TIDY + "," * 40_000 + "\nx" * 800))
 
 

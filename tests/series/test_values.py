@@ -5,7 +5,7 @@ import pytest
 from gridaccord.errors import InputError, Origin
 from gridaccord.series.load import load_price_profile
 from gridaccord.series.spec import PriceColumn
-from gridaccord.series.units import unit_in
+from gridaccord.series.values.numbers import unit_in
 from tests.series.tools import kw, load, make_clock, refusal, table, write
 
 

@@ -3,7 +3,7 @@ from datetime import time, timedelta
 
 import openpyxl
 
-from gridaccord.series import workbook
+from gridaccord.series.cells import workbook
 from tests.series.tools import START, kw, make_clock, refusal
 
 VALUES = [1.234, 2.345, 3, 4.567]

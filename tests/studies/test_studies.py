@@ -10,7 +10,7 @@ from scipy import stats
 
 from gridaccord import Scenario
 from gridaccord.cli.sweep import parse_values
-from gridaccord.studies.statistics import paired_difference
+from gridaccord.studies.outcomes import paired_difference
 from tests.helpers import read_rows
 from tests.studies.village import village
 

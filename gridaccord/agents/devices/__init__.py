@@ -4,7 +4,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any
 
-from gridaccord.agents.device import Device
+from gridaccord.agents.devices.base import Device
 
 
 def device_types() -> list[type[Device[Any]]]:

@@ -1,14 +1,15 @@
 """A battery: (12)-(16), and its terms of (28)."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridaccord.agents.device import (
+from gridaccord.agents.devices.base import (
     Cost,
     Device,
+    DeviceModel,
     Flows,
     Inputs,
     Moment,
@@ -19,9 +20,6 @@ from gridaccord.agents.device import (
 )
 from gridaccord.arrays import Floats
 from gridaccord.tables import KeyProblem, require_order
-
-if TYPE_CHECKING:
-    from gridaccord.agents.model import DeviceModel
 
 MODES = {"charge": "charging", "discharge": "discharging"}
 # Dearer than lost load, so that the energy rules give way only where nothing else can.
@@ -95,11 +93,11 @@ class Battery(Device[BatteryTable]):
     def initial_state(self) -> Numbers:
         return {"stored": self._initial_kwh, "charging": 0.0, "discharging": 0.0}
 
-    def constrain(self, model: "DeviceModel") -> None:
+    def constrain(self, model: DeviceModel) -> None:
         self._limit_power(model)
         self._track_energy(model)
 
-    def _limit_power(self, model: "DeviceModel") -> None:
+    def _limit_power(self, model: DeviceModel) -> None:
         """(13)-(15), and the starts that (28) charges for."""
         spec = self.spec
         # With no minimum power and no switch cost, the modes only keep the two powers apart.
@@ -117,7 +115,7 @@ class Battery(Device[BatteryTable]):
         own = model.variables
         model.require(own["charging"] + own["discharging"] <= model.series("in_service"))
 
-    def _track_energy(self, model: "DeviceModel") -> None:
+    def _track_energy(self, model: DeviceModel) -> None:
         """(12) and (16): E' = E + (ηc·Pc − Pd/ηd − ε)·Δt."""
         spec, own = self.spec, model.variables
         stored = model.variable("stored", lower=None, upper=spec.max_soc * spec.capacity_kwh)

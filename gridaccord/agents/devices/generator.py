@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridaccord.agents.device import (
+from gridaccord.agents.devices.base import (
     Cost,
     Device,
+    DeviceModel,
     Flows,
     Inputs,
     Moment,
@@ -20,9 +21,6 @@ from gridaccord.agents.device import (
 )
 from gridaccord.arrays import Floats
 from gridaccord.tables import require_order
-
-if TYPE_CHECKING:
-    from gridaccord.agents.model import DeviceModel
 
 
 class GeneratorTable(NamedTable):
@@ -74,11 +72,11 @@ class Generator(Device[GeneratorTable]):
     def initial_state(self) -> Numbers:
         return {"on": 0.0, "power": 0.0, "locked_steps": 0.0}
 
-    def constrain(self, model: "DeviceModel") -> None:
+    def constrain(self, model: DeviceModel) -> None:
         self._hold_up_and_down(model)
         self._limit_power(model)
 
-    def _hold_up_and_down(self, model: "DeviceModel") -> None:
+    def _hold_up_and_down(self, model: DeviceModel) -> None:
         """(7), (8) as sums over recent starts and stops, whose relaxation is exact."""
         on, start, stop = (model.binary(name) for name in ("on", "start", "stop"))
         model.require(
@@ -89,7 +87,7 @@ class Generator(Device[GeneratorTable]):
             on <= model.series("may_run"),
         )
 
-    def _limit_power(self, model: "DeviceModel") -> None:
+    def _limit_power(self, model: DeviceModel) -> None:
         """(6), and (9) in the form that is tightest while the binaries are relaxed."""
         spec, ramp_kw, switch_kw = self.spec, self._ramp_kw, self._switch_kw
         on, start, stop = (model.variables[name] for name in ("on", "start", "stop"))

@@ -1,16 +1,22 @@
 """The connection to the utility, where the other devices meet: (17)-(20) and (23)."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
-from gridaccord.agents.device import Cost, Device, Flows, Inputs, Numbers, Rates, Window
+from gridaccord.agents.devices.base import (
+    Cost,
+    Device,
+    DeviceModel,
+    Flows,
+    Inputs,
+    Numbers,
+    Rates,
+    Window,
+)
 from gridaccord.arrays import Floats
 from gridaccord.tables import Table
-
-if TYPE_CHECKING:
-    from gridaccord.agents.model import DeviceModel
 
 # Far above what keeping the reserve costs, and below the cost of shedding load.
 RESERVE_MISS_SHARE_OF_LOST_LOAD = 0.1
@@ -36,7 +42,7 @@ class Grid(Device[GridTable]):
     required = True
     held_in_real_time = ("import", "export")
 
-    def constrain(self, model: "DeviceModel") -> None:
+    def constrain(self, model: DeviceModel) -> None:
         """(17), (18). Buying never costs less than selling earns, so (19) needs no binary."""
         model.variable("import", upper=self.spec.max_import_kw)
         model.variable("export", upper=self.spec.max_export_kw)
@@ -44,7 +50,7 @@ class Grid(Device[GridTable]):
         model.variable("surplus", upper=model.series("surplus_cap"))
         model.variable("unserved")
 
-    def balance(self, model: "DeviceModel", others: Flows) -> None:
+    def balance(self, model: DeviceModel, others: Flows) -> None:
         """(20), through the four totals that the ξ tests and the penalties act on."""
         own = model.variables
         net = model.variable("net_import", lower=None)

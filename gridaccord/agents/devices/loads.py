@@ -1,17 +1,24 @@
 """Critical and flexible load: (1), (4) and (5)."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from gridaccord.agents.device import Cost, Device, Flows, Inputs, Moment, Numbers, Rates, Window
+from gridaccord.agents.devices.base import (
+    Cost,
+    Device,
+    DeviceModel,
+    Flows,
+    Inputs,
+    Moment,
+    Numbers,
+    Rates,
+    Window,
+)
 from gridaccord.arrays import Floats
 from gridaccord.series.spec import PowerSeries
 from gridaccord.tables import KeyProblem
-
-if TYPE_CHECKING:
-    from gridaccord.agents.model import DeviceModel
 
 Power = TypeVar("Power", float, Floats)
 
@@ -52,7 +59,7 @@ class CriticalLoad(Device[CriticalLoadTable]):
     summary = "Load that must be served."
     required = True
 
-    def constrain(self, model: "DeviceModel") -> None:
+    def constrain(self, model: DeviceModel) -> None:
         model.require(model.variable("demand") == model.series("forecast"))
 
     def flows(self, variables: Mapping[str, Any]) -> Flows:
@@ -81,7 +88,7 @@ class FlexibleLoad(Device[FlexibleLoadTable]):
             return series_kw[self.key]
         return series_kw[CriticalLoad.table] * self.spec.share_of_critical
 
-    def constrain(self, model: "DeviceModel") -> None:
+    def constrain(self, model: DeviceModel) -> None:
         """(4), with the curtailed power in place of the ratio θ."""
         demand = model.variable("demand")
         model.require(

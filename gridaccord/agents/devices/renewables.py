@@ -1,14 +1,20 @@
 """PV and wind: (10) and (11). Either may be spilled for free."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gridaccord.agents.device import Device, Flows, Inputs, Moment, NamedTable, Numbers, Window
+from gridaccord.agents.devices.base import (
+    Device,
+    DeviceModel,
+    Flows,
+    Inputs,
+    Moment,
+    NamedTable,
+    Numbers,
+    Window,
+)
 from gridaccord.agents.devices.loads import CriticalLoadTable
 from gridaccord.arrays import Floats
-
-if TYPE_CHECKING:
-    from gridaccord.agents.model import DeviceModel
 
 
 class RenewableTable(CriticalLoadTable, NamedTable):
@@ -18,7 +24,7 @@ class RenewableTable(CriticalLoadTable, NamedTable):
 class Renewable(Device[RenewableTable]):
     spec_type = RenewableTable
 
-    def constrain(self, model: "DeviceModel") -> None:
+    def constrain(self, model: DeviceModel) -> None:
         available = model.variable("available")
         model.require(available == model.series("forecast"), model.variable("spilled") <= available)
 

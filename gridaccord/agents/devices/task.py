@@ -4,19 +4,24 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from gridaccord.agents.device import Device, Flows, Inputs, NamedTable, Numbers, Window
+from gridaccord.agents.devices.base import (
+    Device,
+    DeviceModel,
+    Flows,
+    Inputs,
+    NamedTable,
+    Numbers,
+    Window,
+)
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
 from gridaccord.tables import require_order
-
-if TYPE_CHECKING:
-    from gridaccord.agents.model import DeviceModel
 
 DAY_MINUTES = 1440
 
@@ -138,7 +143,7 @@ class Task(Device[TaskTable]):
     def initial_state(self) -> Numbers:
         return {"lead": 0.0}
 
-    def constrain(self, model: "DeviceModel") -> None:
+    def constrain(self, model: DeviceModel) -> None:
         power = model.variable("power", lower=model.series("min"), upper=model.series("max"))
         lead = model.variable(
             "lead", lower=model.series("min_lead"), upper=model.series("max_lead")

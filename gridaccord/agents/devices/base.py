@@ -1,0 +1,198 @@
+"""What a device must say about itself. Each module in devices/ subclasses `Device`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from unicodedata import category
+
+from pydantic import Field, field_validator
+
+from gridaccord.arrays import Floats
+from gridaccord.clock import Clock
+from gridaccord.errors import Origin
+from gridaccord.series.load import PowerProfile, load_power
+from gridaccord.series.spec import PowerSeries
+from gridaccord.tables import Table
+
+Numbers = dict[str, float]
+"""A device's variables in one step, or the state that it carries to the next."""
+Inputs = dict[str, Floats | float]
+"""The values of a device's parameters in one window."""
+Spec = TypeVar("Spec", bound=Table)
+
+
+class NamedTable(Table):
+    name: str = Field(min_length=1, max_length=100)
+    """The device's name in the results; unique within its microgrid."""
+
+    @field_validator("name")
+    @classmethod
+    def _refuse_control_characters(cls, name: str) -> str:
+        if not name.strip() or any(category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
+            raise ValueError("must be printable text on one line")
+        return name
+
+
+@dataclass(frozen=True)
+class Window:
+    """What an EMS knows when it plans."""
+
+    step: int
+    steps: int
+    forecast_kw: Mapping[str, Floats]
+    """By the key of the device that owns the series."""
+    recharge_share: Floats
+    """For every step of the run, the share of charging power that base forecasts allow."""
+    passive: bool = False
+    """The strategy `none`: nothing is optimised."""
+    emergency: bool = False
+    """No plan keeps every rule, so the reported last resorts are open."""
+    shortfall_cap_kw: Floats | float = 0.0
+    surplus_cap_kw: Floats | float = 0.0
+    """Both caps are above zero only while a miss is balanced in real time."""
+
+    @property
+    def span(self) -> slice:
+        return slice(self.step, self.step + self.steps)
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A step as it turns out."""
+
+    step: int
+    actual_kw: Mapping[str, float]
+    passive: bool = False
+    unsupplied_kw: float = 0.0
+    """Planned charging for which there is no power, even with all load shed."""
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Money per kWh, a value a step."""
+
+    base: Floats
+    buy: Floats
+    sell: Floats
+    imbalance: Floats | float
+    lost_load: float
+    passive: bool = False
+
+
+@dataclass(frozen=True)
+class Cost:
+    """linear·x + quadratic·x² a step, on one of the device's variables."""
+
+    linear: Floats | float
+    quadratic: float = 0.0
+    billed: bool = True
+    """False for a penalty that steers the plan but that nobody pays."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A device's part in (20) and (23), in kW: cvxpy expressions in a plan, numbers afterwards."""
+
+    load: Any = 0.0
+    battery: Any = 0.0
+    """Discharge minus charge."""
+    generator: Any = 0.0
+    renewable: Any = 0.0
+    """Before spilling."""
+    spilled: Any = 0.0
+    reserve: Any = 0.0
+
+    def __add__(self, other: "Flows") -> "Flows":
+        return Flows(**{key: value + vars(other)[key] for key, value in vars(self).items()})
+
+    @property
+    def supply(self) -> Any:
+        return self.battery + self.generator + self.renewable - self.spilled
+
+
+class DeviceModel(Protocol):
+    """A device's share of its microgrid's program. Variables and parameters are cvxpy's."""
+
+    variables: dict[str, Any]
+
+    def variable(self, name: str, lower: Any = 0.0, upper: Any = None) -> Any: ...
+
+    def binary(self, name: str, *, loose: bool = False) -> Any:
+        """A loose binary costs nothing and seldom binds, so it stays relaxed until it does."""
+
+    def series(self, name: str) -> Any:
+        """A parameter with a value a step. It may be added to variables, not multiply them."""
+
+    def number(self, name: str) -> Any:
+        """A parameter with one value, such as the state at the window's start."""
+
+    def require(self, *constraints: Any) -> None: ...
+
+    def previous(self, variable: Any, before_window: Any) -> Any:
+        """The variable one step earlier."""
+
+    def recent_sum(self, variable: Any, steps: int) -> Any:
+        """The sum over this step and the `steps - 1` before it, as far as the window reaches."""
+
+
+class Device(Generic[Spec]):
+    """Only `constrain`, `flows` and `columns` have no default."""
+
+    table: ClassVar[str]
+    """Its table in NAME.toml. A spec with a `name` makes that an array of tables."""
+    spec_type: ClassVar[type[Table]]
+    summary: ClassVar[str]
+    required: ClassVar[bool] = False
+    held_in_real_time: ClassVar[tuple[str, ...]] = ()
+    """Variables that keep their planned value while a miss is balanced locally."""
+    dark_at_night: ClassVar[bool] = False
+    """Where its series is zero, that is known for certain."""
+
+    def __init__(self, spec: Spec, clock: Clock, origin: Origin) -> None:
+        self.spec = spec
+        self.clock = clock
+        self.origin = origin
+        self.key = origin.key
+        self.name: str = getattr(spec, "name", self.table)
+        self.profile: PowerProfile | None = None
+        if isinstance(spec, PowerSeries) and spec.has_values:
+            self.profile = load_power(spec, clock, origin)
+
+    def initial_state(self) -> Numbers:
+        return {}
+
+    def constrain(self, model: DeviceModel) -> None:
+        """Declare variables, parameters and linear constraints. A step may only look back."""
+        raise NotImplementedError
+
+    def flows(self, variables: Mapping[str, Any]) -> Flows:
+        raise NotImplementedError
+
+    def inputs(self, window: Window, state: Numbers) -> Inputs:
+        return {}
+
+    def costs(self, rates: Rates) -> dict[str, Cost]:
+        return {}
+
+    def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats | float:
+        """What it can be counted on to supply in each step of the run; negative for a load."""
+        return 0.0
+
+    def recharge_kw(self) -> float:
+        """Its claim on that supply."""
+        return 0.0
+
+    def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
+        """Guess its binaries from a relaxed plan. A guess is checked, and SCIP mends a bad one."""
+        return {}
+
+    def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
+        """Its variables once the step's actual series are known."""
+        return planned
+
+    def next_state(self, done: Numbers, state: Numbers) -> Numbers:
+        return state
+
+    def columns(self, done: Numbers) -> Numbers:
+        """Its results. Those named like a column of steps.csv add to that total."""
+        raise NotImplementedError

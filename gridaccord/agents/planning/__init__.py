@@ -1,0 +1,1 @@
+"""A microgrid's mathematics: its program, its plans, and carrying them out."""

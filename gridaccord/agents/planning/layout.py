@@ -1,0 +1,55 @@
+"""Which row of a plan holds which variable, and the costs of (28) laid out likewise."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridaccord.agents.devices.base import Numbers, Rates
+from gridaccord.agents.microgrid import Microgrid
+from gridaccord.agents.planning.model import Model
+from gridaccord.agents.planning.solvers.program import Objective
+from gridaccord.arrays import Floats
+
+
+class Layout:
+    def __init__(self, microgrid: Microgrid, model: Model) -> None:
+        self.microgrid = microgrid
+        self.keys = list(model.variables)
+        self.rows: dict[str, dict[str, int]] = {device.key: {} for device in microgrid.devices}
+        for row, (device_key, name) in enumerate(self.keys):
+            self.rows[device_key][name] = row
+        self.grid = self.rows[microgrid.grid.key]
+        self.net_import = self.grid["net_import"]
+        self.watched = [
+            self.grid[name] for name in ("served_load", "battery_power", "generator_power")
+        ]
+        """The rows of ξ2, ξ3 and ξ4, and of the penalty (30)."""
+        self.binary = np.array([key in model.binaries for key in self.keys])
+        self.loose = np.array([key in model.loose_binaries for key in self.keys])
+        self.held_in_real_time = [
+            self.rows[device.key][name]
+            for device in microgrid.devices
+            for name in device.held_in_real_time
+        ]
+
+    def of_device(self, values: Floats, device_key: str) -> dict[str, Floats]:
+        return {name: values[row] for name, row in self.rows[device_key].items()}
+
+    def by_device(self, column: Floats) -> dict[str, Numbers]:
+        numbers = column.tolist()
+        return {
+            key: {name: numbers[row] for name, row in rows.items()}
+            for key, rows in self.rows.items()
+        }
+
+    def column(self, numbers: Mapping[str, Numbers]) -> Floats:
+        return np.array([[numbers[device_key][name]] for device_key, name in self.keys])
+
+    def costs(self, rates: Rates, *, billed_only: bool = False) -> Objective:
+        linear, quadratic, centre = np.zeros((3, len(self.keys), len(rates.base)))
+        for device in self.microgrid.devices:
+            for name, cost in device.costs(rates).items():
+                if cost.billed or not billed_only:
+                    row = self.rows[device.key][name]
+                    linear[row], quadratic[row] = cost.linear, cost.quadratic
+        return Objective(linear, quadratic, centre)

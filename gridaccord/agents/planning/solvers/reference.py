@@ -1,0 +1,156 @@
+"""The reference path: every program goes through plain cvxpy, to SCIP or Clarabel."""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
+
+from gridaccord.agents.devices.base import Inputs
+from gridaccord.agents.microgrid import Microgrid
+from gridaccord.agents.planning.model import Model
+from gridaccord.agents.planning.solvers.integer import SCIP_SETTINGS
+from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective, Solution
+from gridaccord.arrays import Floats
+
+Rows = tuple[int, ...]
+QP_TOLERANCES = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-12, "tol_feas": 1e-11}
+
+
+class _WithoutGil:
+    """A SCIP model whose solve lets the heartbeat thread run."""
+
+    def __init__(self, scip: Any) -> None:
+        self._scip = scip
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._scip, "optimizeNogil" if name == "optimize" else name)
+
+
+class _Scip(SCIP):  # type: ignore[misc]
+    def name(self) -> str:
+        return "SCIP_WITHOUT_GIL"
+
+    def _solve(self, model: Any, *rest: Any) -> Any:
+        return super()._solve(_WithoutGil(model), *rest)
+
+
+SCIP_SOLVER = _Scip()
+
+
+class _Problem:
+    """A parametrised problem, so that cvxpy compiles it once."""
+
+    def __init__(self, model: Model, curved: Rows, pinned: Rows) -> None:
+        self.model, self._curved, self._pinned = model, list(curved), list(pinned)
+        variables = list(model.variables.values())
+        size = model.steps
+        self._linear = cp.Parameter(len(variables) * size)
+        cost = self._linear @ cp.hstack(variables)
+        constraints = list(model.constraints)
+        if curved:
+            self._root, self._offset = (cp.Parameter(len(curved) * size) for _ in range(2))
+            chosen = cp.hstack([variables[row] for row in curved])
+            cost += cp.sum_squares(cp.multiply(self._root, chosen) - self._offset)
+        if pinned:
+            self._mask, self._target = (cp.Parameter(len(pinned) * size) for _ in range(2))
+            chosen = cp.hstack([variables[row] for row in pinned])
+            constraints.append(cp.multiply(self._mask, chosen) == self._target)
+        self.problem = cp.Problem(cp.Minimize(cost), constraints)
+
+    def solve(self, objective: Objective, fixed: Floats, **options: Any) -> Floats | None:
+        self._linear.value = objective.linear.ravel()
+        if self._curved:
+            root = np.sqrt(objective.quadratic[self._curved])
+            self._root.value = root.ravel()
+            self._offset.value = (root * objective.centre[self._curved]).ravel()
+        if self._pinned:
+            targets = fixed[self._pinned].ravel()
+            self._mask.value = np.isfinite(targets).astype(float)
+            self._target.value = np.nan_to_num(targets)
+        try:
+            with warnings.catch_warnings():
+                # A gap limit counts as "inaccurate"; the planner checks every plan itself.
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                self.problem.solve(**options)
+        except cp.SolverError:
+            return None
+        if self.problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return None
+        values = np.array([variable.value for variable in self.model.variables.values()])
+        return np.where(np.isnan(fixed), values, fixed)
+
+
+class ReferenceProblems:
+    """The cvxpy problems of one microgrid, kept while the window's length stays the same."""
+
+    def __init__(self, microgrid: Microgrid) -> None:
+        self._microgrid = microgrid
+        self._models: dict[bool, Model] = {}
+        self._problems: dict[tuple[bool, Rows, Rows], _Problem] = {}
+
+    def model(self, steps: int, inputs: dict[str, Inputs], *, integer: bool) -> Model:
+        if any(model.steps != steps for model in self._models.values()):
+            self._models, self._problems = {}, {}
+        if integer not in self._models:
+            self._models[integer] = Model(self._microgrid, steps, integer=integer)
+        model = self._models[integer]
+        for parameter, value in zip(
+            model.parameters.values(), model.input_values(inputs), strict=True
+        ):
+            parameter.value = value
+        return model
+
+    def problem(self, model: Model, objective: Objective, fixed: Floats) -> _Problem:
+        curved = tuple(np.flatnonzero(objective.quadratic.any(axis=1)).tolist())
+        pinned = tuple(np.flatnonzero(np.isfinite(fixed).any(axis=1)).tolist())
+        key = (model.integer, curved, pinned)
+        if key not in self._problems:
+            self._problems[key] = _Problem(model, curved, pinned)
+        return self._problems[key]
+
+
+class ReferenceSolver:
+    def __init__(
+        self, problems: ReferenceProblems, steps: int, inputs: dict[str, Inputs], seconds: float
+    ) -> None:
+        self._problems, self._steps, self._inputs = problems, steps, inputs
+        self._seconds = seconds
+
+    def _model(self, *, integer: bool) -> Model:
+        return self._problems.model(self._steps, self._inputs, integer=integer)
+
+    def convex(self, objective: Objective, fixed: Floats) -> Floats | None:
+        problem = self._problems.problem(self._model(integer=False), objective, fixed)
+        # Clarabel's own tolerances are too coarse for ξ, but they always end in an answer.
+        for tolerances in (QP_TOLERANCES, {}):
+            values = problem.solve(
+                objective, fixed, solver=cp.CLARABEL, warm_start=False, **tolerances
+            )
+            if problem.problem.status in (cp.OPTIMAL, cp.INFEASIBLE):
+                break
+            if values is not None and self.violation(values) <= FEASIBILITY_TOLERANCE:
+                break
+        return values
+
+    def integer(
+        self, objective: Objective, fixed: Floats, start: Floats | None, gap: float
+    ) -> Solution | None:
+        model = self._model(integer=True)
+        problem = self._problems.problem(model, objective, fixed)
+        settings = SCIP_SETTINGS | {"limits/absgap": gap, "limits/time": self._seconds}
+        rough = problem.solve(objective, fixed, solver=SCIP_SOLVER, scip_params=settings)
+        if rough is None:
+            return None
+        bound = problem.problem.solver_stats.extra_stats["model"].getDualbound()
+        # SCIP's tolerance on quadratics is coarser than ξ, so a QP polishes the powers.
+        binary = np.array([[key in model.binaries] for key in model.variables])
+        exact = self.convex(objective, np.where(binary, rough.round() + 0.0, fixed))
+        return None if exact is None else Solution(exact, bound)
+
+    def violation(self, values: Floats) -> float:
+        model = self._model(integer=False)
+        for variable, row in zip(model.variables.values(), values, strict=True):
+            variable.value = row
+        return max(float(np.max(constraint.violation())) for constraint in model.constraints)

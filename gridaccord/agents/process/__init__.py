@@ -1,0 +1,1 @@
+"""An EMS as a process, with its socket and its subfolder."""

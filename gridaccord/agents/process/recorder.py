@@ -1,0 +1,53 @@
+"""An EMS together with its subfolder: it answers requests and commits each settled step."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gridaccord.agents.microgrid import Microgrid
+from gridaccord.agents.planning.ems import Ems
+from gridaccord.agents.process.info import agent_info
+from gridaccord.clock import Clock
+from gridaccord.protocol.messages import Metered, Offer, Plan, Rules, Settle
+from gridaccord.store.ledger import Ledger, open_ledger
+from gridaccord.store.run_folder import RunFolder, Stopwatch, write_timings
+
+
+class AgentRecorder:
+    def __init__(self, ems: Ems, ledger: Ledger) -> None:
+        self.ems = ems
+        self.ledger = ledger
+        self.solving = Stopwatch()
+        self.files = Stopwatch()
+        self._first_state = ems.state()
+
+    def rewind(self, step: int) -> None:
+        """Go back to the start of the step that the operator names."""
+        self.ledger.rewind(step)
+        self.ems.restore(self.ledger.state if step else self._first_state)
+
+    def plan(self, request: Plan) -> Offer:
+        with self.solving:
+            return self.ems.plan(request)
+
+    def settle(self, request: Settle) -> tuple[Metered, dict[str, Any]]:
+        """The step is on disk before its reply exists."""
+        with self.solving:
+            metered, row = self.ems.settle(request)
+        with self.files:
+            self.ledger.commit({"steps.csv": [row]}, self.ems.state())
+        return metered, row
+
+    def write_timings(self, **seconds: float) -> None:
+        files, solving = self.files.seconds, self.solving.seconds
+        write_timings(self.ledger.folder, **seconds, files=files, solving=solving)
+
+
+@contextmanager
+def open_agent_recorder(
+    microgrid: Microgrid, clock: Clock, rules: Rules, run: RunFolder
+) -> Iterator[AgentRecorder]:
+    info = agent_info(microgrid, clock, rules, run.run_id)
+    folder = run.agent(microgrid.name)
+    with open_ledger(folder, ["steps.csv"], info, microgrid.path, run.durable) as ledger:
+        yield AgentRecorder(Ems(microgrid, clock, rules), ledger)

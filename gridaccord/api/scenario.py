@@ -1,0 +1,212 @@
+"""A scenario to load, build, change and simulate, and its way to and from files."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Literal
+
+import tomli_w
+
+from gridaccord.agents.forecaster import forecaster_file
+from gridaccord.api.run import Run
+from gridaccord.authoring.check import CheckedScenario, check_scenario
+from gridaccord.errors import InputError
+from gridaccord.launch.packing import pack_toml, unpack
+from gridaccord.launch.simulate import run_simulation
+from gridaccord.scenario.locate import SCENARIO_FILE, locate_scenario, name_problem
+from gridaccord.scenario.overrides import json_value, layered
+from gridaccord.store.run_folder import scenario_name
+from gridaccord.tables import Table
+from gridaccord.wording import counted, listed, printable
+
+Source = Path | Mapping[str, str]
+"""A scenario.toml, or else the text of each TOML file by its name."""
+
+
+def from_tables(tables: Mapping[str, Any]) -> dict[str, str]:
+    members = tables.get("microgrids") if isinstance(tables, Mapping) else None
+    if not isinstance(members, Mapping) or not all(
+        isinstance(name, str) and isinstance(own, Mapping) for name, own in members.items()
+    ):
+        raise InputError(
+            'microgrids: map each name to its keys, as {"microgrids": {"home": {"grid": ...}}}'
+        )
+    documents = {SCENARIO_FILE: {**tables, "microgrids": list(members)}}
+    for name, own in members.items():
+        if problem := name_problem(name):
+            raise InputError(printable(f"microgrids: {problem}"))
+        documents[f"{name}.toml"] = own
+    here = Path.cwd() / SCENARIO_FILE
+    texts = {}
+    for file, document in documents.items():
+        try:
+            texts[file] = tomli_w.dumps(_anchored(json_value(document), here))
+        except TypeError as error:
+            raise InputError(f"{file}: {error}; give numbers, text, lists and dicts") from None
+    return texts
+
+
+def as_tables(checked: CheckedScenario) -> dict[str, Any]:
+    """An external member has no keys of its own."""
+
+    def dumped(spec: Table) -> Any:
+        document = spec.model_dump(exclude_unset=True, exclude_none=True)
+        return _anchored({k: v for k, v in document.items() if v != []}, checked.public.path)
+
+    own = {name: dumped(microgrid.spec) for name, microgrid in checked.microgrids.items()}
+    members = {name: own.get(name, {}) for name in checked.public.spec.microgrids}
+    return {**dumped(checked.public.spec), "microgrids": members}
+
+
+def _anchored(value: Any, toml_path: Path) -> Any:
+    """The same tables without None, and with paths that hold from any folder."""
+    if isinstance(value, list):
+        return [_anchored(entry, toml_path) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    # The keys of `where` are the user's column names.
+    table = {
+        key: child if key == "where" else _anchored(child, toml_path)
+        for key, child in value.items()
+        if child is not None
+    }
+    if isinstance(file := table.get("file"), str) and file:
+        table["file"] = str(toml_path.parent / file)
+    reference = table.get("forecaster")
+    if isinstance(reference, str) and (code := forecaster_file(reference, toml_path)):
+        table["forecaster"] = f"{code}:{reference.rpartition(':')[2]}"
+    return table
+
+
+@contextmanager
+def on_disk(source: Source) -> Iterator[Path]:
+    """Yield a scenario.toml. Each process of a run reads its own file, so there must be files."""
+    if isinstance(source, Path):
+        yield source
+        return
+    with TemporaryDirectory(prefix="gridaccord-") as scratch:
+        folder = Path(scratch, "built")
+        folder.mkdir()
+        for name, text in source.items():
+            (folder / name).write_text(text, encoding="utf-8", errors="backslashreplace")
+        try:
+            yield folder / SCENARIO_FILE
+        except InputError as error:
+            raise InputError(str(error).replace(f"{folder}{os.sep}", "")) from None
+
+
+def save_copy(checked: CheckedScenario, folder: Path) -> Path:
+    packed = pack_toml(checked.public.spec, checked.public.path, SCENARIO_FILE)
+    for microgrid in checked.microgrids.values():
+        packed |= pack_toml(microgrid.spec, microgrid.path, microgrid.path.name)
+    try:
+        # A data file that is already there, as it is, need not be written again.
+        missing = {name: data for name, data in packed.items() if not _holds(folder / name, data)}
+        if taken := [name for name in missing if os.path.lexists(folder / name)]:
+            problem = f"{folder}: already holds {listed(taken, 3)}; choose another folder"
+            raise InputError(printable(problem))
+        unpack(missing, folder)
+    except OSError as error:
+        raise InputError(
+            printable(f"{folder}: cannot be written ({error.strerror}); choose another folder")
+        ) from None
+    return folder / SCENARIO_FILE
+
+
+def _holds(path: Path, data: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == data
+
+
+VIEWS = ("quiet", "plain", "live")
+
+
+class Scenario:
+    """A checked scenario, from `load` or `build`. It never changes: `change` gives a new one."""
+
+    def __init__(self, source: Source, overrides: Mapping[str, Any]) -> None:
+        self._source, self._overrides = source, dict(overrides)
+        with on_disk(source) as path:
+            checked = check_scenario(path, overrides)
+            self._name, self._warnings = scenario_name(path), checked.warnings
+            self._tables = as_tables(checked)
+
+    @classmethod
+    def load(cls, scenario: str | PathLike[str]) -> "Scenario":
+        """A bundled name, a folder or a scenario.toml."""
+        given = scenario if isinstance(scenario, str) else Path(scenario)
+        return cls(locate_scenario(given).absolute(), {})
+
+    @classmethod
+    def build(cls, tables: Mapping[str, Any]) -> "Scenario":
+        """The keys of scenario.toml, with `microgrids` mapping each name to its own file's keys.
+
+        A series may be a list, an array or a pandas Series. Files count from the working folder.
+        """
+        return cls(from_tables(tables), {})
+
+    def change(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with these dotted keys set, as by --set. None removes a key or a device."""
+        if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
+            raise InputError('change: give dotted keys with values, as {"clock.horizon_steps": 12}')
+        later = json_value(changes)
+        overrides = layered(self._overrides, later)
+        undone = [key for key in later if later[key] is None and self._overrides.get(key)]
+        try:
+            return Scenario(self._source, overrides)
+        except InputError as error:
+            if not any(f"override {key}:" in str(error) for key in undone):
+                raise
+        # The files have no such key to remove, since an earlier change added it.
+        return Scenario(self._source, {k: v for k, v in overrides.items() if k not in undone})
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `build` takes, with every change applied and every file's path absolute."""
+        return deepcopy(self._tables)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What `gridaccord check` warns of, such as a likely unit mistake."""
+        return list(self._warnings)
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write the TOML files with copies of their data, and return scenario.toml's path.
+
+        Nothing is overwritten.
+        """
+        with on_disk(self._source) as path:
+            checked = check_scenario(path, self._overrides)
+            return save_copy(checked, Path(folder))
+
+    def simulate(
+        self,
+        out: str | PathLike[str] | None = None,
+        *,
+        steps: int | None = None,
+        resume: bool = False,
+        view: Literal["quiet", "plain", "live"] = "quiet",
+    ) -> Run:
+        """Run the operator and the agents as processes, into `out` or a new folder under runs/."""
+        if view not in VIEWS:
+            raise InputError(f"simulate: view cannot be {view!r}; use one of {listed(VIEWS)}")
+        steps = json_value(steps)
+        if steps is not None and (type(steps) is not int or steps < 1):
+            raise InputError(f"simulate: steps cannot be {steps!r}; give a whole number from 1")
+        with on_disk(self._source) as path:
+            folder = run_simulation(
+                path,
+                self._overrides,
+                out=None if out is None else Path(out),
+                steps=steps,
+                resume=resume,
+                view=view,
+                report=False,
+            )
+        return Run.open(folder)
+
+    def __repr__(self) -> str:
+        steps = counted(self._tables["clock"]["steps"], "step")
+        return f"<Scenario {self._name}: {listed(list(self._tables['microgrids']))}; {steps}>"

@@ -1,0 +1,1 @@
+"""Checking and writing whole scenarios, private files included."""

@@ -1,0 +1,55 @@
+"""`gridaccord compare` and `ablate`, and what `sweep` shares with them."""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gridaccord.cli.options import (
+    add_scenario_options,
+    end_tidily_on_signals,
+    scenario_from,
+    view_mode,
+)
+from gridaccord.wording import printable
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_scenario_options(parser)
+    parser.epilog = "The same command again goes on where it was interrupted."
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="the study's folder (default: one under runs/)"
+    )
+    parser.add_argument(
+        "--seeds",
+        type=int,
+        default=1,
+        metavar="N",
+        help="repeat with N seeds, for means and confidence intervals of paired differences",
+    )
+    parser.add_argument("--steps", type=int, metavar="N", help="stop each run after N steps")
+    parser.add_argument(
+        "--cluster", metavar="ADDRESS", help="place the runs on this Dask scheduler's workers"
+    )
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--plain", action="store_true", help="one line a run, as in a pipe")
+    group.add_argument("--quiet", action="store_true", help="print nothing but errors")
+
+
+def run(arguments: argparse.Namespace, defaults: Mapping[str, Any] = {}, **definition: Any) -> int:
+    """`defaults` are overrides that the user's own may replace."""
+    end_tidily_on_signals()
+    from gridaccord.scenario.overrides import layered
+    from gridaccord.store.run_folder import scenario_name
+    from gridaccord.studies.runner import run_study
+    from gridaccord.studies.study import Definition
+
+    path, overrides = scenario_from(arguments)
+    asked = Definition(
+        kind=arguments.command,
+        scenario=printable(scenario_name(path)),
+        overrides=layered(defaults, overrides),
+        **{"steps": arguments.steps, "seeds": arguments.seeds, **definition},
+    )
+    run_study(asked, path, out=arguments.out, view=view_mode(arguments), cluster=arguments.cluster)
+    return 0

@@ -1,0 +1,1 @@
+"""Agents on a Dask cluster's workers."""

@@ -1,0 +1,96 @@
+"""A run's folder: whether it can be resumed, and its summary and report however the run ended."""
+
+import shlex
+import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+
+from gridaccord.agents.process.info import agent_info
+from gridaccord.authoring.check import CheckedScenario
+from gridaccord.errors import InputError, RunError
+from gridaccord.operator.process.recorder import CSV_FILES, committed_steps, operator_info
+from gridaccord.results.summary import write_summary
+from gridaccord.store.documents import INFO_FILE, REMEDY, refuse_changed_inputs
+from gridaccord.store.files import lock_folder, writing_to
+from gridaccord.store.ledger import CHECKPOINT_FILE, Ledger
+from gridaccord.store.run_folder import RunFolder
+from gridaccord.view.closing import print_summary
+from gridaccord.view.output import Mode
+from gridaccord.wording import counted, printable
+
+
+def check_resumable(checked: CheckedScenario, run: RunFolder) -> int:
+    """Return the number of steps that every process has finished."""
+    public = checked.public
+    refuse_changed_inputs(run.operator, operator_info(public, run.run_id), public.path)
+    operator = Ledger(run.operator, CSV_FILES)
+    rules = public.spec.coordination.rules()
+    steps = committed_steps(operator, public.spec.microgrids)
+    for name, microgrid in checked.microgrids.items():
+        folder = run.agent(name)
+        info = agent_info(microgrid, public.clock, rules, run.run_id)
+        refuse_changed_inputs(folder, info, microgrid.path)
+        step = steps[name]
+        agent = Ledger(folder, ["steps.csv"])
+        if not agent.can_rewind(step):
+            raise InputError(
+                f"{folder}: is at step {agent.next_step}, but the run is at step {step}; {REMEDY}"
+            )
+    return min(steps.values())
+
+
+@contextmanager
+def closing_run(
+    run: RunFolder, agents: Collection[str], mode: Mode, report: bool
+) -> Iterator[None]:
+    """`agents` are those whose subfolders are here, and whose processes end with the block."""
+    try:
+        yield
+    except BaseException as error:
+        steps = 0
+        # The cause of the stop is the news, also where the disk is too full for a summary.
+        with suppress(InputError, RunError, OSError):
+            _remove_outdated_report(run)
+            steps = _drop_the_unfinished_step(run, agents)
+            write_summary([run.path])
+        way_on = (
+            f"{counted(steps, 'step')} finished. To go on, add: "
+            f"--resume --out {printable(shlex.quote(str(run.path)))}"
+        )
+        if steps and isinstance(error, RunError):
+            raise RunError(f"{error}\n{way_on}") from None
+        if steps and mode != "quiet":
+            print(way_on, file=sys.stderr)
+        raise
+    with writing_to(run.path):
+        summary = write_summary([run.path])
+        if report:
+            from gridaccord.report.build import write_report
+
+            write_report([run.path])
+        else:
+            _remove_outdated_report(run)
+    if mode != "quiet":
+        print_summary(summary, run.path)
+
+
+def _remove_outdated_report(run: RunFolder) -> None:
+    """One from before a resume would show fewer steps than the folder holds."""
+    report, checkpoint = run.path / "report.html", run.operator / CHECKPOINT_FILE
+    with suppress(FileNotFoundError):
+        if report.stat().st_mtime_ns < checkpoint.stat().st_mtime_ns:
+            report.unlink()
+
+
+def _drop_the_unfinished_step(run: RunFolder, agents: Collection[str]) -> int:
+    """Leave every subfolder at the operator's last commit, now that their processes are gone."""
+    if not (run.operator / INFO_FILE).exists():
+        return 0
+    with lock_folder(run.operator):
+        operator = Ledger(run.operator, CSV_FILES)
+        operator.drop_unfinished_rows()
+    for name, steps in committed_steps(operator, agents).items():
+        if (run.agent(name) / INFO_FILE).exists():
+            with suppress(InputError, RunError), lock_folder(run.agent(name)):
+                Ledger(run.agent(name), ["steps.csv"]).rewind(steps)
+    return operator.next_step

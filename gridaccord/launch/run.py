@@ -1,0 +1,83 @@
+"""Before, during and after a simulation: refuse what cannot work, run, and sum up."""
+
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from gridaccord.authoring.check import CheckedScenario, check_scenario
+from gridaccord.errors import InputError
+from gridaccord.launch.central_run import run_central
+from gridaccord.launch.cluster.connection import connect_cluster, own_host
+from gridaccord.launch.external import refuse_external_agents
+from gridaccord.launch.folder import check_resumable, closing_run
+from gridaccord.launch.local.capacity import check_room_for_processes, reserve_open_files
+from gridaccord.launch.local.processes import LocalProcesses
+from gridaccord.launch.supervisor import Launch, Supervisor
+from gridaccord.operator.process.recorder import end_step
+from gridaccord.protocol.addresses import bind_address
+from gridaccord.protocol.codec import SetupError
+from gridaccord.scenario.locate import locate_scenario
+from gridaccord.scenario.overrides import Overrides
+from gridaccord.store.files import lock_folder
+from gridaccord.store.run_folder import RunFolder, choose_run_folder
+from gridaccord.view.output import Mode
+from gridaccord.wording import counted, printable
+
+
+def prepare(
+    path: Path | str,
+    overrides: Overrides,
+    out: Path | str | None,
+    steps: int | None,
+    resume: bool,
+    view: Mode,
+) -> tuple[CheckedScenario, RunFolder, int]:
+    """Writes nothing."""
+    checked = check_scenario(locate_scenario(path), overrides)
+    if view != "quiet":
+        for warning in checked.warnings:
+            print(f"warning: {printable(warning)}", file=sys.stderr)
+    last = end_step(checked.public, steps)
+    return checked, choose_run_folder(checked.public.path, out, resume), last
+
+
+def refuse_what_cannot_work(launch: Launch, cluster: str | None) -> None:
+    public = launch.checked.public
+    reserve_open_files(len(public.spec.microgrids))
+    if public.spec.coordination.method == "central":
+        if cluster:
+            raise InputError("--cluster: the central method runs in one process; leave one out")
+        refuse_external_agents(public, "the central method")
+    elif not cluster:
+        check_room_for_processes(len(launch.checked.microgrids))
+    if launch.bind:
+        try:
+            host = bind_address(launch.bind).host
+        except SetupError as error:
+            raise InputError(f"--bind: {error}") from None
+        if cluster and host.is_unspecified:
+            raise InputError("--bind: give the address at which the workers reach this machine")
+
+
+def carry_out(launch: Launch, processes: LocalProcesses, cluster: str | None, report: bool) -> None:
+    refuse_what_cannot_work(launch, cluster)
+    checked, run = launch.checked, launch.run
+    with ExitStack() as stack:
+        client = stack.enter_context(connect_cluster(cluster)) if cluster else None
+        stack.enter_context(lock_folder(run.path))
+        settled_steps = check_resumable(checked, run)
+        stack.enter_context(closing_run(run, checked.microgrids, launch.view, report))
+        if settled_steps >= launch.end_step:
+            processes.close(0)
+            if launch.view != "quiet":
+                print(f"nothing to run: {counted(settled_steps, 'step')} done already")
+        elif checked.public.spec.coordination.method == "central":
+            run_central(launch, processes)
+        elif client is None:
+            Supervisor(launch, processes, None).run()
+        else:
+            from gridaccord.launch.cluster.agents import ClusterAgents
+
+            launch = replace(launch, bind=launch.bind or f"tcp://{own_host(client)}:0")
+            Supervisor(launch, processes, ClusterAgents(client, checked, run)).run()

@@ -1,0 +1,1 @@
+"""The operator's mathematics: prices, methods, stopping and settlement."""

@@ -1,0 +1,83 @@
+"""What a coordination method is, and the stopping and regret loop that all of them share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from gridaccord.arrays import Floats
+from gridaccord.operator.coordination.multipliers import WarmStart
+from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
+
+RECOMMIT_DAMPING = (1.0, 0.1)
+"""The next is tried when a commit leads back to an earlier plan; after the last, it is a cycle."""
+
+
+class Method(Protocol):
+    """Agrees one window. Each call that returns offers has held at least one round."""
+
+    def start(self) -> Offers:
+        """The first plans that can be carried out."""
+
+    def iterate(self) -> Offers: ...
+
+    def recommit(self, members: Sequence[int], damping: float, *, frozen: bool) -> Offers:
+        """Let these members change their on/off decisions. `frozen` plans had stopped too soon."""
+
+    def residuals_are_small(self) -> bool:
+        """Its own test for stopping, beside the four ξ tests."""
+
+    def result(self, offers: Offers) -> WarmStart: ...
+
+    @property
+    def tolerance_kw(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Agreement:
+    round: int
+    base_price: Floats
+    result: WarmStart
+    converged: bool
+    regretful: int
+    solver_gap: float | None = None
+
+
+def agree(method: Method, rounds: Rounds, max_commits: int) -> Agreement:
+    """Iterate until ξ holds, check regret, and commit again where the check fails."""
+    best, check = _converge(method, rounds, method.start())
+    seen, repeats = [best.result.net_import_kw], 0
+    for attempt in range(max_commits):
+        if not check.regretful or repeats == len(RECOMMIT_DAMPING) or not rounds.has_room(3):
+            break
+        members = check.regretful
+        if repeats:
+            # Moving together is what makes like members cycle, so now they take turns.
+            members = [members[attempt % len(members)]]
+        offers = method.recommit(members, RECOMMIT_DAMPING[repeats], frozen=not check.at_rest)
+        found, check = _converge(method, rounds, offers)
+        if _is_better(found, best, check):
+            best = found
+        net_kw, near_kw = found.result.net_import_kw, 10 * method.tolerance_kw
+        if check.at_rest and any(np.allclose(net_kw, old, 0, near_kw) for old in seen):
+            repeats += 1
+        seen.append(net_kw)
+    return best
+
+
+def _converge(method: Method, rounds: Rounds, offers: Offers) -> tuple[Agreement, Offers]:
+    """Go on until ξ and the limits hold; then check regret at the plans' own prices."""
+    while not (settled := offers.settled and method.residuals_are_small()) and rounds.has_room(2):
+        offers = method.iterate()
+    result = method.result(offers)
+    price = rounds.supply.price(offers.net_import_kw) + result.congestion_price
+    check = rounds.ask(Signals(rounds.everyone("regret"), price))
+    converged = settled and check.at_rest
+    return Agreement(check.round, price, result, converged, len(check.regretful)), check
+
+
+def _is_better(found: Agreement, best: Agreement, check: Offers) -> bool:
+    if (found.converged, found.regretful) == (best.converged, best.regretful):
+        return check.regrets_fell
+    return (not found.converged, found.regretful) < (not best.converged, best.regretful)

@@ -1,0 +1,1 @@
+"""The operator as a process, with its socket and its subfolder."""

@@ -1,0 +1,96 @@
+"""The operator's subfolder, and the one clock loop that every way of running goes through."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gridaccord.errors import InputError
+from gridaccord.operator.coordination.market import Market
+from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.scenario.public import PublicScenario
+from gridaccord.store.documents import Info, common_info, fingerprint
+from gridaccord.store.ledger import Ledger, open_ledger
+from gridaccord.store.run_folder import RunFolder, Stopwatch, scenario_name, write_timings
+
+CSV_FILES = ("rounds.csv", "bills.csv", "steps.csv")
+
+
+class OperatorRecorder:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.files = Stopwatch()
+        self.clock_seconds = 0.0
+        """Wall time from the first step's start to the last one's end."""
+        self.missed: dict[str, list[str]] = (ledger.state or {}).get("missed", {})
+        """For each absent member, the Settle messages that it has yet to carry out, encoded."""
+
+    def run_clock(
+        self,
+        market: Market,
+        end_step: int,
+        observer: OperatorObserver,
+        on_step: Callable[[int], None],
+    ) -> None:
+        """A step is committed only after every member that is present has committed it."""
+        if self.ledger.next_step:
+            market.restore(self.ledger.state["market"])
+        if self.ledger.next_step < end_step:
+            observer.start(self.ledger.next_step)
+        began = time.perf_counter()
+        for step in range(self.ledger.next_step, end_step):
+            record = market.run_step(step)
+            with self.files:
+                rows = dict(
+                    zip(CSV_FILES, (record.rounds, record.bills, [record.row]), strict=True)
+                )
+                self.ledger.commit(rows, self._state(market.state()))
+            observer.step(record)
+            on_step(step)
+            self.clock_seconds = time.perf_counter() - began
+
+    def save_missed(self) -> None:
+        """Between steps: note that a returning member has caught up on another one."""
+        with self.files:
+            self.ledger.amend(self._state(self.ledger.state["market"]))
+
+    def write_timings(self, **seconds: float) -> None:
+        files = self.files.seconds
+        write_timings(
+            self.ledger.folder, wall=self.clock_seconds, **seconds, files=files, solving=0
+        )
+
+    def _state(self, market: Any) -> dict[str, Any]:
+        return {"market": market, "missed": self.missed}
+
+
+@contextmanager
+def open_operator_recorder(scenario: PublicScenario, run: RunFolder) -> Iterator[OperatorRecorder]:
+    info = operator_info(scenario, run.run_id)
+    with open_ledger(run.operator, CSV_FILES, info, scenario.path, run.durable) as ledger:
+        yield OperatorRecorder(ledger)
+
+
+def operator_info(scenario: PublicScenario, run_id: str) -> Info:
+    spec = scenario.spec
+    return {
+        **common_info(run_id, "operator", scenario.clock, spec.coordination.rules()),
+        "scenario": scenario_name(scenario.path),
+        "microgrids": spec.microgrids,
+        "method": spec.coordination.method,
+        "spec": spec.model_dump(mode="json"),
+        "series": {"utility.a2": fingerprint(scenario.a2_per_kwh)},
+    }
+
+
+def end_step(scenario: PublicScenario, steps: int | None) -> int:
+    """`steps` counts from the start of the run, also when it is resumed."""
+    if steps is not None and steps < 1:
+        raise InputError(f"--steps is {steps}; give 1 or more")
+    return min(steps or scenario.clock.steps, scenario.clock.steps)
+
+
+def committed_steps(operator: Ledger, names: Iterable[str]) -> dict[str, int]:
+    """How many steps the operator has seen each member commit."""
+    missed = (operator.state or {}).get("missed", {})
+    return {name: operator.next_step - len(missed.get(name, [])) for name in names}

@@ -1,0 +1,1 @@
+"""First stage: a file as cells of text."""

@@ -1,0 +1,1 @@
+"""Second stage: the stretch of time that each row stands for."""

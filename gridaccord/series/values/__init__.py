@@ -1,0 +1,1 @@
+"""Third stage: a column's numbers, in their unit."""

@@ -1,0 +1,191 @@
+"""The Python interface, which is promised for ever, and the examples that use it."""
+
+import dataclasses
+import inspect
+import pickle
+import shutil
+import subprocess
+import sys
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridaccord
+from gridaccord import InputError, Run, Scenario
+from tests.helpers import ROOT
+from tests.studies.village import village
+
+# Add to this, but never change or remove an entry: users' scripts depend on each.
+PROMISED = {
+    "Scenario.load": "(scenario)",
+    "Scenario.build": "(tables)",
+    "Scenario.change": "(self, changes)",
+    "Scenario.to_dict": "(self)",
+    "Scenario.warnings": "property",
+    "Scenario.save": "(self, folder)",
+    "Scenario.simulate": "(self, out=None, *, steps=None, resume=False, view='quiet')",
+    "Run.open": "(folder, *others)",
+    "Run.folder": "property",
+    "Run.summary": "property",
+    "Run.problems": "property",
+    "Run.steps": "property",
+    "Run.rounds": "property",
+    "Run.bills": "property",
+    "Run.microgrid": "(self, name)",
+    "Run.figure_names": "property",
+    "Run.figure": "(self, name)",
+    "Run.write_report": "(self)",
+}
+
+
+def shape(member):
+    if isinstance(member, property):
+        return "property"
+    parameters = inspect.signature(member).parameters.values()
+    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+
+
+def test_the_promised_names_and_signatures():
+    assert gridaccord.__all__ == ["ForecastRequest", "InputError", "Run", "RunError", "Scenario"]
+    assert all(getattr(gridaccord, name).__name__ == name for name in gridaccord.__all__)
+    assert {
+        f"{kind.__name__}.{name}": shape(getattr(kind, name))
+        for kind in (Scenario, Run)
+        for name in dir(kind)
+        if not name.startswith("_")
+    } == PROMISED
+    fields = [field.name for field in dataclasses.fields(gridaccord.ForecastRequest)]
+    assert fields == ["start", "step_hours", "base_kw", "past_actual_kw", "past_base_kw"]
+
+
+def test_importing_the_package_loads_no_library():
+    script = "import sys, gridaccord; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numpy", "pydantic", "pandas", "cvxpy", "gridaccord.api.scenario"} & set(loaded)
+
+
+def test_a_scenario_is_built_from_arrays_and_times():
+    tables = village()
+    tables["clock"]["start"] = datetime(2024, 6, 3)
+    tables["utility"] |= {"a2": np.linspace(0.1, 0.4, 4), "max_kw": None}
+    tables["microgrids"]["shop"]["critical_load"]["kw"] = pd.Series([1, 2, 3, 4])
+    built = pickle.loads(pickle.dumps(Scenario.build(tables))).to_dict()
+    assert built["utility"] == {"a1": 0.002, "a2": pytest.approx([0.1, 0.2, 0.3, 0.4])}
+    assert built["microgrids"]["shop"]["critical_load"] == {"kw": [1, 2, 3, 4]}
+    assert Scenario.build(built).to_dict() == built
+
+
+def test_changes_pile_up_and_leave_the_original_alone():
+    original = Scenario.build(village())
+    before = original.to_dict()
+    changed = (
+        original.change({"home.battery.store.capacity_kwh": np.int64(80), "utility.max_kw": 500})
+        .change({"*.grid.max_export_kw": 1, "mill.generator.engine": None})
+        .change({"shop.grid.max_export_kw": 2, "utility.max_kw": None})
+    ).to_dict()
+    members = changed["microgrids"]
+    assert members["home"]["battery"][0]["capacity_kwh"] == 80
+    assert [own["grid"]["max_export_kw"] for own in members.values()] == [1, 1, 2]
+    assert "generator" not in members["mill"]
+    assert "max_kw" not in changed["utility"]
+    assert original.to_dict() == before
+
+
+def test_a_saved_scenario_carries_its_changes_and_its_data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = "".join(f"2024-06-03T0{hour}:00:00Z,{10 + hour}\n" for hour in range(4))
+    (tmp_path / "meter.csv").write_text(f"time,load\n{rows}")
+    tables = village()
+    tables["microgrids"]["shop"]["critical_load"] = {
+        "file": "meter.csv",
+        "column": "load",
+        "unit": "kW",
+    }
+    scenario = Scenario.build(tables).change({"clock.horizon_steps": 2})
+    monkeypatch.chdir(ROOT)
+    scenario.save(tmp_path / "saved")
+    (tmp_path / "meter.csv").unlink()
+    loaded = Scenario.load(shutil.move(tmp_path / "saved", tmp_path / "moved"))
+    assert loaded.to_dict()["clock"]["horizon_steps"] == 2
+    with pytest.raises(InputError, match=r"already holds scenario\.toml"):
+        loaded.change({"clock.horizon_steps": 3}).save(tmp_path / "moved")
+    assert Scenario.load(tmp_path / "moved").to_dict() == loaded.to_dict()
+
+
+def test_the_bundled_scenario_survives_the_way_through_a_dictionary():
+    tables = Scenario.load("five_day").to_dict()
+    assert Scenario.build(tables).to_dict() == tables
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda s: Scenario.load("quik"), "did you mean quick"),
+        (lambda s: Scenario.build({"microgrids": ["a"]}), "map each name to its keys"),
+        (lambda s: Scenario.build({"microgrids": {"../a": {}}}), "no safe file name"),
+        (
+            lambda s: Scenario.build(village() | {"clock": print}),
+            r"^scenario\.toml: .*give numbers",
+        ),
+        (lambda s: s.change({"shop.grid.max_import": 1}), r"^shop\.toml: .*mean max_import_kw"),
+        (lambda s: s.change({"shop.critical_load.forecaster": print}), "must be text"),
+        (lambda s: s.change("clock.steps=1"), "give dotted keys"),
+        (lambda s: s.simulate(steps=1.5), "whole number"),
+        (lambda s: s.simulate(view="loud"), "quiet, plain, live"),
+        (lambda s: Run.open("no-such-run"), "no-such-run"),
+    ],
+)
+def test_a_mistake_raises_an_input_error_that_names_it(mistake, message):
+    with pytest.raises(InputError, match=message):
+        mistake(Scenario.build(village()))
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """The shop's forecast is 30 kW throughout, and its error halves at every step."""
+    folder = tmp_path_factory.mktemp("api")
+    rows = "".join(f"2024-06-03T0{hour}:00:00Z,{30 + 16 / 2**hour},30\n" for hour in range(4))
+    (folder / "shop.csv").write_text(f"time,load,expected\n{rows}")
+    series = {
+        "file": folder / "shop.csv",
+        "column": "load",
+        "forecast_column": "expected",
+        "unit": "kW",
+        "forecaster": f"{ROOT}/examples/learning_forecaster.py:forecast",
+    }
+    return Scenario.build(village()).change({"shop.critical_load": series}).simulate(folder / "run")
+
+
+def test_the_example_forecaster_learns_within_a_run(run):
+    shop = run.microgrid("shop")
+    assert shop["import_kw"].tolist() == pytest.approx([30, 30, 30, 32], abs=1e-3)
+    assert shop["shortfall_kw"].tolist() == pytest.approx([16, 8, 4, 0], abs=1e-3)
+
+
+def test_a_run_gives_frames_figures_and_a_report(run):
+    assert run.steps.index[1] == pd.Timestamp("2024-06-03 01:00", tz="UTC")
+    assert run.steps["rounds"].sum() == len(run.rounds)
+    assert run.bills["bill"].sum() == pytest.approx(run.summary["total_bill"])
+    assert Run.open(str(run.folder)).summary == run.summary
+    assert run.problems == []
+    assert "dispatch_home" in run.figure_names
+    figure = run.figure("prices")
+    drawn = [line.get_ydata()[::2].tolist() for line in figure.axes[0].lines]
+    assert run.steps["base_price"].tolist() in drawn
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert "shop" in run.write_report().read_text()
+
+
+def test_the_sizing_example_runs_as_a_script_with_no_main_guard(tmp_path):
+    script = ROOT / "examples" / "size_battery.py"
+    assert "__main__" not in script.read_text()
+    shown = subprocess.check_output([sys.executable, script, "0", "50"], cwd=tmp_path, text=True)
+    runs = sorted(map(Run.open, tmp_path.glob("runs/*")), key=lambda each: each.folder.name)
+    without, with_battery = (each.summary["microgrids"]["homes"] for each in runs)
+    assert without["discharge_kwh"] == 0 < with_battery["discharge_kwh"]
+    rows = [[float(word) for word in line.split()] for line in shown.splitlines()[2:4]]
+    costs = [without["cost"], with_battery["cost"]]
+    assert [row[1] for row in rows] == pytest.approx(costs, abs=0.006)
+    assert shown.endswith(f"Cheapest: {min(rows, key=lambda row: row[3])[0]:g} kWh\n")

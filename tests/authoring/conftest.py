@@ -1,0 +1,3 @@
+from tests.scenario.conftest import command, edit, folder
+
+__all__ = ["command", "edit", "folder"]

@@ -1,0 +1,86 @@
+import json
+import re
+import tomllib
+
+import jsonschema
+import numpy as np
+import pytest
+
+from gridaccord.authoring.check import check_scenario
+from gridaccord.authoring.random_fleet import fleet_files
+from gridaccord.launch.in_process import run_in_process
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("options", [[], ["--microgrids", "1"], ["--microgrids", "5"]])
+def test_what_init_writes_runs_as_it_is(command, tmp_path, options):
+    folder = tmp_path / "new" / "my site"
+    assert f"gridaccord simulate '{folder}'" in command("init", folder, *options)
+    assert command("check", folder).endswith("The scenario can run.\n")
+    out = run_in_process(folder / "scenario.toml", out=tmp_path / "run", steps=2)
+    summary = json.loads((out / "summary.json").read_text())
+    assert (summary["steps"], summary["unconverged_steps"], summary["unserved_kwh"]) == (2, 0, 0)
+
+
+@pytest.mark.parametrize("options", [[], ["--microgrids", "8"]])
+def test_each_file_names_a_schema_that_accepts_it_and_finds_a_typo(command, tmp_path, options):
+    command("init", tmp_path, *options)
+    paths = list(tmp_path.glob("*.toml"))
+    assert len(paths) > 3
+    for path in paths:
+        text = path.read_text()
+        schema = json.loads((tmp_path / re.match(r"#:schema (.*)", text)[1]).read_text())
+        document = json.loads(json.dumps(tomllib.loads(text), default=str))
+        validator = jsonschema.Draft7Validator(schema)
+        validator.validate(document)
+        document["clock" if path.stem == "scenario" else "grid"]["typo"] = 1
+        assert not validator.is_valid(document)
+
+
+@pytest.mark.parametrize("name", ["scenario.toml", "workshop.toml"])
+def test_init_never_overwrites_and_never_writes_a_part(command, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    assert f"already holds {name}" in command("init", tmp_path, status=2)
+    assert "cannot be written" in command("init", tmp_path / name, status=2)
+    assert contents(tmp_path) == {tmp_path / name: b"mine"}
+
+
+@pytest.mark.parametrize(
+    "options", ["--microgrids=0", "--microgrids=10001", "--microgrids=2 --seed=-1", "--seed=1"]
+)
+def test_bad_options_write_nothing(command, tmp_path, options):
+    assert command("init", tmp_path / "new", *options.split(), status=2).startswith("error: --")
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_fleet_is_seeded_and_varied():
+    files = fleet_files(20, seed=1)
+    assert files == fleet_files(20, seed=1)
+    assert not set(files.values()) & set(fleet_files(20, seed=2).values())
+    del files["scenario.toml"]
+    assert len(set(files.values())) == 20
+    assert files.items() <= fleet_files(30, seed=1).items()
+    tables = {table for text in files.values() for table in tomllib.loads(text)}
+    assert tables >= {"flexible_load", "pv", "wind", "battery", "generator", "task"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_prices_stay_alike_from_10_to_100_members(command, tmp_path, seed):
+    mean_prices = []
+    for count in (10, 100):
+        command("init", tmp_path / str(count), "--microgrids", count, "--seed", seed)
+        checked = check_scenario(tmp_path / str(count) / "scenario.toml")
+        assert len(checked.microgrids) == count
+        assert checked.warnings == []
+        net_kw = sum(
+            profile.actual_kw * (1 if key == "critical_load" else -1)
+            for microgrid in checked.microgrids.values()
+            for key, profile in microgrid.profiles.items()
+        )
+        utility = checked.public.spec.utility
+        assert utility.min_kw < net_kw.min() < net_kw.max() < utility.max_kw
+        mean_prices.append(np.mean(utility.a1 * net_kw + utility.a2))
+    assert mean_prices[0] == pytest.approx(mean_prices[1], rel=0.1)
