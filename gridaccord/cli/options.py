@@ -1,47 +1,83 @@
 """The arguments that several commands share."""
 
 import argparse
+import os
 import signal
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Literal
 
 from gridaccord.operator.process.silence import DEADLINE_SECONDS, OnSilence
 from gridaccord.scenario.locate import locate_scenario
+from gridaccord.wording import did_you_mean, printable
 
 # Each flag is short for one override. The choices are spelled out so that --help loads no model.
+_METHODS = ("admm", "paper", "central")
 _CHOICE_FLAGS = {
-    "strategy": (("dmpc", "dda", "none"), "plan every step, once a day, or optimise nothing"),
-    "method": (("admm", "paper", "central"), "how a window is agreed; central is not private"),
+    "strategy": (
+        ("dmpc", "dda", "none", "rules", "alone", "hindsight"),
+        "plan together every step (dmpc) or once a day (dda); or a baseline: optimise nothing "
+        "(none), follow plain rules, plan alone, or know the whole run in advance (hindsight)",
+    ),
     "engine": (("fast", "reference"), "reference solves through plain cvxpy and SCIP"),
     "balancing": (("utility", "local"), "who covers a forecast miss in real time"),
 }
+_COORDINATION_FLAGS = (*_CHOICE_FLAGS, "method", "trace")
 
 
-def add_scenario_options(parser: argparse.ArgumentParser) -> None:
+def add_scenario_options(parser: argparse.ArgumentParser, hidden: Collection[str] = ()) -> None:
+    """`hidden` flags, which the command refuses with a reason of its own, stay out of --help."""
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
-        help="a bundled name (quick, five_day), a folder, or a scenario.toml",
+        help="a bundled name (quick, five_day, village), a folder, or a scenario.toml",
     )
     group = parser.add_argument_group("changes to the scenario")
+
+    def add(flag: str, summary: str, **how: Any) -> None:
+        group.add_argument(
+            f"--{flag}", help=argparse.SUPPRESS if flag in hidden else summary, **how
+        )
+
     for flag, (choices, summary) in _CHOICE_FLAGS.items():
-        group.add_argument(f"--{flag}", choices=choices, help=summary)
-    group.add_argument("--seed", type=int, metavar="N", help="seed of the forecast errors")
-    group.add_argument(
-        "--set",
+        add(flag, summary, choices=choices)
+    add(
+        "method",
+        "how a window is agreed: admm, paper, central (not private), or your own as FILE.py:NAME",
+        type=_method,
+    )
+    add("trace", "record every round's prices and offers", action="store_true", default=None)
+    add("seed", "seed of the forecast errors", type=int, metavar="N")
+    add(
+        "set",
+        "change any key, such as clock.horizon_steps=12 or 'mg1.battery.*.capacity_kwh=500'; "
+        "may be repeated",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="change any key, such as clock.horizon_steps=12 or 'mg1.battery.*.capacity_kwh=500'; "
-        "may be repeated",
     )
+
+
+def _method(text: str) -> str:
+    if text in _METHODS or ":" in text:
+        return from_working_folder(text)
+    advice = did_you_mean(text, [*_METHODS, "FILE.py:NAME"])
+    if text.endswith(".py"):
+        advice = f"add the name of its class, as in {printable(text)}:MyMethod"
+    raise argparse.ArgumentTypeError(f"{text!r} is no method; {advice}")
+
+
+def from_working_folder(method: str) -> str:
+    """In a scenario, FILE.py:NAME counts from the scenario's folder; on a command line, not."""
+    file, _, name = method.rpartition(":")
+    return f"{os.path.abspath(os.path.expanduser(file))}:{name}" if file.endswith(".py") else method  # noqa: PTH100, PTH111
 
 
 def scenario_from(arguments: argparse.Namespace) -> tuple[Path, dict[str, Any]]:
     """The path of scenario.toml, and the overrides in the order they apply: flags come last."""
     from gridaccord.scenario.overrides import parse_override
 
-    flags = {f"coordination.{flag}": getattr(arguments, flag) for flag in _CHOICE_FLAGS}
+    flags = {f"coordination.{flag}": getattr(arguments, flag) for flag in _COORDINATION_FLAGS}
     flags["clock.seed"] = arguments.seed
     given = [(key, value) for key, value in flags.items() if value is not None]
     overrides: dict[str, Any] = {}
