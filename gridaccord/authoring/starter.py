@@ -1,42 +1,74 @@
 """Write a new scenario's folder, with the schemas that let an editor check and complete it."""
 
 import os
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 
 from gridaccord.errors import InputError
 from gridaccord.scenario.locate import SCENARIO_FILE, bundled_scenarios
-from gridaccord.wording import listed, printable
+from gridaccord.wording import did_you_mean, listed, printable
 
 SCHEMA_FOLDER = Path(__file__).with_name("schemas")
+DEFAULT_EXAMPLE = "quick"
+ALL_EXAMPLES = "all"
 
 
-def example_files() -> dict[str, str]:
-    """The `quick` scenario, whose comments are written for a first reader."""
-    public = bundled_scenarios()["quick"]
-    paths = [public, *sorted(set(public.parent.glob("*.toml")) - {public})]
-    return {path.name: path.read_text(encoding="utf-8") for path in paths}
+def example_folders() -> dict[str, Path]:
+    """Every scenario that ships with the package, and the folder of all examples."""
+    package = Path(__file__).resolve().parent.parent
+    # A wheel carries them inside the package; a checkout keeps them beside it.
+    examples = (package if (package / "examples").is_dir() else package.parent) / "examples"
+    scenarios = [*sorted(examples.glob(f"*/{SCENARIO_FILE}")), *bundled_scenarios().values()]
+    return {path.parent.name: path.parent for path in scenarios} | {ALL_EXAMPLES: examples}
 
 
-def write_scenario(folder: Path, toml_files: Mapping[str, str]) -> None:
-    """Writes every file, or none."""
-    texts = {}
-    for name, text in toml_files.items():
+def example_files(name: str = DEFAULT_EXAMPLE) -> dict[str, bytes]:
+    """Contents by relative path, with scenario.toml first."""
+    folders = example_folders()
+    if name not in folders:
+        advice = did_you_mean(name, folders)
+        raise InputError(printable(f"--example: there is no example {name!r}; {advice}"))
+    paths = [path.relative_to(folders[name]) for path in folders[name].rglob("*") if path.is_file()]
+    paths.sort(key=lambda path: (str(path) != SCENARIO_FILE, path))
+    return {
+        path.as_posix(): (folders[name] / path).read_bytes()
+        for path in paths
+        if "__pycache__" not in path.parts
+    }
+
+
+def with_schemas(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Each TOML file of the top folder names its schema, which is added after the files."""
+    named = dict(files)
+    for name, content in files.items():
+        # A schema would refuse the tables that a plugin adds.
+        if (
+            "/" in name
+            or not name.endswith(".toml")
+            or "plugins" in tomllib.loads(content.decode())
+        ):
+            continue
         schema = f"schemas/{'scenario' if name == SCENARIO_FILE else 'microgrid'}.schema.json"
-        texts[name] = f"#:schema ./{schema}\n{text}"
-        if schema not in texts:
-            texts[schema] = (SCHEMA_FOLDER.parent / schema).read_text(encoding="utf-8")
-    if taken := [name for name in texts if os.path.lexists(folder / name)]:
+        named[name] = f"#:schema ./{schema}\n".encode() + content
+        if schema not in named:
+            named[schema] = (SCHEMA_FOLDER.parent / schema).read_bytes()
+    return named
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Writes every file, or none."""
+    if taken := [name for name in files if os.path.lexists(folder / name)]:
         raise InputError(
             printable(f"{folder}: already holds {listed(taken, 3)}; choose another folder")
         )
     written = []
     try:
-        (folder / SCHEMA_FOLDER.name).mkdir(parents=True, exist_ok=True)
-        for name, text in texts.items():
-            with (folder / name).open("x", encoding="utf-8") as file:
+        for name, content in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with (folder / name).open("xb") as file:
                 written.append(folder / name)
-                file.write(text)
+                file.write(content)
     except OSError as error:
         for path in written:
             path.unlink()
