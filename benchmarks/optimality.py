@@ -13,7 +13,7 @@ from benchmarks.windows import Bench
 from gridaccord.agents.planning.negotiation import Negotiation
 from gridaccord.arrays import Floats
 from gridaccord.central import JointModel
-from gridaccord.operator.coordination.market import coordinate
+from gridaccord.operator.coordination.choice import coordinate
 from gridaccord.operator.coordination.method import Agreement
 from gridaccord.operator.coordination.multipliers import WarmStart
 from gridaccord.operator.coordination.rounds import Rounds

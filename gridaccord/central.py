@@ -16,7 +16,7 @@ from gridaccord.agents.planning.solvers.program import (
 )
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
-from gridaccord.operator.coordination.market import coordinate
+from gridaccord.operator.coordination.choice import coordinate
 from gridaccord.operator.coordination.method import Agreement
 from gridaccord.operator.coordination.multipliers import PRICE_REACH, WarmStart
 from gridaccord.operator.coordination.rounds import Rounds, Signals

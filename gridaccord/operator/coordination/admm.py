@@ -6,7 +6,6 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.multipliers import Multipliers, WarmStart
-from gridaccord.operator.coordination.penalty import Shares
 from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
 from gridaccord.protocol.messages import RoundKind
 from gridaccord.scenario.public import CoordinationTable
@@ -54,7 +53,7 @@ class Admm:
         self._rounds, self._tariff, self._start = rounds, rounds.tariff, rounds.open("relax", start)
         rho = self._tariff.price_slope * RHO_OVER_SLOPE
         self._dual = Multipliers(rounds.supply, self._start, rho, settings.xi[1])
-        self._shares, self._accelerator = Shares(self._dual.size_kw), Accelerator()
+        self._shares, self._accelerator = self._dual.shares, Accelerator()
         self._dual_tolerance_kw = np.inf
         """ξ alone bounds the dual residual, until a regret check finds the plans frozen."""
 
@@ -128,8 +127,9 @@ class Admm:
             # The anchors of the steps that are new to the window are only guesses.
             weight[:, self._start.known_steps :] = 0
         anchor_kw, last_price, last_rho = dual.anchor_kw, dual.price, dual.rho
-        offers = self._rounds.ask(Signals(kinds, *dual.next_price(), anchor_kw, weight))
-        dual.update(offers.net_import_kw)
+        offers = self._rounds.ask(
+            Signals(kinds, *dual.next_price(), anchor_kw, weight), dual.update
+        )
         change_kw = offers.net_import_kw - anchor_kw
         reshared = set(kinds) == {"refine"} and self._shares.favour_changing(
             change_kw, self.tolerance_kw / 2
@@ -145,8 +145,11 @@ class Admm:
         dual = self._dual
         root = np.sqrt(dual.rho / self._shares.values)
         residual = root * change_kw + price_change / root
-        scale = np.vstack([root, 1 / np.sqrt(dual.rho)])
+        scale = np.vstack([root, 1 / (root if dual.price.ndim > 1 else np.sqrt(dual.rho))])
         point = self._accelerator.next_point(
             np.vstack([dual.anchor_kw, dual.price]).ravel(), residual.ravel(), scale.ravel()
         ).reshape(scale.shape)
-        dual.anchor_kw, dual.price = point[:-1], point[-1]
+        dual.anchor_kw, dual.price = (
+            point[: len(root)],
+            point[len(root) :].reshape(dual.price.shape),
+        )

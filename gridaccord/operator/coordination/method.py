@@ -38,6 +38,7 @@ class Method(Protocol):
 class Agreement:
     round: int
     base_price: Floats
+    """A value a step, or a row a present member."""
     result: WarmStart
     converged: bool
     regretful: int

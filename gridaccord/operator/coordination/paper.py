@@ -30,9 +30,8 @@ class Paper:
     def iterate(self) -> Offers:
         price, correction = self._dual.next_price()
         kinds = self._rounds.everyone("paper")
-        offers = self._rounds.ask(Signals(kinds, price + correction, device_weight=self._penalty()))
-        self._dual.update(offers.net_import_kw)
-        return offers
+        signals = Signals(kinds, price + correction, device_weight=self._penalty())
+        return self._rounds.ask(signals, self._dual.update)
 
     def recommit(self, members: Sequence[int], damping: float, *, frozen: bool) -> Offers:
         return self.iterate()

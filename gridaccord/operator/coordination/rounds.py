@@ -9,13 +9,14 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.observer import Observer
-from gridaccord.operator.coordination.multipliers import WarmStart
+from gridaccord.operator.coordination.multipliers import LIMIT_TOLERANCE_SHARE, WarmStart
 from gridaccord.operator.coordination.supply import SingleBus, Supply
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.protocol.messages import Metered, Offer, Plan, RoundKind, Settle
 from gridaccord.scenario.public import CoordinationTable
 
 Row = dict[str, float | int | bool | str]
+Residuals = tuple[float, float | None]
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,18 @@ class RoundRecord:
     """Members with a ξ flag down or, in a regret round, too much regret."""
     seconds: float
     base_price: Floats
+    """A value a step: the members' mean, where each has its own."""
     utility_kw: Floats
     net_import_kw: Mapping[str, Floats]
     reply_seconds: Mapping[str, float]
+    local_price: Mapping[str, Floats] | None = None
+    """Each member's base price, where they differ."""
+    primal_residual_kw: float = 0.0
+    """The largest gap between the offers and what can be supplied."""
+    dual_residual_kw: float | None = None
+    """The largest change of an offer; None where there is nothing to compare it with."""
+    binding_limit: str = ""
+    """The name of the limit that the offers press hardest, if they reach one."""
 
     def row(self) -> Row:
         return {
@@ -131,15 +141,17 @@ class Rounds:
         absent_kw: Mapping[str, Floats],
         settings: CoordinationTable,
         on_round: Callable[[RoundRecord], None],
+        supply: Supply | None = None,
     ) -> None:
         self.step, self.tariff, self.present = step, tariff, present
         self._fleet, self._xi_cost, self._on_round = fleet, settings.xi[0], on_round
         self._absent_rows = np.reshape(list(absent_kw.values()), (len(absent_kw), len(tariff.a2)))
         self.absent_kw: Floats = self._absent_rows.sum(axis=0)
         """The net import of the members that cannot answer."""
-        self.supply: Supply = SingleBus(tariff, self.absent_kw)
+        self.supply = supply or SingleBus(tariff, self.absent_kw)
         self.held, self.most = 0, settings.max_rounds
         self._last_cost: Floats | None = None
+        self._last_kw: Floats | None = None
 
     def everyone(self, kind: RoundKind) -> list[RoundKind]:
         return [kind] * len(self.present)
@@ -154,7 +166,8 @@ class Rounds:
         offers = self.ask(Signals(self.everyone(kind), self.supply.price(start.net_import_kw)))
         return replace(start, net_import_kw=offers.net_import_kw)
 
-    def ask(self, signals: Signals) -> Offers:
+    def ask(self, signals: Signals, update: Callable[[Floats], Residuals] | None = None) -> Offers:
+        """Hold a round. `update` takes the offers in, and gives the method's own residuals."""
         started = time.perf_counter()
         offers = self._fleet.plan(self._requests(signals))
         if lost := set(self.present) - set(offers):
@@ -164,14 +177,19 @@ class Rounds:
         net_kw = np.reshape([offer.import_kw for offer in ordered], shape) - np.reshape(
             [offer.export_kw for offer in ordered], shape
         )
-        utility_kw = net_kw.sum(axis=0) + self.absent_kw
-        cost = self.tariff.utility_cost(np.vstack([net_kw, self._absent_rows]), signals.base_price)
+        utility_kw, price = self.supply.utility_kw(net_kw), signals.base_price
+        cost = self._utility_cost(net_kw, utility_kw, price)
+        margin_kw = float(self.supply.margin_kw(net_kw).min())
+        binds = margin_kw <= LIMIT_TOLERANCE_SHARE * np.abs(net_kw).max(axis=1).sum()
+        binding_limit = self.supply.nearest_limit(net_kw) if binds else ""
+        moved_kw = None if self._last_kw is None else float(np.abs(net_kw - self._last_kw).max())
+        primal_kw, dual_kw = update(net_kw) if update else (max(0.0, -margin_kw), moved_kw)
         change = None
         if self._last_cost is not None:
             # ξ1 bounds the change of the window's cost, and of each step's.
             moved = cost - self._last_cost
             change = float(max(abs(moved.sum()), np.abs(moved).max()))
-        self._last_cost = cost
+        self._last_cost, self._last_kw = cost, net_kw
         flags = np.reshape(
             [
                 [o.load_settled, o.battery_settled, o.generator_settled, o.regret_ok]
@@ -193,10 +211,14 @@ class Rounds:
                     n for n, own in zip(self.present, flags, strict=True) if not own.all()
                 ),
                 seconds=time.perf_counter() - started,
-                base_price=signals.base_price,
+                base_price=np.atleast_2d(price).mean(axis=0),
                 utility_kw=utility_kw,
                 net_import_kw=dict(zip(self.present, net_kw, strict=True)),
                 reply_seconds=dict(self._fleet.reply_seconds()),
+                local_price=dict(zip(self.present, price, strict=True)) if price.ndim > 1 else None,
+                primal_residual_kw=primal_kw,
+                dual_residual_kw=dual_kw,
+                binding_limit=binding_limit,
             )
         )
         self.held += 1
@@ -209,15 +231,26 @@ class Rounds:
             regrets_fell=all(offer.regret_ok or offer.regret_lowest for offer in ordered),
         )
 
+    def _utility_cost(self, net_import_kw: Floats, utility_kw: Floats, price: Floats) -> Floats:
+        """(29) a step: fuel, and what exporters are paid."""
+        sell = np.atleast_2d(self.tariff.sell(price))
+        paid: Floats = (sell * (-net_import_kw).clip(min=0)).sum(axis=0)
+        paid += sell.mean(axis=0) * (-self._absent_rows).clip(min=0).sum(axis=0)
+        return self.tariff.generation_cost(utility_kw) + paid * self.tariff.step_hours
+
     def _requests(self, signals: Signals) -> dict[str, Plan]:
-        prices = self.tariff.prices(signals.base_price, signals.correction)
+        base, correction = np.broadcast_arrays(signals.base_price, signals.correction)
+        if base.ndim > 1:
+            prices = [self.tariff.prices(*own) for own in zip(base, correction, strict=True)]
+        else:
+            prices = [self.tariff.prices(base, correction)] * len(self.present)
         anchor_kw, weight, device_weight = signals.anchor_kw, signals.weight, signals.device_weight
         return {
             name: Plan(
                 step=self.step,
                 round=self.held,
                 kind=signals.kinds[row],
-                prices=prices,
+                prices=prices[row],
                 anchor_kw=None if anchor_kw is None else anchor_kw[row].tolist(),
                 weight=None if weight is None else weight[row].tolist(),
                 device_weight=0.0 if device_weight is None else float(device_weight[row]),
