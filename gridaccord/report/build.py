@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from gridaccord.report import overview
 from gridaccord.report.dispatch import DispatchCanvas, labels_of, read_dispatches
 from gridaccord.report.figures import DISPATCH, draw_figure, figure_names, shown_steps
-from gridaccord.report.overview import EVENTS, anchor_of, device_savings
+from gridaccord.report.overview import EVENTS, anchor_of
 from gridaccord.report.page import Block, Fold, Page, Picture, Section, Table, picture, write_page
+from gridaccord.report.savings import device_savings
 from gridaccord.report.style import figure_style, inline_svg
 from gridaccord.report.time_axis import Bins
 from gridaccord.results import verdict

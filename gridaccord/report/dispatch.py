@@ -17,7 +17,8 @@ from gridaccord.report import style
 from gridaccord.report.style import svg_body
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.gather import GatheredRun
-from gridaccord.results.summary import METERED_ENERGIES, NEGLIGIBLE, PRIVATE_ENERGIES
+from gridaccord.results.spells import NEGLIGIBLE
+from gridaccord.results.summary import METERED_ENERGIES, PRIVATE_ENERGIES
 
 # From the axis outwards: label, the columns that add up to it, colour.
 SUPPLY = (

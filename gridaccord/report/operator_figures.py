@@ -13,7 +13,7 @@ from gridaccord.arrays import Flags, Floats
 from gridaccord.report import style
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
-from gridaccord.results.summary import NEGLIGIBLE
+from gridaccord.results.spells import NEGLIGIBLE
 
 Key = dict[str, Artist]
 
@@ -55,9 +55,10 @@ def draw_generation(results: RunResults, bins: Bins) -> Figure:
     }
     shown_kw = bins.means(planned_kw)
     near_kw = 0.25 * np.ptp(shown_kw) + 1e-3 * np.abs(shown_kw).max()
-    for limit_kw in (utility.min_kw, utility.max_kw):
+    limits_kw = (utility.min_kw, utility.max_kw) if utility else ()
+    for limit_kw in (limit for limit in limits_kw if isinstance(limit, int | float)):
         # A distant limit would only flatten the curves.
-        if limit_kw is not None and shown_kw.min() - near_kw < limit_kw < shown_kw.max() + near_kw:
+        if shown_kw.min() - near_kw < limit_kw < shown_kw.max() + near_kw:
             key["Limit"] = total.axhline(limit_kw, **LIMIT_LOOK)
     breached = np.abs(steps.numbers("breach_kw")) > NEGLIGIBLE
     key |= _mark(total, bins, np.where(breached, planned_kw, np.nan), "Limit breached")

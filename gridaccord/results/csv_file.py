@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +21,14 @@ class CsvFile:
     columns: dict[str, Sequence[str]]
     lines: Sequence[int]
     """The file's line number of each row."""
+    _parsed: dict[str, Floats] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def head(self, rows: int) -> "CsvFile":
+        if rows >= len(self):
+            return self
         columns = {name: cells[:rows] for name, cells in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[:rows])
 
@@ -34,15 +37,24 @@ class CsvFile:
 
     def numbers(self, column: str, *, may_be_empty: bool = False) -> Floats:
         """Finite numbers; NaN stands for an empty cell where one is allowed."""
+        if column in self._parsed:
+            return self._parsed[column].copy()
         cells = self._cells(column)
         try:
             values = np.array(cells, dtype=float)
         except ValueError:
             values = np.array([_number_or_nan(cell) for cell in cells])
-        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+        odd_rows = np.flatnonzero(~np.isfinite(values)).tolist()
+        for row in odd_rows:
             if cells[row] or not may_be_empty:
                 raise self.error(row, f"{column} is {cells[row]!r}, which is no number")
+        if not odd_rows:
+            self._parsed[column] = values.copy()
         return values
+
+    def numbers_or_zeros(self, column: str) -> Floats:
+        """For a column that a file has only where there is something to report."""
+        return self.numbers(column) if column in self.columns else np.zeros(len(self))
 
     def flags(self, column: str) -> Flags:
         flags: Flags = self.numbers(column) != 0

@@ -1,113 +1,25 @@
 """Find one run's subfolders, wherever they were copied to, and cut them to its finished steps."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, TypeVar
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
-from gridaccord.protocol.messages import ClockInfo, Rules
 from gridaccord.results.csv_file import CsvFile, read_csv_file
-from gridaccord.scenario.public import TariffTable
-from gridaccord.store.documents import INFO_FILE, REMEDY, read_document
-
-# A name becomes part of an exported figure's file name.
-Name = Annotated[str, Field(pattern=r"^[^/\\\x00]+$")]
-
-
-class Info(BaseModel):
-    run_id: str
-    name: str
-    clock: ClockInfo
-    rules: Rules
-    versions: dict[str, str] = {}
-    microgrids: list[Name] = []
-    """Only the operator's lists them, which tells it apart in a folder of any name."""
-
-    @field_validator("clock")
-    @classmethod
-    def _know_the_zone(cls, clock: ClockInfo) -> ClockInfo:
-        try:
-            ZoneInfo(clock.timezone)
-        except (KeyError, OSError, ValueError):
-            raise ValueError(f"the time zone {clock.timezone!r} is unknown here") from None
-        return clock
-
-
-class UtilityInfo(BaseModel, extra="allow"):
-    a1: Annotated[float, Field(ge=0)]
-    min_kw: float
-    max_kw: float | None
-
-
-class CoordinationInfo(BaseModel, extra="allow"):
-    xi: Annotated[list[float], Field(min_length=4)]
-
-
-class PublicInfo(BaseModel, extra="allow"):
-    utility: UtilityInfo
-    tariff: TariffTable
-    coordination: CoordinationInfo
-
-
-class OperatorInfo(Info):
-    scenario: str
-    method: str
-    spec: PublicInfo
-
-
-class DeviceKeys(BaseModel):
-    """The keys that the report uses, of whichever kinds of device have them."""
-
-    capacity_kwh: float = 0
-    initial_soc: float = 0
-    max_kw: float | None = None
-    rated_kw: float | None = None
-    penalty_factor: float = 0
-    penalty_per_kwh: float | None = None
-
-
-class DeviceInfo(BaseModel):
-    name: str
-    table: str
-    spec: DeviceKeys
-
-
-class GridInfo(BaseModel):
-    lost_load_cost: float
-
-
-class AgentInfo(Info):
-    devices: list[DeviceInfo]
-    grid: GridInfo
-
-
-Model = TypeVar("Model", bound=Info)
-
-
-def read_info(folder: Path, model: type[Model]) -> Model:
-    path = folder / INFO_FILE
-    try:
-        # As JSON again, because the strict models take a time from text only there.
-        return model.model_validate_json(json.dumps(read_document(path)))
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(map(str, first["loc"]))
-        raise InputError(f"{path}: {key}: {first['msg']}; {REMEDY}") from None
+from gridaccord.results.feeder import FeederRecord, read_feeder_record
+from gridaccord.results.info import AgentInfo, Info, OperatorInfo, read_info
 
 
 @dataclass(frozen=True)
 class AgentPart:
     info: AgentInfo
+    folder: Path
     steps: CsvFile
     """Shorter than the operator's if the agent left and never came back."""
 
@@ -122,11 +34,27 @@ class GatheredRun:
     agents: dict[str, AgentPart]
     """Those at hand, in the scenario's order."""
 
-    def billed(self, column: str) -> dict[str, Floats]:
-        """A column of bills.csv as a series for each microgrid."""
-        names = self.info.microgrids
-        values = self.bills.numbers(column)[self.bill_rows]
-        return dict(zip(names, values.T, strict=True))
+    def billed(self, column: str, *, optional: bool = False) -> dict[str, Floats]:
+        """A column of bills.csv as a series for each microgrid; zeros if optional and missing."""
+        read = self.bills.numbers_or_zeros if optional else self.bills.numbers
+        return dict(zip(self.info.microgrids, read(column)[self.bill_rows].T, strict=True))
+
+    @cached_property
+    def metered_kw(self) -> Floats:
+        """What the utility really supplied."""
+        if "metered_kw" in self.steps.columns:
+            return self.steps.numbers("metered_kw")
+        return self.steps.numbers("utility_kw") + self.steps.numbers("fast_kw")
+
+    @cached_property
+    def feeder(self) -> FeederRecord | None:
+        info = self.info.feeder
+        return read_feeder_record(self.operator_folder, info, len(self.steps)) if info else None
+
+    @property
+    def complete(self) -> bool:
+        """Whether every microgrid's private record is at hand, and whole."""
+        return all(self.recorded_steps(name) == len(self.steps) for name in self.info.microgrids)
 
     @cached_property
     def bill_rows(self) -> NDArray[np.intp]:
@@ -231,4 +159,4 @@ def _finished_steps(folder: Path, info: OperatorInfo) -> tuple[CsvFile, CsvFile]
 
 
 def _read_agent(folder: Path, finished: int) -> AgentPart:
-    return AgentPart(read_info(folder, AgentInfo), _read_steps(folder).head(finished))
+    return AgentPart(read_info(folder, AgentInfo), folder, _read_steps(folder).head(finished))

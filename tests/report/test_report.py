@@ -18,7 +18,7 @@ from gridaccord.report import build
 from gridaccord.report.build import write_report
 from gridaccord.report.dispatch import SINKS, SUPPLY, fleet_dispatch, read_dispatches
 from gridaccord.report.figures import draw_figure, figure_names
-from gridaccord.report.overview import device_savings
+from gridaccord.report.savings import device_savings
 from gridaccord.report.style import export_figure
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults

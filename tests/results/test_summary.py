@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from gridaccord.errors import InputError
-from gridaccord.report.overview import device_savings
+from gridaccord.report.savings import device_savings
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
 from gridaccord.results.summary import write_summary

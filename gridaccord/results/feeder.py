@@ -1,0 +1,77 @@
+"""A run's buses.csv and lines.csv, as arrays with a row a step."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gridaccord.arrays import Floats
+from gridaccord.errors import InputError
+from gridaccord.results.csv_file import CsvFile, read_csv_file
+from gridaccord.results.info import FeederInfo
+
+# The coordination stops this close to a limit, so less than this is no event.
+LOADING_NOISE = 0.005
+VOLTAGE_NOISE_PU = 0.0005
+
+
+@dataclass(frozen=True)
+class FeederRecord:
+    info: FeederInfo
+    bus_table: CsvFile
+    line_table: CsvFile
+    buses: list[str]
+
+    @property
+    def lines(self) -> list[str]:
+        return [f"{line.start} to {line.end}" for line in self.info.lines]
+
+    def by_bus(self, column: str) -> Floats:
+        values = self.bus_table.numbers(column, may_be_empty=True)
+        return values.reshape(-1, len(self.buses) or 1)
+
+    def by_line(self, column: str) -> Floats:
+        """A line with no rating has no loading, which is NaN."""
+        values = self.line_table.numbers(column, may_be_empty=True)
+        return values.reshape(-1, len(self.info.lines) or 1)
+
+    def overload_kva(self) -> Floats:
+        """How far each line's metered flow is above its rating."""
+        ratings_kva = np.array([line.max_kva or 0.0 for line in self.info.lines] or [0.0])
+        overload_kva: Floats = np.fmax(self.by_line("metered_loading") - 1, 0) * ratings_kva
+        return overload_kva
+
+    def voltages_pu(self, column: str = "metered_voltage_pu") -> Floats:
+        """NaN at the source, where the limits do not apply."""
+        voltages_pu = self.by_bus(column)
+        voltages_pu[:, [n for n, bus in enumerate(self.buses) if bus == self.info.source]] = np.nan
+        return voltages_pu
+
+    def excursion_pu(self) -> Floats:
+        """How far each bus's metered voltage is above its band, or (negative) below it."""
+        voltages_pu, info = self.voltages_pu(), self.info
+        allowed_pu = voltages_pu.clip(info.min_voltage_pu or 0, info.max_voltage_pu or np.inf)
+        excursion_pu: Floats = np.nan_to_num(voltages_pu - allowed_pu)
+        return excursion_pu
+
+
+def read_feeder_record(folder: Path, info: FeederInfo, steps: int) -> FeederRecord:
+    bus_table, line_table = (read_csv_file(folder / name) for name in ("buses.csv", "lines.csv"))
+    buses = bus_table.head(int(np.sum(bus_table.numbers("step") == 0))).texts("bus")
+    bus_table = _first_steps(bus_table, steps, len(buses) or 1)
+    bus_table.expect("bus", buses * steps)
+    line_table = _first_steps(line_table, steps, len(info.lines))
+    line_table.expect("from", [line.start for line in info.lines] * steps)
+    line_table.expect("to", [line.end for line in info.lines] * steps)
+    return FeederRecord(info, bus_table, line_table, buses)
+
+
+def _first_steps(table: CsvFile, steps: int, rows_a_step: int) -> CsvFile:
+    table = table.head(steps * rows_a_step)
+    table.expect("step", np.repeat(np.arange(steps), rows_a_step).tolist())
+    if len(table) < steps * rows_a_step:
+        raise InputError(
+            f"{table.path}: has {len(table) // rows_a_step} steps, but steps.csv has {steps}; "
+            "copy the whole folder again"
+        )
+    return table

@@ -1,0 +1,116 @@
+"""What the results need of each process's info.json."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, Field, ValidationError, field_validator
+
+from gridaccord.errors import InputError
+from gridaccord.protocol.messages import ClockInfo, Rules
+from gridaccord.scenario.public import TariffTable
+from gridaccord.store.documents import INFO_FILE, REMEDY, read_document
+
+# A name becomes part of an exported figure's file name.
+Name = Annotated[str, Field(pattern=r"^[^/\\\x00]+$")]
+
+
+class Info(BaseModel):
+    run_id: str
+    name: str
+    clock: ClockInfo
+    rules: Rules
+    versions: dict[str, str] = {}
+    microgrids: list[Name] = []
+    """Only the operator's lists them, which tells it apart in a folder of any name."""
+
+    @field_validator("clock")
+    @classmethod
+    def _know_the_zone(cls, clock: ClockInfo) -> ClockInfo:
+        try:
+            ZoneInfo(clock.timezone)
+        except (KeyError, OSError, ValueError):
+            raise ValueError(f"the time zone {clock.timezone!r} is unknown here") from None
+        return clock
+
+
+class UtilityInfo(BaseModel, extra="allow"):
+    a1: Annotated[float, Field(ge=0)]
+    min_kw: Any
+    max_kw: Any = None
+    """Each limit is a number, or values over time as the scenario states them."""
+
+
+class CoordinationInfo(BaseModel, extra="allow"):
+    strategy: str
+    xi: Annotated[list[float], Field(min_length=4)]
+
+
+class PublicInfo(BaseModel, extra="allow"):
+    utility: UtilityInfo | None = None
+    community: Any = None
+    outage: Any = None
+    tariff: TariffTable
+    coordination: CoordinationInfo
+
+
+class LineInfo(BaseModel):
+    start: str = Field(alias="from")
+    end: str = Field(alias="to")
+    max_kva: float | None = None
+
+
+class FeederInfo(BaseModel):
+    source: str
+    min_voltage_pu: float | None = None
+    max_voltage_pu: float | None = None
+    members: dict[str, str]
+    lines: list[LineInfo]
+
+
+class OperatorInfo(Info):
+    scenario: str
+    method: str
+    spec: PublicInfo
+    feeder: FeederInfo | None = None
+
+
+class DeviceKeys(BaseModel):
+    """The keys that the report uses, of whichever kinds of device have them."""
+
+    capacity_kwh: float = 0
+    initial_soc: float = 0
+    max_kw: float | None = None
+    rated_kw: float | None = None
+    penalty_factor: float = 0
+    penalty_per_kwh: float | None = None
+
+
+class DeviceInfo(BaseModel):
+    name: str
+    table: str
+    spec: DeviceKeys
+
+
+class GridInfo(BaseModel):
+    lost_load_cost: float
+
+
+class AgentInfo(Info):
+    devices: list[DeviceInfo]
+    grid: GridInfo
+
+
+Model = TypeVar("Model", bound=Info)
+
+
+def read_info(folder: Path, model: type[Model]) -> Model:
+    path = folder / INFO_FILE
+    try:
+        # As JSON again, because the strict models take a time from text only there.
+        return model.model_validate_json(json.dumps(read_document(path)))
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        raise InputError(f"{path}: {key}: {first['msg']}; {REMEDY}") from None
