@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridaccord.arrays import Flags
-from gridaccord.protocol.messages import ClockInfo, Strategy
+from gridaccord.protocol.messages import ClockInfo
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,15 @@ class Clock:
         """The first step after the day that holds `step`."""
         return step + int(self.day_ends[step:].argmax()) + 1
 
-    def window_steps(self, step: int, strategy: Strategy) -> int:
+    def window_steps(self, step: int, strategy: str) -> int:
         """The length of the window planned at `step`; 0 where an earlier plan goes on."""
-        if strategy == "dmpc":
-            return min(self.horizon_steps, self.steps - step)
-        return self.day_end(step) - step if step == 0 or self.ends_day(step - 1) else 0
+        if strategy in ("dda", "none"):
+            return self.day_end(step) - step if step == 0 or self.ends_day(step - 1) else 0
+        if strategy == "hindsight":
+            return 0 if step else self.steps
+        return 1 if strategy == "rules" else min(self.horizon_steps, self.steps - step)
 
-    def longest_window_steps(self, strategy: Strategy) -> int:
-        if strategy == "dmpc":
-            return min(self.horizon_steps, self.steps)
-        return int(np.diff(np.flatnonzero(self.day_ends), prepend=-1).max())
+    def longest_window_steps(self, strategy: str) -> int:
+        if strategy in ("dda", "none"):
+            return int(np.diff(np.flatnonzero(self.day_ends), prepend=-1).max())
+        return self.window_steps(0, strategy)

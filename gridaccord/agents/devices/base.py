@@ -1,10 +1,11 @@
 """What a device must say about itself. Each module in devices/ subclasses `Device`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from unicodedata import category
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from gridaccord.arrays import Floats
@@ -41,15 +42,28 @@ class Window:
     steps: int
     forecast_kw: Mapping[str, Floats]
     """By the key of the device that owns the series."""
-    recharge_share: Floats
-    """For every step of the run, the share of charging power that base forecasts allow."""
-    passive: bool = False
-    """The strategy `none`: nothing is optimised."""
+    spare_after_kw: Floats
+    """For up to a day past the window: what the connection, PV and wind leave beside the loads."""
+    strategy: str = "dmpc"
+    surplus_after_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    """For the same steps: what PV and wind alone leave."""
+    backup_kw: float = 0.0
+    """The full power of all generators."""
+    storage_kw: float = 0.0
+    """The charging power of all batteries, which share what is spare."""
     emergency: bool = False
-    """No plan keeps every rule, so the reported last resorts are open."""
+    """Load would be shed, or no plan keeps every rule, so the reported last resorts are open."""
     shortfall_cap_kw: Floats | float = 0.0
     surplus_cap_kw: Floats | float = 0.0
     """Both caps are above zero only while a miss is balanced in real time."""
+
+    net_range_kw: tuple[float, float] | None = None
+    """The least and most net import in the first step, where the operator bounds it."""
+
+    @property
+    def passive(self) -> bool:
+        """The strategy `none`: nothing is optimised."""
+        return self.strategy == "none"
 
     @property
     def span(self) -> slice:
@@ -76,7 +90,20 @@ class Rates:
     sell: Floats
     imbalance: Floats | float
     lost_load: float
-    passive: bool = False
+    step: int = 0
+    """The first step that they cover."""
+    strategy: str = "dmpc"
+    """Under `none` and `rules` a plan's rates are tokens that rank choices; a bill's never are."""
+    later_per_kwh: float = 0.0
+    """What a kWh is taken to cost after the window, at least; 0 at the run's end and on a bill."""
+
+    @property
+    def passive(self) -> bool:
+        return self.strategy == "none"
+
+    @property
+    def span(self) -> slice:
+        return slice(self.step, self.step + len(self.base))
 
 
 @dataclass(frozen=True)
@@ -126,6 +153,9 @@ class DeviceModel(Protocol):
     def number(self, name: str) -> Any:
         """A parameter with one value, such as the state at the window's start."""
 
+    def scaled(self, name: str, variable: Any, *, by: str) -> Any:
+        """A new variable: one of the device's own, times the input `by`, step by step."""
+
     def require(self, *constraints: Any) -> None: ...
 
     def previous(self, variable: Any, before_window: Any) -> Any:
@@ -145,6 +175,8 @@ class Device(Generic[Spec]):
     required: ClassVar[bool] = False
     held_in_real_time: ClassVar[tuple[str, ...]] = ()
     """Variables that keep their planned value while a miss is balanced locally."""
+    totals: tuple[str, ...] = ()
+    """Those of its columns that steps.csv adds up, beyond the ones that every microgrid has."""
     dark_at_night: ClassVar[bool] = False
     """Where its series is zero, that is known for certain."""
 

@@ -158,7 +158,12 @@ class Battery(Device[BatteryTable]):
         spec, hours = self.spec, self.clock.step_hours
         floor_kwh = np.where(self.clock.day_ends[window.span], self._initial_kwh, self._least_kwh)
         last = window.span.stop - 1
-        charge_kw = spec.max_charge_kw * window.recharge_share[last + 1 : self.clock.day_end(last)]
+        charge_kw = spec.max_charge_kw * np.clip(
+            window.spare_after_kw[: self.clock.day_end(last) - last - 1]
+            / (window.storage_kw or 1.0),
+            0,
+            1,
+        )
         most_kwh = spec.max_soc * spec.capacity_kwh
         # A top-up cannot be counted on if it is below the minimum power, or might overflow.
         fits = most_kwh - self._initial_kwh >= spec.charge_efficiency * spec.min_charge_kw * hours

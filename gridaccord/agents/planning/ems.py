@@ -66,7 +66,7 @@ class Ems:
             Booking(request.import_kw, request.export_kw),
             planner.moment(request.step),
         )
-        rates = planner.rates(request.prices, np.array(request.imbalance_price))
+        rates = planner.rates(request.prices, request.step, np.array(request.imbalance_price))
         plan = agreed.values
         planned = layout.by_device(plan[:, 0])
         done = follow_plan(layout, planned, self.device_states, moment, booking)

@@ -17,7 +17,13 @@ Key = tuple[str, str]
 class Model:
     """Every variable has a value a step, so a plan is a matrix with a row a variable."""
 
-    def __init__(self, microgrid: Microgrid, steps: int, *, integer: bool = False) -> None:
+    def __init__(
+        self, microgrid: Microgrid, steps: int, *, integer: bool = False, matrices: bool = False
+    ) -> None:
+        """For `matrices`, each product of an input and a variable is left to the compiler."""
+        self.matrices = matrices
+        self.products: dict[Key, tuple[Key, Key]] = {}
+        """Each scaled variable, with the variable and the input that it is the product of."""
         self.steps = steps
         self.integer = integer
         self.variables: dict[Key, Any] = {}
@@ -66,6 +72,16 @@ class _Part:
 
     def number(self, name: str) -> Any:
         return self._parameter(name, 1)
+
+    def scaled(self, name: str, variable: Any, *, by: str) -> Any:
+        source = [key for key, own in self._model.variables.items() if own is variable]
+        if not source:
+            raise ValueError(f"{name} must scale one of the device's variables, not an expression")
+        factor, product = self.series(by), self.variable(name, lower=None)
+        self._model.products[self._key, name] = (source[0], (self._key, by))
+        if not self._model.matrices:
+            self.require(product == cp.multiply(factor, variable))
+        return product
 
     def require(self, *constraints: Any) -> None:
         self._model.constraints.extend(constraints)

@@ -80,7 +80,7 @@ class Negotiation:
         self.values = self._incumbent = values
 
     def costs(self, prices: Prices) -> Objective:
-        costs = self.layout.costs(self._planner.planning_rates(prices))
+        costs = self.layout.costs(self._planner.planning_rates(prices, self.window.step))
         if not self._keep_reserve and "reserve_miss" in self.layout.grid:
             costs.linear[self.layout.grid["reserve_miss"]] *= WAIVED
         return costs
@@ -101,7 +101,9 @@ class Negotiation:
 
     def _tolerance(self, request: Plan, values: Floats) -> tuple[float, float]:
         """The regret that is accepted, and the gross cost that it is a share of."""
-        billed = self.layout.costs(self._planner.rates(request.prices), billed_only=True)
+        billed = self.layout.costs(
+            self._planner.rates(request.prices, request.step), billed_only=True
+        )
         gross = billed.gross(np.nan_to_num(values))
         return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, 1e-6), gross
 

@@ -1,6 +1,7 @@
 """What an EMS knows at a step, forecasts included, turned into a window to search."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -86,7 +87,7 @@ States = Mapping[str, Numbers]
 class Planner:
     def __init__(self, microgrid: Microgrid, clock: Clock, rules: Rules) -> None:
         self.microgrid, self.clock, self.rules = microgrid, clock, rules
-        model = Model(microgrid, clock.longest_window_steps(rules.strategy))
+        model = Model(microgrid, clock.longest_window_steps(rules.strategy), matrices=True)
         self.layout = Layout(microgrid, model)
         self.compiled = CompiledModel(model)
         self._reference = ReferenceProblems(microgrid)
@@ -99,12 +100,20 @@ class Planner:
         spare_kw = sum(
             (device.spare_kw(base_kw) for device in microgrid.devices), np.zeros(clock.steps)
         )
-        claims_kw = sum(device.recharge_kw() for device in microgrid.devices)
-        self._recharge_share = np.clip(spare_kw / (claims_kw or 1.0), 0, 1)
+        self._spare_kw = spare_kw
+        self._storage_kw = sum(device.recharge_kw() for device in microgrid.devices)
 
     def window(self, step: int, steps: int) -> Window:
         forecast_kw = {key: series.forecast_kw(step, steps) for key, series in self._series.items()}
-        return Window(step, steps, forecast_kw, self._recharge_share, self.rules.strategy == "none")
+        after = slice(step + steps, step + steps + math.ceil(25 / self.clock.step_hours))
+        return Window(
+            step,
+            steps,
+            forecast_kw,
+            self._spare_kw[after],
+            self.rules.strategy,
+            storage_kw=self._storage_kw,
+        )
 
     def moment(self, step: int) -> Moment:
         actual_kw = {key: series.actual_kw(step) for key, series in self._series.items()}
@@ -128,14 +137,14 @@ class Planner:
         held = self.blank(window.steps) if held is None else held
         return PlanSearch(self.layout, solver, inputs, held, plain=plain)
 
-    def rates(self, prices: Prices, imbalance: Floats | float = 0.0) -> Rates:
+    def rates(self, prices: Prices, step: int, imbalance: Floats | float = 0.0) -> Rates:
         base, buy, sell = np.array([prices.base, prices.buy, prices.sell])
-        return Rates(base, buy, sell, imbalance, self.microgrid.grid.spec.lost_load_cost)
+        return Rates(base, buy, sell, imbalance, self.microgrid.grid.spec.lost_load_cost, step)
 
-    def planning_rates(self, prices: Prices) -> Rates:
-        rates = self.rates(prices)
+    def planning_rates(self, prices: Prices, step: int) -> Rates:
+        rates = self.rates(prices, step)
         if self.rules.strategy != "none":
             return rates
         # Prices play no part: these only rank importing over curtailing, exporting over spilling.
         token = np.full(len(rates.base), rates.lost_load / 100)
-        return Rates(token, token, token / 2, 0.0, rates.lost_load, passive=True)
+        return Rates(token, token, token / 2, 0.0, rates.lost_load, rates.step, "none")

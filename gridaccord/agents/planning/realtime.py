@@ -118,10 +118,11 @@ DIGITS = 6
 
 def account(layout: Layout, planned: States, done: States, rates: Rates) -> Numbers:
     """Totals, costs at the step's `rates`, then each named device's own columns."""
-    row = dict.fromkeys(TOTALS, 0.0)
+    totals = (*TOTALS, *(name for device in layout.microgrid.devices for name in device.totals))
+    row = dict.fromkeys(totals, 0.0)
     for device in layout.microgrid.devices:
         for column, value in device.columns(done[device.key]).items():
-            if column in TOTALS:
+            if column in totals:
                 row[column] += value
             if isinstance(device.spec, NamedTable):
                 row[f"{device.name}.{column}"] = value
