@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from gridaccord.errors import InputError
 from gridaccord.series.reading import Reading, flag
-from gridaccord.series.spec import PowerSeries, PowerUnit, PriceColumn, PriceUnit
+from gridaccord.series.spec import PowerSeries, PowerUnit, ValueColumn, PriceUnit
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "column": {"required": True, "metavar": "NAME"},
@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _spec(arguments: argparse.Namespace) -> PowerSeries | PriceColumn:
+def _spec(arguments: argparse.Namespace) -> PowerSeries | ValueColumn:
     keys = {key: value for key in _FLAGS if (value := getattr(arguments, key)) is not None}
     if "where" in keys:
         if not all("=" in word for word in keys["where"]):
@@ -105,7 +105,7 @@ def _spec(arguments: argparse.Namespace) -> PowerSeries | PriceColumn:
         keys["where"] = dict(word.split("=", 1) for word in arguments.where)
         if len(keys["where"]) < len(arguments.where):
             raise InputError("--where names a column twice; give it once, with * for any text")
-    model = PriceColumn if arguments.unit in get_args(PriceUnit) else PowerSeries
+    model = ValueColumn if arguments.unit in get_args(PriceUnit) else PowerSeries
     try:
         return model.model_validate({"file": arguments.file, **keys})
     except ValidationError as error:

@@ -1,5 +1,6 @@
 """Changes to a scenario that leave its files alone: `--set KEY=VALUE`."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
@@ -75,6 +76,10 @@ def set_key(document: Document, key: str, value: Any, *, add_tables: bool = True
     head, dot, rest = key.partition(".")
     if head == "*":
         raise NoMatch("* stands only for a microgrid's or a device's name")
+    # A band's start is quoted in TOML, and may be in a key too.
+    head = head.strip('"')
+    if place := re.fullmatch(r"(\w+)\[(\d{1,9})\]", head):
+        return _set_in_entry(document, place[1], int(place[2]), rest, value, add_tables)
     if not dot:
         if value is not None:
             document[head] = deepcopy(value)
@@ -95,6 +100,22 @@ def set_key(document: Document, key: str, value: Any, *, add_tables: bool = True
     return [f"{head}.{done}" for done in set_key(child, rest, value, add_tables=add_tables)]
 
 
+def _set_in_entry(
+    document: Document, name: str, place: int, key: str, value: Any, add_tables: bool
+) -> list[str]:
+    entries, head = document.get(name), f"{name}[{place}]"
+    if not isinstance(entries, list):
+        raise NoMatch(f"there is no list {name}")
+    if place >= len(entries):
+        raise NoMatch(f"there is no {head}; places count from 0, and the list has {len(entries)}")
+    if not key:
+        entries[place : place + 1] = [] if value is None else [deepcopy(value)]
+        return [head]
+    if not isinstance(entries[place], dict):
+        raise NoMatch(f"{head} is no table, so set it whole")
+    return [f"{head}.{done}" for done in set_key(entries[place], key, value, add_tables=add_tables)]
+
+
 def _set_in_devices(
     document: Document, table: str, key: str, value: Any, add_tables: bool
 ) -> list[str]:
@@ -104,6 +125,8 @@ def _set_in_devices(
     fitting = [name for name in [*names, "*"] if f"{key}.".startswith(f"{name}.")]
     if not devices:
         raise NoMatch(f"there is no [[{table}]]; add one with {table}=[{{name=..., ...}}]")
+    if not fitting and not any("name" in device for device in devices):
+        raise NoMatch(f"give the entry's place, counted from 0, as {table}[0].{key}")
     if not fitting:
         name, dot, _ = key.partition(".")
         if not dot and value is not None:
@@ -122,12 +145,13 @@ def _set_in_devices(
     changed = []
     for device in chosen:
         keys = set_key(device, rest, value, add_tables=add_tables)
-        changed += [f"{table}.{device.get('name')}.{done}" for done in keys]
+        label = f".{device['name']}" if "name" in device else f"[{devices.index(device)}]"
+        changed += [f"{table}{label}.{done}" for done in keys]
     return changed
 
 
 def is_within(key: str, table: str) -> bool:
-    return f"{key}.".startswith(f"{table}.")
+    return f"{key}.".startswith((f"{table}.", f"{table}["))
 
 
 def layered(earlier: Overrides, later: Overrides) -> dict[str, Any]:

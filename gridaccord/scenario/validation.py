@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from gridaccord.errors import InputError
@@ -48,7 +49,7 @@ def word_problems(
     # Words for 100,000 bad values of one list would take long and help nobody.
     located = [(_location(error, document), error) for error in errors[:200]]
     explained = {
-        (*where[:-1], closest(str(where[-1]), _keys_at(model, where[:-1])))
+        (*where[:-1], closest(str(where[-1]), _keys_at(model, where[:-1], document)))
         for where, error in located
         if error["type"] == "extra_forbidden"
     }
@@ -62,14 +63,14 @@ def word_problems(
             if below == beside and all(kind in _KINDS for kind in beside):
                 found.append((key, _wrong_kind(where, beside, error["input"])))
         elif error["type"] == "extra_forbidden":
-            found.append((key, f"unknown key; {_unknown_key_advice(model, where)}"))
+            found.append((key, f"unknown key; {_unknown_key_advice(model, where, document)}"))
         elif error["type"] == "missing":
             if where not in explained:
-                found.append((key, f"is missing; add it{_purpose(model, where)}"))
+                found.append((key, f"is missing; add it{_purpose(model, where, document)}"))
         elif isinstance(cause := error.get("ctx", {}).get("error"), KeyProblem):
             found.append((".".join(filter(None, (key, cause.key))), str(cause)))
         else:
-            found.append((key, _wrong_value(model, where, error)))
+            found.append((key, _wrong_value(_field_at(model, where, document), error)))
     return found
 
 
@@ -100,24 +101,42 @@ def dotted_key(where: Location, document: Document) -> str:
     return key[1:]
 
 
-def _table_at(model: type[BaseModel], where: Location) -> type[BaseModel]:
+def _table_at(model: type[BaseModel], where: Location, document: Document) -> type[BaseModel]:
+    """Where a key may hold several kinds of table, the one that knows most of the keys given."""
+    node: Any = document
+    tables = [model]
     for part in where:
         if part in model.model_fields:
-            model = next(iter(tables_in(model.model_fields[str(part)].annotation)), model)
+            tables = tables_in(model.model_fields[str(part)].annotation) or [model]
+        node = node[part]
+        given = list(node) if isinstance(node, dict) else []
+        model = max(tables, key=lambda table: _resemblance(given, list(table.model_fields)))
     return model
 
 
-def _keys_at(model: type[BaseModel], where: Location) -> list[str]:
-    return list(_table_at(model, where).model_fields)
+def _resemblance(given: list[str], keys: list[str]) -> tuple[int, int]:
+    return len({*given} & {*keys}), sum(bool(closest(key, keys)) for key in given[:20])
 
 
-def _purpose(model: type[BaseModel], where: Location) -> str:
-    field = _table_at(model, where[:-1]).model_fields.get(str(where[-1]))
+def _keys_at(model: type[BaseModel], where: Location, document: Document) -> list[str]:
+    return list(_table_at(model, where, document).model_fields)
+
+
+def _field_at(model: type[BaseModel], where: Location, document: Document) -> FieldInfo | None:
+    while where and isinstance(where[-1], int):
+        where = where[:-1]
+    if not where:
+        return None
+    return _table_at(model, where[:-1], document).model_fields.get(str(where[-1]))
+
+
+def _purpose(model: type[BaseModel], where: Location, document: Document) -> str:
+    field = _field_at(model, where, document)
     return f". {' '.join(field.description.split())}" if field and field.description else ""
 
 
-def _unknown_key_advice(model: type[BaseModel], where: Location) -> str:
-    key, keys = str(where[-1]), _keys_at(model, where[:-1])
+def _unknown_key_advice(model: type[BaseModel], where: Location, document: Document) -> str:
+    key, keys = str(where[-1]), _keys_at(model, where[:-1], document)
     homes = [
         f"[{name}]"
         for name, field in model.model_fields.items()
@@ -140,7 +159,7 @@ def _wrong_kind(where: Location, kinds: list[str], value: Any) -> str:
     return f"must be {wanted}, not {_shown(value)}"
 
 
-def _wrong_value(model: type[BaseModel], where: Location, error: ErrorDetails) -> str:
+def _wrong_value(field: FieldInfo | None, error: ErrorDetails) -> str:
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     if kind in _BOUNDS:
         (bound,) = context.values()
@@ -157,7 +176,6 @@ def _wrong_value(model: type[BaseModel], where: Location, error: ErrorDetails) -
     if kind == "too_long":
         return f"has {len(value):,} entries; give at most {context['max_length']:,}"
     if kind == "literal_error":
-        field = _table_at(model, where[:-1]).model_fields.get(str(where[-1]))
         choices = _choices(field.annotation) if field else []
         advice = did_you_mean(str(value), choices) if choices else f"use {context['expected']}"
         return f"cannot be {_shown(value)}; {advice}"

@@ -1,13 +1,14 @@
 """Turn a series' keys into one value a step of the clock. Only a file loads pandas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
-from gridaccord.series.spec import PowerSeries, PriceColumn
+from gridaccord.series.bands import Bands, band_means
+from gridaccord.series.spec import OverTime, PowerSeries, Quantity
 
 
 @dataclass(frozen=True)
@@ -16,18 +17,25 @@ class PowerProfile:
     forecast_kw: Floats | None = None
     notes: tuple[str, ...] = ()
     """What was assumed, left out or changed while reading, such as the count of filled gaps."""
+    past_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    """For a forecast from history: the steps just before the run, NaN where the file has none."""
 
 
 @dataclass(frozen=True)
-class PriceProfile:
-    per_kwh: Floats
+class Values:
+    values: Floats
+    """One for each step."""
     notes: tuple[str, ...] = ()
+
+    @property
+    def per_kwh(self) -> Floats:
+        return self.values
 
 
 def load_power(spec: PowerSeries, clock: Clock, origin: Origin) -> PowerProfile:
     if spec.kw is not None:
-        values, notes = _inline(spec.kw, clock, origin.child("kw"))
-        return PowerProfile(values, None, notes)
+        inline = load_values(spec.kw, clock, origin.child("kw"), "power")
+        return PowerProfile(inline.values, None, inline.notes)
     if spec.file is None:
         raise origin.error("has no values; give kw, or file and column")
     from gridaccord.series.from_file import read_power
@@ -35,30 +43,50 @@ def load_power(spec: PowerSeries, clock: Clock, origin: Origin) -> PowerProfile:
     return PowerProfile(*read_power(spec, clock, origin))
 
 
-def load_price_profile(
-    spec: float | list[float] | PriceColumn, clock: Clock, origin: Origin
-) -> PriceProfile:
-    if not isinstance(spec, PriceColumn):
-        return PriceProfile(*_inline(spec, clock, origin))
-    from gridaccord.series.from_file import read_price
+def load_values(
+    spec: OverTime,
+    clock: Clock,
+    origin: Origin,
+    quantity: Quantity,
+    *,
+    least: float | None = None,
+    most: float | None = None,
+) -> Values:
+    """Prices per kWh, powers in kW, temperatures in °C, or ratios. `origin` names the key."""
+    low, high = -np.inf if least is None else least, np.inf if most is None else most
 
-    return PriceProfile(*read_price(spec, clock, origin))
+    def check(value: float, where: Origin, which: str = "") -> None:
+        if not low <= value <= high:
+            bound = f"at least {low:,.12g}" if value < low else f"at most {high:,.12g}"
+            raise where.error(f"{which}must be {bound}, not {value:.12g}")
+
+    if isinstance(spec, int | float):
+        check(spec, origin)
+        return Values(np.full(clock.steps, float(spec)))
+    if isinstance(spec, list):
+        for place, value in enumerate(spec, 1):
+            if not low <= value <= high:
+                check(value, origin, f"value {place} ")
+        return _listed(spec, clock, origin)
+    if isinstance(spec, Bands):
+        for key, value in spec.by_key().items():
+            check(value, origin.child(key))
+        return Values(band_means(spec, clock))
+    from gridaccord.series.from_file import read_values
+
+    return Values(*read_values(spec, clock, origin, quantity, (low, high)))
 
 
-def load_price(spec: float | list[float] | PriceColumn, clock: Clock, origin: Origin) -> Floats:
-    """Prices per kWh."""
-    return load_price_profile(spec, clock, origin).per_kwh
+def load_price_profile(spec: OverTime, clock: Clock, origin: Origin) -> Values:
+    return load_values(spec, clock, origin, "price")
 
 
-def _inline(
-    values: float | list[float], clock: Clock, origin: Origin
-) -> tuple[Floats, tuple[str, ...]]:
-    if not isinstance(values, list):
-        return np.full(clock.steps, float(values)), ()
+def _listed(values: list[float], clock: Clock, origin: Origin) -> Values:
     if len(values) < clock.steps:
         raise origin.error(
             f"has {len(values)} values for {clock.steps} steps; "
             "give one a step, or lower clock.steps"
         )
     note = f"the run uses the first {clock.steps} of its {len(values)} values, one a step"
-    return np.array(values[: clock.steps], dtype=float), (note,) * (len(values) > clock.steps)
+    notes = (note,) * (len(values) > clock.steps)
+    return Values(np.array(values[: clock.steps], dtype=float), notes)

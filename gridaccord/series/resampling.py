@@ -6,6 +6,7 @@ import numpy as np
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.errors import InputError
+from gridaccord.series.bands import piece_means
 from gridaccord.series.cells.sheet import Ints
 from gridaccord.series.reading import DAY, Reading, duration, quote
 from gridaccord.series.times.intervals import Intervals
@@ -109,34 +110,61 @@ def _gap_error(
     return reading.error(f"column {column.name} has {cause} {span}; {remedy}", column.line(index))
 
 
-# Converting a unit may leave a value this far above the rating that it equals.
-_ROUNDING = 1 + 1e-9
+# Converting a unit may leave a value this share beyond a bound that it equals.
+_ROUNDING = 1e-9
 
 
 def step_means(column: Column, edges: Ints, reading: Reading) -> Floats:
     """One value for each step between the edges."""
     _refuse_uncovered(column, edges, reading)
     intervals = column.intervals
-    bounds = np.concatenate([intervals.starts, intervals.ends])
-    cuts = np.union1d(edges, bounds[(bounds > edges[0]) & (bounds < edges[-1])])
+    cuts = _cuts(intervals, edges)
     if reading.keys.fill_gaps == "previous_day":
         # A filled step is then the mean of all the rows that it copies.
         pace = max(intervals.usual_seconds, 60)
         first = edges[0] + (intervals.starts[0] - edges[0]) % pace
         cuts = np.union1d(cuts, np.arange(first, edges[-1], pace))
     values = values_at(intervals, (cuts[:-1] + cuts[1:]) / 2, intervals.values)
-    values = fill_gaps(column, cuts, values, reading)
-    shares = np.diff(cuts) / (edges[1] - edges[0])
-    # Adding zero turns the -0.0 of a flipped sign into 0.0.
-    means: Floats = np.add.reduceat(values * shares, np.searchsorted(cuts, edges[:-1])) + 0.0
-    return means
+    return piece_means(cuts, fill_gaps(column, cuts, values, reading), edges)
+
+
+def past_means(column: Column, edges: Ints, rated_kw: float | None, reading: Reading) -> Floats:
+    """Like `step_means`, with NaN for a step that has a gap or an impossible power."""
+    values = column.intervals.values.copy()
+    if len(outside := _outside(column, edges, (0, rated_kw or np.inf))):
+        values[outside] = np.nan
+        reading.notes.append(
+            f"the history leaves out {counted(len(outside), 'value')} below 0 or above the "
+            f"rating, first on line {column.line(outside[0])}"
+        )
+    cuts = _cuts(column.intervals, edges)
+    return piece_means(cuts, values_at(column.intervals, (cuts[:-1] + cuts[1:]) / 2, values), edges)
+
+
+def _cuts(intervals: Intervals, edges: Ints) -> Ints:
+    bounds = np.concatenate([intervals.starts, intervals.ends])
+    return np.union1d(edges, bounds[(bounds > edges[0]) & (bounds < edges[-1])])
+
+
+def refuse_outside(
+    column: Column, edges: Ints, bounds: tuple[float, float], reading: Reading
+) -> None:
+    if len(outside := _outside(column, edges, bounds)):
+        value = column.intervals.values[outside[0]]
+        bound = f"at least {bounds[0]:,.12g}" if value < bounds[0] else f"at most {bounds[1]:,.12g}"
+        raise reading.error(
+            f"{quote(column.cell(outside[0]))} in column {column.name} gives {value:.6g}, but the "
+            f"value must be {bound}; correct it, or check {reading.key('unit')} and "
+            f"{reading.key('scale')}",
+            column.line(outside[0]),
+        )
 
 
 def range_problem(
     column: Column, edges: Ints, rated_kw: float | None, reading: Reading
 ) -> tuple[str, int] | None:
     """The first power within the edges that no device can have, and its line."""
-    outside = _outside(column, edges, rated_kw)
+    outside = _outside(column, edges, (0, rated_kw or np.inf))
     if not len(outside):
         return None
     value, clip = _best_values(column)[outside[0]], reading.setting("clip", True)
@@ -156,7 +184,7 @@ def range_problem(
 
 def clipped(column: Column, edges: Ints, rated_kw: float | None, reading: Reading) -> Column:
     """With its values kept from 0 to the rating; those that move within the edges are counted."""
-    intervals, outside = column.intervals, _outside(column, edges, rated_kw)
+    intervals, outside = column.intervals, _outside(column, edges, (0, rated_kw or np.inf))
     if len(outside):
         values = _best_values(column)[outside]
         hours = (intervals.ends - intervals.starts)[outside] / 3600
@@ -180,10 +208,11 @@ def _best_values(column: Column) -> Floats:
     return column.intervals.values if totals is None else totals
 
 
-def _outside(column: Column, edges: Ints, rated_kw: float | None) -> Ints:
-    values, ceiling = _best_values(column), (rated_kw or np.inf) * _ROUNDING
+def _outside(column: Column, edges: Ints, bounds: tuple[float, float]) -> Ints:
+    values, (low, high) = _best_values(column), bounds
+    low, high = low - abs(low) * _ROUNDING, high + abs(high) * _ROUNDING
     used = (column.intervals.ends > edges[0]) & (column.intervals.starts < edges[-1])
-    return np.flatnonzero(used & ((values < 0) | (values > ceiling)))
+    return np.flatnonzero(used & ((values < low) | (values > high)))
 
 
 def _refuse_uncovered(column: Column, edges: Ints, reading: Reading) -> None:

@@ -2,12 +2,14 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
+from gridaccord.series.bands import Bands
 from gridaccord.tables import KeyProblem, Table
+from gridaccord.wording import closest
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
@@ -28,6 +30,8 @@ def find_zone(name: str) -> tzinfo | None:
 
 PowerUnit = Literal["kW", "W", "MW", "kWh", "Wh", "MWh", "pu"]
 PriceUnit = Literal["per_kWh", "per_MWh"]
+TemperatureUnit = Literal["C", "F", "K"]
+Quantity = Literal["price", "power", "temperature", "ratio"]
 
 
 class ReadingKeys(Table):
@@ -102,6 +106,10 @@ class _PowerValues(Table):
     """The file's column of forecasts, read like `column`."""
     forecast_error: float = Field(0, ge=0, le=1)
     """With no forecast column: the standard deviation of seeded errors, a share of the rating."""
+    forecast: Literal["history"] | None = None
+    """`history` forecasts each step by the mean of the same time of day over the past days."""
+    history_days: int = Field(28, ge=1, le=366)
+    """How many past days a forecast from history takes."""
     forecaster: str | None = None
     """Your own forecaster, as `FILE.py:FUNCTION` or `MODULE:FUNCTION`."""
     cumulative: bool | None = None
@@ -123,12 +131,24 @@ class PowerSeries(ReadingKeys, _PowerValues):
             self._check_inline_range()
         else:
             self._check_file_keys()
+        self._check_forecast_keys()
         return self
+
+    def _check_forecast_keys(self) -> None:
+        given = [k for k in ("forecast", "forecast_column", "forecast_error") if getattr(self, k)]
+        if len(given) > 1:
+            raise KeyProblem(given[1], f"cannot go with {given[0]}; remove one of them")
+        if self.forecast is None and self.history_days != self._default("history_days"):
+            raise KeyProblem("history_days", 'needs forecast = "history"; add it, or remove this')
+
+    @classmethod
+    def _default(cls, key: str) -> Any:
+        return cls.model_fields[key].default
 
     def _refuse_file_keys(self) -> None:
         own = ("column", "unit", "forecast_column", "cumulative", "clip")
         for key in (*own, *ReadingKeys.model_fields):
-            if getattr(self, key) != PowerSeries.model_fields[key].default:
+            if getattr(self, key) != self._default(key):
                 raise KeyProblem(key, "applies only to a file; add file, or remove this key")
 
     def _check_inline_range(self) -> None:
@@ -148,8 +168,6 @@ class PowerSeries(ReadingKeys, _PowerValues):
             raise KeyProblem("column", "is missing; name the file's column of values")
         if self.unit == "pu" and self.rated_kw is None:
             raise KeyProblem("rated_kw", "is missing; the unit pu is a share of it")
-        if self.forecast_column is not None and self.forecast_error > 0:
-            raise KeyProblem("forecast_error", "cannot go with forecast_column; remove one of them")
         if not self.cumulative:
             return
         if self.unit is not None and not self.unit.endswith("Wh"):
@@ -162,14 +180,38 @@ class PowerSeries(ReadingKeys, _PowerValues):
                 raise KeyProblem(key, "does not apply to a cumulative reading; remove it")
 
 
-class _PriceValues(Table):
+class _ColumnValues(Table):
     file: str = Field(min_length=1)
     """A CSV, TSV or xlsx file, relative to this TOML file."""
     column: str = Field(min_length=1)
-    """The file's column of prices."""
-    unit: PriceUnit | None = None
-    """The energy that a price is for, unless the file states it."""
+    """The file's column of values."""
+    unit: Literal[PriceUnit, "kW", "W", "MW", "kWh", "Wh", "MWh", TemperatureUnit] | None = None
+    """The column's unit, unless the file states it."""
 
 
-class PriceColumn(ReadingKeys, _PriceValues):
+class ValueColumn(ReadingKeys, _ColumnValues):
     pass
+
+
+PriceColumn = ValueColumn
+
+
+def _table_kind(value: Any) -> str:
+    """Decides by the keys, so that only the table that was meant reports its problems."""
+    if isinstance(value, Table):
+        return type(value).__name__
+    keys = value.keys() if isinstance(value, dict) else {"file"}
+    columns = list(ValueColumn.model_fields)
+    is_column = "daily" not in keys and any(closest(str(key), columns) for key in [*keys][:20])
+    return "ValueColumn" if is_column else "Bands"
+
+
+OverTime = (
+    float
+    | list[float]
+    | Annotated[
+        Annotated[ValueColumn, Tag("ValueColumn")] | Annotated[Bands, Tag("Bands")],
+        Discriminator(_table_kind),
+    ]
+)
+"""A constant, a list with a value a step, a file's column, or bands of local time."""

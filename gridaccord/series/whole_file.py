@@ -9,8 +9,8 @@ from gridaccord.arrays import Floats
 from gridaccord.series.cells.sheet import MAX_ROWS, Ints
 from gridaccord.series.reading import DAY, Reading, duration
 from gridaccord.series.resampling import clipped, range_problem, step_means
-from gridaccord.series.spec import PowerSeries, PriceColumn
-from gridaccord.series.values.column import Column, Quantity, read_column
+from gridaccord.series.spec import PowerSeries, ValueColumn
+from gridaccord.series.values.column import Column, Measure, read_column
 from gridaccord.series.values.numbers import POWER_UNITS, PRICE_UNITS
 from gridaccord.wording import counted
 
@@ -21,13 +21,13 @@ class WholeFile:
     columns: dict[str, Floats]
 
 
-def read_whole_file(spec: PowerSeries | PriceColumn, reading: Reading) -> WholeFile:
-    quantity = Quantity(POWER_UNITS + PRICE_UNITS, spec.unit)
+def read_whole_file(spec: PowerSeries | ValueColumn, reading: Reading) -> WholeFile:
+    quantity = Measure(POWER_UNITS + PRICE_UNITS, spec.unit)
     if isinstance(spec, PowerSeries):
-        quantity = Quantity(quantity.allowed_units, spec.unit, spec.rated_kw, spec.cumulative)
+        quantity = Measure(quantity.allowed_units, spec.unit, spec.rated_kw, spec.cumulative)
     column = read_column(str(spec.column), quantity, reading)
     edges = _whole_steps(column, reading)
-    if isinstance(spec, PriceColumn) or column.unit in PRICE_UNITS:
+    if isinstance(spec, ValueColumn) or column.unit in PRICE_UNITS:
         return WholeFile(edges, {"price_per_kwh": step_means(column, edges, reading)})
     if spec.clip:
         column = clipped(column, edges, spec.rated_kw, reading)

@@ -139,7 +139,7 @@ def test_the_public_side_needs_no_private_file_and_no_heavy_library(folder):
     script = """
 import sys
 from pathlib import Path
-from gridaccord.scenario.overrides import split_overrides
+from gridaccord.scenario.read import split_overrides
 from gridaccord.scenario.read import read_public
 path = Path("scenario.toml")
 print(read_public(path, split_overrides(path, {"clock.steps": 3})[0]).clock.steps)

@@ -6,8 +6,8 @@ import pytest
 from pydantic import ValidationError
 
 from gridaccord.errors import InputError, Origin
-from gridaccord.series.load import load_power, load_price
-from gridaccord.series.spec import PowerSeries, PriceColumn
+from gridaccord.series.load import load_power, load_values
+from gridaccord.series.spec import PowerSeries, ValueColumn
 from tests.series.tools import make_clock
 
 FILE = {"file": "a.csv", "column": "x"}
@@ -49,7 +49,7 @@ def test_inline_values_are_finite(kw):
         PowerSeries(kw=kw)
 
 
-@pytest.mark.parametrize("spec", [PowerSeries(), PowerSeries(kw=[1, 2]), PriceColumn(**FILE)])
+@pytest.mark.parametrize("spec", [PowerSeries(), PowerSeries(kw=[1, 2]), ValueColumn(**FILE)])
 def test_a_dumped_table_is_valid_and_every_key_is_described(spec):
     assert type(spec)(**spec.model_dump()) == spec
     assert all(field.description for field in type(spec).model_fields.values())
@@ -67,7 +67,7 @@ def test_a_long_list_is_cut_with_a_note():
 
 
 def test_a_number_holds_for_every_step():
-    assert load_price(-0.1, make_clock(), ORIGIN).tolist() == [-0.1] * 4
+    assert load_values(-0.1, make_clock(), ORIGIN, "price").values.tolist() == [-0.1] * 4
 
 
 def test_the_keys_and_inline_series_need_no_pandas():

@@ -3,8 +3,8 @@
 import pytest
 
 from gridaccord.errors import InputError, Origin
-from gridaccord.series.load import load_price_profile
-from gridaccord.series.spec import PriceColumn
+from gridaccord.series.load import load_values
+from gridaccord.series.spec import ValueColumn
 from gridaccord.series.values.numbers import unit_in
 from tests.series.tools import kw, load, make_clock, refusal, table, write
 
@@ -135,14 +135,14 @@ def test_forecasts_take_the_columns_unit_and_stay_within_the_rating(tmp_path):
 
 
 def prices(path, clock, **keys):
-    spec = PriceColumn(file=path.name, column="price", **keys)
-    return load_price_profile(spec, clock, Origin(path.parent / "scenario.toml", "utility.a2"))
+    spec = ValueColumn(file=path.name, column="price", **keys)
+    return load_values(spec, clock, Origin(path.parent / "scenario.toml", "utility.a2"), "price")
 
 
 def test_prices_convert_average_and_may_be_negative(tmp_path):
     path = write(tmp_path, table(["80,5", "-20,5", "", "−10"], "time;Price [€/MWh]", sep=";"))
     profile = prices(path, make_clock(steps=2, step_minutes=120), fill_gaps="previous")
-    assert profile.per_kwh.tolist() == pytest.approx([0.03, -0.01525])
+    assert profile.values.tolist() == pytest.approx([0.03, -0.01525])
     assert "filled 1 gap" in profile.notes[-1]
 
 
@@ -150,8 +150,8 @@ def test_prices_need_their_unit_and_cents_a_scale(tmp_path):
     bare = write(tmp_path, table(["$0.25"] * 4, "time,price"))
     with pytest.raises(InputError, match=r"utility.a2: .*per_kWh, per_MWh"):
         prices(bare, make_clock())
-    assert prices(bare, make_clock(), unit="per_kWh").per_kwh[0] == 0.25
+    assert prices(bare, make_clock(), unit="per_kWh").values[0] == 0.25
     cents = write(tmp_path, table([25] * 4, "time,price (ct/kWh)"), "cents.csv")
     with pytest.raises(InputError, match=r"scale = 0\.01"):
         prices(cents, make_clock())
-    assert prices(cents, make_clock(), scale=0.01).per_kwh[0] == 0.25
+    assert prices(cents, make_clock(), scale=0.01).values[0] == 0.25

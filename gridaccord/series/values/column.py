@@ -1,6 +1,6 @@
 """One column of a data file, read as power in kW or as a price per kWh over intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from gridaccord.series.times.rows import Rows, Samples, order_samples, select_ro
 from gridaccord.series.times.zones import to_instants
 from gridaccord.series.values.numbers import (
     SIZES,
+    ZEROS_C,
     choose_unit,
     is_energy,
     parse_numbers,
@@ -79,7 +80,7 @@ def _misread(totals: Floats) -> Flags:
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Measure:
     """What a column is said to hold."""
 
     allowed_units: tuple[str, ...]
@@ -109,7 +110,7 @@ class Column:
 
 
 def read_column(
-    name: str, quantity: Quantity, reading: Reading, *, like: Column | None = None
+    name: str, quantity: Measure, reading: Reading, *, like: Column | None = None
 ) -> Column:
     """Given `like`, the column is a forecast of it: in the same table, by default the same unit."""
     sheet = open_sheet(name, reading) if like is None else like.rows.sheet
@@ -138,6 +139,8 @@ def read_column(
             f"the file states the unit {stated}, but it is read as {unit}; check it"
         )
     intervals = intervals.scaled(_unit_size(unit, quantity, reading))
+    if unit in ZEROS_C:
+        intervals = replace(intervals, values=intervals.values + ZEROS_C[unit])
     if is_energy(unit):
         intervals = intervals.scaled(1 / hours)
     if year is not None:
@@ -148,7 +151,7 @@ def read_column(
 
 
 def _intervals(
-    rows: Rows, values: Floats, unit: str, quantity: Quantity, reading: Reading
+    rows: Rows, values: Floats, unit: str, quantity: Measure, reading: Reading
 ) -> tuple[Intervals, TypicalYear | None]:
     if quantity.cumulative and not is_energy(unit):
         raise reading.error(f"is in {unit}, but {reading.key('cumulative')} needs an energy")
@@ -169,7 +172,7 @@ def _intervals(
     return intervals, year
 
 
-def _unit_size(unit: str, quantity: Quantity, reading: Reading) -> float:
+def _unit_size(unit: str, quantity: Measure, reading: Reading) -> float:
     size = quantity.rated_kw if unit == "pu" else SIZES[unit]
     if size is None:
         raise reading.error(f"is per unit, which needs a rating; set {reading.key('rated_kw')}")

@@ -12,7 +12,7 @@ import pandas as pd
 from gridaccord.arrays import Floats
 from gridaccord.series.cells.sheet import fold
 from gridaccord.series.reading import Reading, quote, quote_all
-from gridaccord.series.spec import PowerUnit, PriceUnit
+from gridaccord.series.spec import PowerUnit, PriceUnit, TemperatureUnit
 from gridaccord.series.times.rows import Rows
 
 _LARGEST = 1e15
@@ -129,16 +129,25 @@ def _value(cell: str, mark: str) -> float:
 
 POWER_UNITS: tuple[str, ...] = get_args(PowerUnit)
 PRICE_UNITS: tuple[str, ...] = get_args(PriceUnit)
+TEMPERATURE_UNITS: tuple[str, ...] = get_args(TemperatureUnit)
 SIZES = {
     **{"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3},
     **{"per_kWh": 1.0, "per_MWh": 1e-3},
+    **{"C": 1.0, "F": 5 / 9, "K": 1.0, "": 1.0},
 }
-"""In kW, kWh and per kWh."""
+"""In kW, kWh, per kWh and kelvin. A ratio has the empty unit."""
+ZEROS_C = {"F": -32 * 5 / 9, "K": -273.15}
 
 _PREFIXES = {"": "", "k": "k", "kilo": "k", "m": "M", "mega": "M"}
 _UNIT = re.compile(
     r"(?P<per>/ ?|(?<![^\W_])(?:per|pro|eur|usd|gbp|chf)[ _])?(?<![^\W_])"
     r"(?P<prefix>kilo|mega|k|m|)(?:watts?|w)(?P<hours>h|[- ]?hours?)?(?![^\W_]|\^| ?/|[ _]per\b)",
+    re.IGNORECASE,
+)
+_DEGREES = re.compile(
+    r"(?:[°º]|(?<![^\W_])deg(?:rees?)?[ _.]?)([CFK])(?![^\W_])"
+    r"|(?<![^\W_])(?=celsius|fahrenheit|kelvin)(.)"
+    r"|temp.*[(\[_ ]([CFK])[)\]]?$",
     re.IGNORECASE,
 )
 _CENTS = re.compile(
@@ -164,7 +173,8 @@ def unit_in(text: str) -> str | None:
         found.add(f"per_{unit}" if match["per"] else unit)
     if re.search(r"(?i)(?<![^\W_])(?:pu|p\.u\.)(?![^\W_])", text):
         found.add("pu")
-    return found.pop() if len(found) == 1 and found <= {*POWER_UNITS, *PRICE_UNITS} else None
+    found |= {match[match.lastindex or 0].upper() for match in _DEGREES.finditer(text)}
+    return found.pop() if len(found) == 1 and found <= {*SIZES, "pu"} else None
 
 
 def stated_unit(rows: Rows, suffixes: set[str], reading: Reading) -> tuple[str, str] | None:
@@ -203,6 +213,8 @@ def choose_unit(
             f"of money, or {reading.setting('scale', 1)} to keep cents",
             line,
         )
+    if allowed == ("",):
+        return "", None
     if given is not None:
         return given, None if unit == given else unit
     if unit is None and reading.origin is None:
