@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from gridaccord.errors import InputError
 from gridaccord.series.reading import Reading, flag
-from gridaccord.series.spec import PowerSeries, PowerUnit, ValueColumn, PriceUnit
+from gridaccord.series.spec import PowerSeries, PowerUnit, PriceUnit, ValueColumn
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "column": {"required": True, "metavar": "NAME"},
