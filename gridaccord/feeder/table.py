@@ -1,0 +1,120 @@
+"""The [feeder] table of scenario.toml."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, create_model, model_validator
+
+from gridaccord.tables import KeyProblem, Table, require_order
+from gridaccord.wording import did_you_mean
+
+BusName = Annotated[str, Field(min_length=1, max_length=200)] | int
+Voltage = Annotated[float, Field(ge=0.5, le=1.5)]
+
+# `from` is a Python keyword, so it cannot be written in a class body.
+_from: Any = {"from": (BusName, Field(description="The bus at one end."))}
+_Start: Any = create_model("_Start", __base__=Table, **_from)
+
+
+class LineTable(_Start):  # type: ignore[misc]
+    to: BusName
+    """The bus at the other end."""
+    r_ohm: float = Field(ge=0, le=1e6)
+    """The resistance of one phase."""
+    x_ohm: float = Field(ge=0, le=1e6)
+    """The reactance of one phase."""
+    max_kva: float | None = Field(None, gt=0)
+    """The rated current, stated as power at nominal voltage; no limit if left out."""
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return str(getattr(self, "from")), str(self.to)
+
+    @model_validator(mode="after")
+    def _check_line(self) -> Self:
+        if len(set(self.ends)) == 1:
+            raise KeyProblem("to", "is the same bus as from; correct one of them")
+        if self.r_ohm + self.x_ohm < 1e-9:
+            raise KeyProblem("r_ohm", "and x_ohm are both 0; set one, or make its two buses one")
+        return self
+
+
+class LoadTable(Table):
+    bus: BusName
+    """Where it is connected."""
+    kw: float
+    """The active power that it draws; negative for generation."""
+    kvar: float = 0
+    """The reactive power that it draws."""
+
+
+class RowsFile(Table):
+    file: str = Field(min_length=1)
+    """A CSV, TSV or xlsx file with a column for each key, relative to this TOML file."""
+    sheet: str | None = None
+    """The workbook's sheet, where several have these columns."""
+    encoding: str | None = None
+    """The code page of a text file that is neither Unicode nor cp1252, such as `cp1251`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where numbers such as 1.234 leave it open."""
+
+
+class ConnectionTable(Table):
+    bus: BusName
+    """The member's bus: its name or, in a pandapower file, its index."""
+    power_factor: float = Field(1, ge=0.5, le=1)
+    """Below 1, the member draws reactive power while it imports and gives it while it exports."""
+
+
+class FeederTable(Table):
+    file: str | None = Field(None, min_length=1)
+    """A pandapower JSON file, relative to this TOML file."""
+    background: bool = True
+    """Whether the file's own loads, static generators and storage count."""
+    voltage_kv: float | None = Field(None, ge=0.01, le=1500)
+    """With `lines`: the nominal line-to-line voltage."""
+    source: BusName | None = None
+    """With `lines`: the utility's bus."""
+    source_voltage_pu: Voltage | None = None
+    """The voltage that the utility holds at its bus: 1, or the file's, if left out."""
+    lines: list[LineTable] | RowsFile | None = None
+    """The lines, or a file of them. A transformer is a line, referred to `voltage_kv`."""
+    loads: list[LoadTable] | RowsFile = Field([])
+    """Background power that no member controls, or a file of it."""
+    min_voltage_pu: Voltage | None = None
+    """The least voltage at every bus but the source; no limit if left out."""
+    max_voltage_pu: Voltage | None = None
+    """The greatest voltage at every bus but the source; no limit if left out."""
+    margin: float = Field(0, ge=0, lt=1)
+    """The share of every rating that plans leave free for forecast errors."""
+    margin_pu: float = Field(0, ge=0, le=0.5)
+    """How far inside the voltage limits plans stay."""
+    members: dict[str, ConnectionTable]
+    """Each member's bus, as NAME = { bus = "18" }."""
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        for key in ("lines", "voltage_kv", "source"):
+            if self.file is not None and getattr(self, key) is not None:
+                raise KeyProblem(key, "cannot go with file, which states it; remove one of them")
+            if self.file is None and getattr(self, key) is None:
+                raise KeyProblem(key, "is missing; add it, or name a pandapower file in file")
+        if self.file is None and not self.background:
+            raise KeyProblem("background", "applies only to a pandapower file; remove it")
+        if self.lines == []:
+            raise KeyProblem("lines", "is empty; give at least one line")
+        if self.min_voltage_pu is not None and self.max_voltage_pu is not None:
+            require_order(self, "min_voltage_pu", "max_voltage_pu")
+            if 2 * self.margin_pu > self.max_voltage_pu - self.min_voltage_pu:
+                raise KeyProblem("margin_pu", "leaves no voltage between the limits; lower it")
+        return self
+
+    def check_members(self, microgrids: Sequence[str]) -> None:
+        """For the validator of the whole file."""
+        for name in self.members:
+            if name not in microgrids:
+                advice = did_you_mean(name, microgrids, "add it there, or use one of")
+                raise KeyProblem(f"feeder.members.{name}", f"is not in microgrids; {advice}")
+        for name in microgrids:
+            if name not in self.members:
+                raise KeyProblem("feeder.members", f'lacks {name}; add {name} = {{ bus = "..." }}')
