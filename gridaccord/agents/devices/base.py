@@ -11,8 +11,8 @@ from pydantic import Field, field_validator
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
-from gridaccord.series.load import PowerProfile, load_power
-from gridaccord.series.spec import PowerSeries
+from gridaccord.series.load import PowerProfile, load_power, load_values
+from gridaccord.series.spec import OverTime, PowerSeries, Quantity
 from gridaccord.tables import Table
 
 Numbers = dict[str, float]
@@ -78,7 +78,7 @@ class Moment:
     actual_kw: Mapping[str, float]
     passive: bool = False
     unsupplied_kw: float = 0.0
-    """Planned charging for which there is no power, even with all load shed."""
+    """Power that is lacking: with all load shed, or before any is if the device `gives_way`."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,8 @@ class Cost:
     quadratic: float = 0.0
     billed: bool = True
     """False for a penalty that steers the plan but that nobody pays."""
+    planned: Floats | float | None = None
+    """What a plan takes `linear` to be, where that differs from the bill."""
 
 
 @dataclass(frozen=True)
@@ -175,6 +177,8 @@ class Device(Generic[Spec]):
     required: ClassVar[bool] = False
     held_in_real_time: ClassVar[tuple[str, ...]] = ()
     """Variables that keep their planned value while a miss is balanced locally."""
+    gives_way: ClassVar[bool] = False
+    """Before any load is shed, `realise` is asked to cut back by `moment.unsupplied_kw`."""
     totals: tuple[str, ...] = ()
     """Those of its columns that steps.csv adds up, beyond the ones that every microgrid has."""
     dark_at_night: ClassVar[bool] = False
@@ -189,6 +193,27 @@ class Device(Generic[Spec]):
         self.profile: PowerProfile | None = None
         if isinstance(spec, PowerSeries) and spec.has_values:
             self.profile = load_power(spec, clock, origin)
+        self.notes: list[str] = []
+        """What it assumed or left out while reading; `gridaccord check` prints these."""
+        self.file_values: dict[str, Floats] = {}
+        """What it read from files, by key. A run resumes only if these are unchanged."""
+
+    def over_time(
+        self,
+        key: str,
+        quantity: Quantity,
+        *,
+        least: float | None = None,
+        most: float | None = None,
+    ) -> Floats:
+        """A value for each step of the run, from the `OverTime` key of its table."""
+        given: OverTime = getattr(self.spec, key)
+        origin = self.origin.child(key)
+        loaded = load_values(given, self.clock, origin, quantity, least=least, most=most)
+        self.notes += [f"{key}: {note}" for note in loaded.notes]
+        if hasattr(given, "file"):
+            self.file_values[key] = loaded.values
+        return loaded.values
 
     def initial_state(self) -> Numbers:
         return {}

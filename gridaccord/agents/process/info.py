@@ -4,23 +4,14 @@ import hashlib
 from functools import cache
 from importlib.metadata import version
 
-from gridaccord.agents.forecaster import forecaster_file
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.clock import Clock
+from gridaccord.plugins import referenced_file
 from gridaccord.protocol.messages import Rules
 from gridaccord.store.documents import Info, common_info, fingerprint
 
 
 def agent_info(microgrid: Microgrid, clock: Clock, rules: Rules, run_id: str) -> Info:
-    series = {
-        key: fingerprint(profile.actual_kw, profile.forecast_kw)
-        for key, profile in microgrid.profiles.items()
-    }
-    for _, key, table in microgrid.spec.device_specs():
-        if reference := getattr(table, "forecaster", None):
-            file = forecaster_file(reference, microgrid.path)
-            code = file.read_bytes() + reference.rpartition(":")[2].encode() if file else None
-            series[f"{key}.forecaster"] = hashlib.sha256(code or reference.encode()).hexdigest()
     spec = microgrid.spec.model_dump(mode="json")
     return {
         **common_info(run_id, microgrid.name, clock, rules, solver_versions()),
@@ -34,8 +25,26 @@ def agent_info(microgrid: Microgrid, clock: Clock, rules: Rules, run_id: str) ->
             for device in microgrid.devices
         ],
         "spec": spec,
-        "series": series,
+        "series": _fingerprints(microgrid),
     }
+
+
+def _fingerprints(microgrid: Microgrid) -> dict[str, str]:
+    """Of everything that the TOML file only points to."""
+    found = {}
+    for device in microgrid.devices:
+        if profile := device.profile:
+            found[device.key] = fingerprint(profile.actual_kw, profile.forecast_kw)
+            if len(profile.past_kw):
+                found[f"{device.key}.history"] = fingerprint(profile.past_kw)
+        for key, values in device.file_values.items():
+            found[f"{device.key}.{key}"] = fingerprint(values)
+        if reference := getattr(device.spec, "forecaster", None):
+            file = referenced_file(reference, microgrid.path.parent)
+            code = file.read_bytes() + reference.rpartition(":")[2].encode() if file else None
+            digest = hashlib.sha256(code or reference.encode())
+            found[f"{device.key}.forecaster"] = digest.hexdigest()
+    return found
 
 
 @cache
