@@ -16,10 +16,15 @@ def sample(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "sample")
 
 
+def within(new, old):
+    """What `new` holds under the keys of `old`, at every depth."""
+    return {key: within(new[key], old[key]) for key in old} if isinstance(old, dict) else new
+
+
 def test_a_run_folder_opens_with_all_its_figures(sample):
     written = json.loads((sample / "run" / "summary.json").read_text())
     run = Run.open(sample / "run")
-    assert {key: run.summary[key] for key in written} == written
+    assert within(run.summary, written) == written
     rows = read_rows(sample / "run" / "agents" / "homes" / "steps.csv")
     assert run.microgrid("homes")["cost"].tolist() == [float(row["cost"]) for row in rows]
 

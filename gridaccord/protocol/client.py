@@ -11,7 +11,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from gridaccord.protocol.addresses import Address
-from gridaccord.protocol.codec import MAX_FRAME_BYTES, SetupError, decode_downward, encode
+from gridaccord.protocol.codec import MAX_DOWNWARD_BYTES, SetupError, decode_downward, encode
 from gridaccord.protocol.keys import AgentKeys
 from gridaccord.protocol.messages import Alive, Downward, Hello, Upward, Welcome
 
@@ -21,10 +21,12 @@ REDIAL_SECONDS = 0.2
 # One handshake may fail because the operator died in the middle of it.
 FAILED_HANDSHAKES_TO_GIVE_UP = 5
 _OPTIONS = {
-    zmq.MAXMSGSIZE: MAX_FRAME_BYTES,
+    zmq.MAXMSGSIZE: MAX_DOWNWARD_BYTES,
     zmq.LINGER: 0,
     zmq.CONNECT_TIMEOUT: 3000,
     zmq.HANDSHAKE_IVL: HANDSHAKE_SECONDS * 1000,
+}
+_HEARTBEATS = {
     zmq.HEARTBEAT_IVL: 1000,
     zmq.HEARTBEAT_TIMEOUT: DEAD_LINK_SECONDS * 1000,
     zmq.HEARTBEAT_TTL: DEAD_LINK_SECONDS * 1000,
@@ -41,12 +43,17 @@ _EVENTS = (
 class Client:
     """One thread receives and sends. Another may call `send_alive` at any time."""
 
-    def __init__(self, address: Address, name: str, keys: AgentKeys | None) -> None:
+    def __init__(
+        self, address: Address, name: str, keys: AgentKeys | None, heartbeats: bool = True
+    ) -> None:
+        self._options = _OPTIONS | _HEARTBEATS if heartbeats else _OPTIONS
         self.seconds = 0.0
         """Processor time spent encoding, sending, receiving and decoding."""
         self.welcomed = False
         """Whether the operator has welcomed the present connection."""
         self.on_trouble: Callable[[str], None] = lambda text: None
+        self.features: list[str] | None = None
+        """Named in the Hellos of the present connection, once its operator has asked."""
         self._address, self._name, self._keys = address, name, keys
         self._lock = threading.RLock()
         self._context = zmq.Context()
@@ -85,7 +92,7 @@ class Client:
         self.seconds += time.thread_time() - began
 
     def say_hello(self) -> None:
-        self.send(Hello(name=self._name))
+        self.send(Hello(name=self._name, features=self.features))
 
     def send_alive(self) -> None:
         """Does nothing while the other thread waits for a message, for then no reply is due."""
@@ -99,7 +106,7 @@ class Client:
     def _dial(self) -> None:
         """Each connection gets a new socket, so nothing meant for an old one is left in a queue."""
         self._socket = socket = self._context.socket(zmq.DEALER)
-        for option, value in _OPTIONS.items():
+        for option, value in self._options.items():
             socket.set(option, value)
         socket.ipv6 = self._address.host.version == 6
         if self._keys:
@@ -115,7 +122,7 @@ class Client:
         self.say_hello()
 
     def _hang_up(self) -> None:
-        self.welcomed = False
+        self.welcomed, self.features = False, None
         if not self._socket.closed:
             self._socket.disable_monitor()
             self._monitor.close(linger=0)

@@ -20,10 +20,11 @@ class WrongVersion(BadMessage):
     pass
 
 
-# Over twice an offer for the longest window.
+# Over twice an offer for the longest window, but for hindsight's, which may fill a frame.
 MAX_UPWARD_BYTES = 256 * 1024
 # ZeroMQ closes a connection that announces a larger frame, before reading it.
-MAX_FRAME_BYTES = 1024 * 1024
+MAX_FRAME_BYTES = 2 * 1024 * 1024
+MAX_DOWNWARD_BYTES = 8 * 1024 * 1024
 
 _UPWARD: TypeAdapter[Upward] = TypeAdapter(Annotated[Upward, Field(discriminator="type")])
 _DOWNWARD: TypeAdapter[Downward] = TypeAdapter(Annotated[Downward, Field(discriminator="type")])
@@ -35,9 +36,9 @@ def encode(message: Message) -> bytes:
     return message.__pydantic_serializer__.to_json(message)
 
 
-def decode_upward(data: bytes) -> Upward:
-    if len(data) > MAX_UPWARD_BYTES:
-        raise BadMessage(f"it has {len(data)} bytes, and the limit is {MAX_UPWARD_BYTES}")
+def decode_upward(data: bytes, most_bytes: int = MAX_UPWARD_BYTES) -> Upward:
+    if len(data) > most_bytes:
+        raise BadMessage(f"it has {len(data)} bytes, and the limit is {most_bytes}")
     return _decode(_UPWARD, data)
 
 

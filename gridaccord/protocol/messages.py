@@ -1,22 +1,32 @@
 """Everything that may cross the wire. docs/protocol.md describes it for authors of agents."""
 
-from typing import Annotated, Final, Literal
+from typing import Annotated, Any, Final, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 PROTOCOL_VERSION: Final = 1
 MAX_WINDOW_STEPS: Final = 2016
+MAX_HINDSIGHT_STEPS: Final = 366 * 96
+"""The one window of strategy `hindsight` may be a year of quarter-hours."""
 MAX_POWER_KW: Final = 1e10
 
-Strategy = Literal["dmpc", "dda", "none"]
+Strategy = Literal["dmpc", "dda", "none", "rules", "alone", "hindsight"]
+Settlement = Literal["scheduled", "metered"]
 Engine = Literal["fast", "reference"]
 Balancing = Literal["utility", "local"]
 RoundKind = Literal["relax", "commit", "refine", "regret", "paper"]
+FEATURES: Final = ("metered", "outage", "rules", "hindsight", "trace")
+"""What a run may ask of an agent beyond the basic protocol."""
 
 Count = Annotated[int, Field(ge=0)]
 PowerKw = Annotated[float, Field(ge=0, le=MAX_POWER_KW)]
-Curve = Annotated[list[float], Field(min_length=1, max_length=MAX_WINDOW_STEPS)]
-PowerCurve = Annotated[list[PowerKw], Field(min_length=1, max_length=MAX_WINDOW_STEPS)]
+Curve = Annotated[list[float], Field(min_length=1, max_length=MAX_HINDSIGHT_STEPS)]
+PowerCurve = Annotated[list[PowerKw], Field(min_length=1, max_length=MAX_HINDSIGHT_STEPS)]
+
+
+def unsent(default: Any) -> Any:
+    """Leaves a field out of the JSON at this value, since peers of 0.1.0 would refuse it."""
+    return Field(exclude_if=lambda value: value == default)
 
 
 class Part(BaseModel):
@@ -48,6 +58,9 @@ class Rules(Part):
     regret_tolerance: float
     regret_floor: float
     solver_seconds: float
+    settlement: Annotated[Settlement, unsent("scheduled")] = "scheduled"
+    trace: Annotated[bool, unsent(False)] = False
+    """Each agent keeps its final plan of every window."""
 
 
 class Prices(Part):
@@ -99,6 +112,11 @@ class Settle(Message):
     export_kw: PowerKw
     absent: bool = False
     """The operator booked this step without the agent, from its last plan."""
+    least_net_kw: Annotated[float | None, unsent(None)] = None
+    most_net_kw: Annotated[float | None, unsent(None)] = None
+    """Bounds on the step's metered net import, to be kept as far as the devices allow."""
+    firm: Annotated[bool, unsent(False)] = False
+    """An outage: the bounds hold even where load must be shed."""
 
 
 class Refused(Message):
@@ -119,6 +137,8 @@ class Stop(Message):
 class Hello(Message):
     type: Literal["hello"] = "hello"
     name: Annotated[str, Field(min_length=1, max_length=64)]
+    features: Annotated[list[str] | None, Field(max_length=64), unsent(None)] = None
+    """Sent only to an operator that has refused a Hello without them."""
 
 
 class Alive(Message):
@@ -143,7 +163,10 @@ class Offer(Message):
 
 
 class Metered(Message):
-    """The step as the grid meter saw it: the booked exchange, plus any shortfall as import."""
+    """The step as the grid meter saw it.
+
+    Under scheduled settlement that is the booked exchange, plus any shortfall as import.
+    """
 
     type: Literal["metered"] = "metered"
     step: Count

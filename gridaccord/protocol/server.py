@@ -11,6 +11,7 @@ from zmq.utils import z85
 from gridaccord.protocol.addresses import Address, bind_address
 from gridaccord.protocol.codec import (
     MAX_FRAME_BYTES,
+    MAX_UPWARD_BYTES,
     BadMessage,
     SetupError,
     decode_upward,
@@ -60,6 +61,7 @@ class Server:
         self.seconds = 0.0
         """Processor time spent encoding, sending, receiving and decoding."""
         self.on_unknown_key: Callable[[str], None] = lambda host: None
+        self.most_message_bytes = MAX_UPWARD_BYTES
         self._owners = {key: name for name, key in keys.members.items()} if keys else None
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
@@ -71,6 +73,8 @@ class Server:
         self._doorman.linger = 0
         self._doorman.bind("inproc://zeromq.zap.01")
         if keys:
+            # libzmq documents that it consults the handler only for a socket with a domain.
+            self._socket.zap_domain = b"gridaccord"
             self._socket.curve_server = True
             self._socket.curve_secretkey = keys.secret_key.encode()
         self._poller = zmq.Poller()
@@ -122,7 +126,7 @@ class Server:
                 while self._socket.recv(copy=False).more:
                     pass
                 raise BadMessage("it has several frames; send one")
-            message = decode_upward(frame.bytes)
+            message = decode_upward(frame.bytes, self.most_message_bytes)
         except BadMessage as problem:
             message = problem
         self.seconds += time.thread_time() - began

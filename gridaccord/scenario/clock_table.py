@@ -2,11 +2,11 @@
 
 import re
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any, Self
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import MAX_WINDOW_STEPS
@@ -18,8 +18,44 @@ from gridaccord.wording import closest
 _MACHINE_ZONES = ("localtime", "posixrules")
 
 
+def _read_moment(moment: Any) -> Any:
+    if isinstance(moment, str):
+        try:
+            return datetime.fromisoformat(moment.strip())
+        except ValueError:
+            raise ValueError(
+                f'"{moment[:60]}" is no ISO time; write it as 2024-06-03T00:00:00'
+            ) from None
+    return datetime.combine(moment, time()) if type(moment) is date else moment
+
+
+Moment = Annotated[datetime, BeforeValidator(_read_moment)]
+
+
+def in_zone(moment: datetime, timezone: str, key: str) -> datetime:
+    """A time with no offset is local, unless a clock change leaves it in doubt."""
+    if moment.tzinfo is not None:
+        return moment
+    zone = ZoneInfo(timezone)
+    first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+    if first.timestamp() < second.timestamp():
+        raise KeyProblem(
+            key,
+            f"{moment} comes twice in {zone}, where the clocks go back; "
+            f"write {first.isoformat()} or {second.isoformat()}",
+        )
+    if first.timestamp() > second.timestamp():
+        later = first.astimezone(UTC).astimezone(zone).replace(tzinfo=None)
+        raise KeyProblem(
+            key,
+            f"{moment} does not exist in {zone}, where the clocks go forward; "
+            f"choose another time, such as {later.isoformat()}",
+        )
+    return first
+
+
 class ClockTable(Table):
-    start: datetime
+    start: Moment
     """The first step's start: local to the zone, or with an offset. A date means its midnight."""
     timezone: str = "UTC"
     """The IANA zone that days and task windows follow."""
@@ -31,18 +67,6 @@ class ClockTable(Table):
     """The length of a `dmpc` window."""
     seed: int = Field(0, ge=0, lt=2**63)
     """Seeds the forecast errors."""
-
-    @field_validator("start", mode="before")
-    @classmethod
-    def _read_start(cls, start: Any) -> Any:
-        if isinstance(start, str):
-            try:
-                return datetime.fromisoformat(start.strip())
-            except ValueError:
-                raise ValueError(
-                    f'"{start[:60]}" is no ISO time; write it as 2024-06-03T00:00:00'
-                ) from None
-        return datetime.combine(start, time()) if type(start) is date else start
 
     @field_validator("timezone")
     @classmethod
@@ -60,29 +84,11 @@ class ClockTable(Table):
             raise KeyProblem("start", f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}")
         if (self.start + timedelta(minutes=self.step_minutes * self.steps)).year > LAST_YEAR:
             raise KeyProblem("steps", f"takes the run past the year {LAST_YEAR}; lower it")
-        if self.start.tzinfo is None:
-            self._refuse_clock_change()
+        in_zone(self.start, self.timezone, "start")
         return self
 
-    def _refuse_clock_change(self) -> None:
-        zone = ZoneInfo(self.timezone)
-        first, second = (self.start.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
-        if first.timestamp() < second.timestamp():
-            raise KeyProblem(
-                "start",
-                f"{self.start} comes twice in {zone}, where the clocks go back; "
-                f"write {first.isoformat()} or {second.isoformat()}",
-            )
-        if first.timestamp() > second.timestamp():
-            later = first.astimezone(UTC).astimezone(zone).replace(tzinfo=None)
-            raise KeyProblem(
-                "start",
-                f"{self.start} does not exist in {zone}, where the clocks go forward; "
-                f"choose another time, such as {later.isoformat()}",
-            )
-
     def clock(self) -> Clock:
-        start = self.start.replace(tzinfo=self.start.tzinfo or ZoneInfo(self.timezone))
+        start = in_zone(self.start, self.timezone, "start")
         return Clock(
             start, self.timezone, self.step_minutes, self.steps, self.horizon_steps, self.seed
         )

@@ -46,7 +46,7 @@ def microgrid_path(scenario_path: Path, name: str) -> Path:
 
 
 MAX_NAME_LENGTH = 64
-PUBLIC_KEYS = (
+_RESERVED_KEYS = (
     "format_version",
     "microgrids",
     "clock",
@@ -55,7 +55,10 @@ PUBLIC_KEYS = (
     "coordination",
     "external",
 )
-_TAKEN = {"operator", "scenario", *PUBLIC_KEYS}
+SHARED_KEYS = ("community", "outage", "feeder")
+"""Tables of scenario.toml whose names a microgrid may have too."""
+PUBLIC_KEYS = (*_RESERVED_KEYS, *SHARED_KEYS)
+_TAKEN = {"operator", "scenario", *_RESERVED_KEYS}
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 

@@ -1,46 +1,34 @@
 """scenario.toml: everything the operator knows."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from gridaccord.arrays import Floats
+from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import (
-    MAX_POWER_KW,
+    MAX_HINDSIGHT_STEPS,
     MAX_WINDOW_STEPS,
     Balancing,
     Engine,
     Rules,
+    Settlement,
     Strategy,
 )
-from gridaccord.scenario.clock_table import ClockTable
+from gridaccord.scenario.clock_table import ClockTable, in_zone
 from gridaccord.scenario.locate import name_problem
-from gridaccord.scenario.sizes import MAX_MICROGRIDS, MAX_PRICE
-from gridaccord.series.spec import PriceColumn
-from gridaccord.tables import KeyProblem, Table, require_order
+from gridaccord.scenario.sizes import MAX_MICROGRIDS
+from gridaccord.scenario.supply_tables import CommunityTable, OutageTable, UtilityTable
+from gridaccord.tables import KeyProblem, Table
 from gridaccord.wording import did_you_mean
 
-Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
-
-
-class UtilityTable(Table):
-    a1: float = Field(ge=0, le=MAX_PRICE)
-    """The rise of the base price per kW of total net import, per kWh."""
-    a2: Price | list[Price] | PriceColumn
-    """The base price per kWh at zero load: a number, a list (a value a step) or a file column."""
-    min_kw: float = Field(0, ge=-MAX_POWER_KW, le=MAX_POWER_KW)
-    """The least total net import; negative lets the fleet export."""
-    max_kw: float | None = Field(None, ge=-MAX_POWER_KW, le=MAX_POWER_KW)
-    """The most total net import; no limit if left out."""
-
-    @model_validator(mode="after")
-    def _check_limits(self) -> Self:
-        if self.max_kw is not None:
-            require_order(self, "min_kw", "max_kw")
-        return self
+METHODS = ("admm", "paper", "central")
 
 
 class TariffTable(Table):
@@ -52,6 +40,10 @@ class TariffTable(Table):
     """The selling price over the base price."""
     imbalance_factor: float = Field(3, ge=0, le=1000)
     """The price of a real-time shortfall over the base price."""
+    settlement: Settlement = "scheduled"
+    """`scheduled` bills the booked exchange and any shortfall; `metered` bills the meter."""
+    congestion_rent: Literal["kept", "refunded"] = "kept"
+    """`refunded` returns in equal shares what members pay because a limit moved the price."""
 
     @model_validator(mode="after")
     def _check_spread(self) -> Self:
@@ -66,9 +58,12 @@ class TariffTable(Table):
 
 class CoordinationTable(Table):
     strategy: Strategy = "dmpc"
-    """Plan every step (`dmpc`), once a day (`dda`), or optimise nothing (`none`)."""
-    method: Literal["admm", "paper", "central"] = "admm"
-    """How a window is agreed. `central` is a yardstick, and is not private."""
+    """Plan every step (`dmpc`), once a day (`dda`), or optimise nothing (`none`). To compare
+    with: unaided equipment (`rules`), each member by itself (`alone`), and one window over the
+    whole run on actual values (`hindsight`)."""
+    method: str = "admm"
+    """How a window is agreed: `admm`, `paper`, your own as `FILE.py:NAME`, or `central`, which
+    is a yardstick and is not private."""
     engine: Engine = "fast"
     """`reference` solves every program through plain cvxpy and SCIP."""
     balancing: Balancing = "utility"
@@ -89,11 +84,26 @@ class CoordinationTable(Table):
     """A regret this small, in money, is always accepted."""
     solver_seconds: float = Field(60, gt=0)
     """The time limit of one integer solve."""
+    margin: float = Field(0, ge=0, le=0.5)
+    """The share of each shared limit that plans leave free for forecast errors."""
+    trace: bool = False
+    """Writes each round's prices and offers, and has each agent keep its final window plans."""
 
-    def rules(self) -> Rules:
+    @field_validator("method")
+    @classmethod
+    def _check_method(cls, method: str) -> str:
+        if method in METHODS or re.fullmatch(r".+:[^\W\d]\w*", method):
+            return method
+        advice = did_you_mean(method, METHODS, "give your own as FILE.py:NAME, or use one of")
+        if ".py" in method:
+            advice = "name the file and the class in it, as own_method.py:DualDecomposition"
+        raise ValueError(f'cannot be "{method[:60]}"; {advice}')
+
+    def rules(self, settlement: Settlement = "scheduled") -> Rules:
         _, load_kw, battery_kw, generator_kw = self.xi
         return Rules(
-            strategy=self.strategy,
+            # Planning alone asks nothing new of an agent: only the operator's prices differ.
+            strategy="dmpc" if self.strategy == "alone" else self.strategy,
             engine=self.engine,
             balancing=self.balancing,
             xi_load_kw=load_kw,
@@ -102,6 +112,8 @@ class CoordinationTable(Table):
             regret_tolerance=self.regret_tolerance,
             regret_floor=self.regret_floor,
             solver_seconds=self.solver_seconds,
+            settlement=settlement,
+            trace=self.trace,
         )
 
 
@@ -118,8 +130,12 @@ class ScenarioFile(Table):
     """The members. Each has a private NAME.toml beside this file, unless it is external."""
     clock: ClockTable
     """The time axis."""
-    utility: UtilityTable
-    """The utility's price and limits."""
+    utility: UtilityTable = UtilityTable(min_kw=None)
+    """The utility's price and limits. Left out, there are none."""
+    community: CommunityTable | None = None
+    """One contract on the fleet's net exchange, in place of the utility's a1 and a2."""
+    outage: list[OutageTable] = Field([])
+    """Times at which the utility neither gives nor takes."""
     tariff: TariffTable = TariffTable()
     """How retail prices follow from the base price."""
     coordination: CoordinationTable = CoordinationTable()
@@ -150,21 +166,101 @@ class ScenarioFile(Table):
             if name not in self.microgrids:
                 advice = did_you_mean(name, self.microgrids, "add it there, or use one of")
                 raise KeyProblem(f"external.{name}", f"is not in microgrids; {advice}")
-        if self.coordination.strategy != "dmpc" and not self.clock.days_fit_a_window():
+        strategy = self.coordination.strategy
+        if self.community and (self.utility.a1 or self.utility.a2 != 0):
+            raise KeyProblem(
+                "utility.a1" if self.utility.a1 else "utility.a2",
+                "cannot go with [community], whose buy and sell take its place; remove one of them",
+            )
+        if strategy == "hindsight" and self.clock.steps > MAX_HINDSIGHT_STEPS:
+            raise KeyProblem(
+                "clock.steps",
+                f"is above the {MAX_HINDSIGHT_STEPS:,} steps that strategy hindsight can plan at "
+                "once; lower it, or use longer steps",
+            )
+        if strategy in ("dda", "none") and not self.clock.days_fit_a_window():
             raise KeyProblem(
                 "clock.step_minutes",
                 f"makes a day longer than the limit of {MAX_WINDOW_STEPS:,} steps a plan; raise it",
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_outages(self) -> Self:
+        for place, (start, end) in enumerate(self.outage_times()):
+            if end.timestamp() <= start.timestamp():
+                raise KeyProblem(f"outage[{place}].end", "is not after start; correct one of them")
+        return self
+
+    def outage_times(self) -> list[tuple[datetime, datetime]]:
+        zone = self.clock.timezone
+        return [
+            (
+                in_zone(outage.start, zone, f"outage[{place}].start"),
+                in_zone(outage.end, zone, f"outage[{place}].end"),
+            )
+            for place, outage in enumerate(self.outage)
+        ]
+
+    def rules(self) -> Rules:
+        return self.coordination.rules(self.tariff.settlement)
+
+    def needed_features(self) -> dict[str, str]:
+        """What the run asks of an agent beyond the basic protocol, and the key that asks it."""
+        strategy = self.coordination.strategy
+        needs = {
+            "metered": self.tariff.settlement == "metered" and 'tariff.settlement = "metered"',
+            "outage": bool(self.outage) and "[[outage]]",
+            strategy: strategy in ("rules", "hindsight")
+            and f'coordination.strategy = "{strategy}"',
+            "trace": self.coordination.trace and "coordination.trace (--trace)",
+        }
+        return {feature: key for feature, key in needs.items() if key}
+
+
+@dataclass(frozen=True)
+class Outage:
+    first_step: int
+    end_step: int
+    """The first step after it."""
+    announced: bool
+
 
 @dataclass(frozen=True)
 class PublicScenario:
-    """A checked scenario.toml with its price series read."""
+    """A checked scenario.toml with its series read: each array has a value a step."""
 
     path: Path
     spec: ScenarioFile
     clock: Clock
     a2_per_kwh: Floats
-    a2_notes: tuple[str, ...] = ()
-    """What was done on request while reading the prices."""
+    notes: Mapping[str, tuple[str, ...]]
+    """What was done on request while reading a series, by its key."""
+    min_kw: Floats
+    max_kw: Floats
+    """The utility's limits, outages aside; infinite where there is none."""
+    community_buy: Floats | None
+    community_sell: Floats | None
+    outages: tuple[Outage, ...]
+
+    @property
+    def a2_notes(self) -> tuple[str, ...]:
+        return self.notes.get("utility.a2", ())
+
+    def series(self) -> dict[str, Floats | None]:
+        """Everything that may have come from a data file, by its key."""
+        return {
+            "utility.a2": self.a2_per_kwh,
+            "utility.min_kw": self.min_kw,
+            "utility.max_kw": self.max_kw,
+            "community.buy": self.community_buy,
+            "community.sell": self.community_sell,
+        }
+
+    def outage_flags(self, step: int, steps: int, *, known_only: bool = False) -> Flags:
+        """Which steps of a window lie in an outage; or in one that is known at its first step."""
+        flags = np.zeros(steps, dtype=bool)
+        for outage in self.outages:
+            if not known_only or outage.announced or outage.first_step <= step:
+                flags[max(outage.first_step - step, 0) : max(outage.end_step - step, 0)] = True
+        return flags

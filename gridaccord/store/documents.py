@@ -3,9 +3,11 @@
 import hashlib
 import json
 import platform
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+from pydantic import BaseModel
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
@@ -59,6 +61,27 @@ def common_info(
     }
 
 
+def spec_info(spec: BaseModel) -> Info:
+    """A TOML file's checked keys, and which of them differ from their defaults."""
+    return {"spec": spec.model_dump(mode="json"), "chosen_keys": list(_chosen_keys(spec, ""))}
+
+
+def _chosen_keys(table: BaseModel, prefix: str) -> Iterator[str]:
+    for name, field in type(table).model_fields.items():
+        value, key = getattr(table, name), prefix + (field.alias or name)
+        if value == field.get_default(call_default_factory=True):
+            continue
+        yield key
+        if isinstance(value, BaseModel):
+            yield from _chosen_keys(value, f"{key}.")
+        elif isinstance(value, dict):
+            yield from (f"{key}.{entry}" for entry in value)
+        elif isinstance(value, list):
+            for entry in value:
+                if isinstance(entry, BaseModel) and hasattr(entry, "name"):
+                    yield from _chosen_keys(entry, f"{key}.{entry.name}.")
+
+
 def refuse_changed_inputs(folder: Path, info: Info, source: Path) -> None:
     """Compare what a subfolder was started with against `info`, which was read from `source`."""
     path = folder / INFO_FILE
@@ -70,12 +93,15 @@ def refuse_changed_inputs(folder: Path, info: Info, source: Path) -> None:
             f"{folder}: holds {stored.get('name')!r} of run {stored.get('run_id')!r}, not "
             f"{info['name']!r} of run {info['run_id']!r}; give another folder with --out"
         )
+    chosen = set(info.get("chosen_keys", ()))
     # A later group follows from an earlier one, so it would only repeat the news.
     for group in (["spec"], ["clock", "rules"], ["series"]):
         changes = [
             change
             for part in group
-            for change in _changes(stored.get(part), info[part], "" if part == "spec" else part)
+            for change in _changes(
+                stored.get(part), info[part], "" if part == "spec" else part, chosen
+            )
         ]
         if changes:
             raise InputError(
@@ -91,19 +117,24 @@ def _bullets(changes: list[str]) -> str:
     return "\n".join(f"  {line}" for line in lines)
 
 
-def _changes(old: Any, new: Any, key: str) -> Iterator[str]:
+def _changes(old: Any, new: Any, key: str, chosen: Collection[str]) -> Iterator[str]:
     if old == new:
         return
     if _named(old) and _named(new):
         before, after = ({table["name"]: table for table in tables} for tables in (old, new))
-        if before == after:
+        if before.keys() == after.keys() and list(before) != list(after):
             yield f"{key} has its entries in another order"
-        yield from _changes(before, after, key)
+        for name in {**before, **after}:
+            yield from _changes(before.get(name), after.get(name), f"{key}.{name}", chosen)
     elif isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
+            child = f"{key}.{name}".lstrip(".")
+            if name not in old and child not in chosen:
+                # A key that an earlier release did not have, at its default.
+                continue
             # Data may move: `series` compares what is in them.
             if name not in ("file", "forecaster") or None in (old.get(name), new.get(name)):
-                yield from _changes(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+                yield from _changes(old.get(name), new.get(name), child, chosen)
     elif key.startswith("series."):
         yield f"{key.removeprefix('series.')}: the content of its file differs"
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):

@@ -43,6 +43,11 @@ def write_atomic(
 def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
+        # On macOS fsync stops at the drive's cache. Some file systems refuse the full kind.
+        if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
+            with suppress(OSError):
+                fcntl.fcntl(descriptor, full_sync)
+                return
         os.fsync(descriptor)
     finally:
         os.close(descriptor)

@@ -23,6 +23,9 @@ from gridaccord.store.documents import (
 from gridaccord.store.files import lock_folder, sync, write_atomic, writing_to
 
 CHECKPOINT_FILE = "checkpoint.json"
+WHOLE_RUN = "whole_run"
+"""A state's key for what is large and the same object at every step. It is written only once."""
+WHOLE_RUN_FILE = "whole_run.jsonl"
 
 
 class Extent(NamedTuple):
@@ -110,6 +113,8 @@ class Ledger:
         self.folder, self._durable = folder, durable
         self._points = [Point(0, dict.fromkeys(csv_files, Extent()), "null")]
         self._headers: dict[str, list[str]] = {}
+        self._whole_run: tuple[Extent, Any] = (Extent(), None)
+        """The last line of WHOLE_RUN_FILE, and where it ends."""
         if (folder / INFO_FILE).exists():
             self._points = read_points(folder)
             check_files(folder, self._points[-1])
@@ -123,7 +128,15 @@ class Ledger:
     @property
     def state(self) -> Any:
         """The state at the start of `next_step`; None at the start of the run."""
-        return json.loads(self._points[-1].state_json)
+        point = self._points[-1]
+        state = json.loads(point.state_json)
+        if isinstance(state, dict) and state.get(WHOLE_RUN) == WHOLE_RUN_FILE:
+            extent = point.files[WHOLE_RUN_FILE]
+            if extent != self._whole_run[0]:
+                lines = (self.folder / WHOLE_RUN_FILE).read_bytes()[: extent.size].splitlines()
+                self._whole_run = (extent, json.loads(lines[-1]))
+            state[WHOLE_RUN] = self._whole_run[1]
+        return state
 
     def begin(self, info: Info) -> None:
         """info.json comes last, so that a folder which has it also has a checkpoint."""
@@ -152,23 +165,32 @@ class Ledger:
         last = self._points[-1]
         with writing_to(self.folder):
             grown = {name: self._append(name, rows) for name, rows in csv_files.items() if rows}
-            self._save([last, Point(last.next_step + 1, last.files | grown, json.dumps(state))])
+            self._save([last, self._point(last.next_step + 1, last.files | grown, state)])
 
     def amend(self, state: Any) -> None:
         """Replace the state of the latest point."""
         last = self._points[-1]
         with writing_to(self.folder):
-            self._save([Point(last.next_step, last.files, json.dumps(state))])
+            self._save([self._point(last.next_step, last.files, state)])
 
     def drop_unfinished_rows(self) -> None:
         # Read again: an interrupt may have fallen between writing a checkpoint and noting it.
         self._points = read_points(self.folder)
-        for name, extent in self._points[-1].files.items():
+        for name, extent in ({WHOLE_RUN_FILE: Extent()} | self._points[-1].files).items():
             path = self.folder / name
             if not extent.size:
                 path.unlink(missing_ok=True)
             elif path.stat().st_size > extent.size:
                 os.truncate(path, extent.size)
+
+    def _point(self, next_step: int, files: dict[str, Extent], state: Any) -> Point:
+        if isinstance(state, dict) and (whole_run := state.get(WHOLE_RUN)) is not None:
+            extent = files.get(WHOLE_RUN_FILE, Extent())
+            if whole_run is not self._whole_run[1] or extent != self._whole_run[0]:
+                extent = self._grow(WHOLE_RUN_FILE, extent, f"{json.dumps(whole_run)}\n".encode())
+                self._whole_run = (extent, whole_run)
+            files, state = files | {WHOLE_RUN_FILE: extent}, state | {WHOLE_RUN: WHOLE_RUN_FILE}
+        return Point(next_step, files, json.dumps(state))
 
     def _save(self, points: list[Point]) -> None:
         write_points(self.folder, points, self._durable)
@@ -184,10 +206,16 @@ class Ledger:
             with path.open(newline="", encoding="utf-8") as csv_file:
                 self._headers[name] = list(map(unescape_text, next(csv.reader(csv_file))))
         header = self._headers[name]
-        if any(row.keys() != set(header) for row in rows):
-            raise RunError(f"{path}: has other columns than this gridaccord writes; start anew")
-        lines.extend([row[column] for column in header] for row in rows)
-        data = format_lines(lines).encode()
+        try:
+            # A file that an earlier release began goes on without the columns added since.
+            lines.extend([row[column] for column in header] for row in rows)
+        except KeyError:
+            problem = "has other columns than this gridaccord writes; start anew"
+            raise RunError(f"{path}: {problem}") from None
+        return self._grow(name, extent, format_lines(lines).encode())
+
+    def _grow(self, name: str, extent: Extent, data: bytes) -> Extent:
+        path = self.folder / name
         with path.open("ab") as file:
             file.write(data)
         if self._durable:

@@ -15,6 +15,8 @@ from gridaccord.store.files import LOCK_FILE, write_atomic
 
 RUNS = Path("runs")
 PROCESSES_FILE = "processes.json"
+STUDY_FILE = "study.json"
+SUBFOLDERS = ("operator", "agents", "external")
 RUN_PARTS = ("operator", "agents", "summary.json", "report.html", PROCESSES_FILE)
 
 
@@ -44,6 +46,8 @@ def scenario_name(path: Path) -> str:
 def choose_run_folder(scenario: Path, out: Path | str | None, resume: bool) -> RunFolder:
     """Writes nothing. An existing run is never taken for a new one."""
     name = scenario_name(scenario)
+    if out is not None:
+        _refuse_others_folder(Path(out))
     if not resume:
         run_id = _new_run_id(name)
         path = RUNS / run_id if out is None else Path(out)
@@ -67,6 +71,20 @@ def choose_run_folder(scenario: Path, out: Path | str | None, resume: bool) -> R
         raise InputError(f"{path}: holds no run to resume; check --out, or leave out --resume")
     # The run was killed before it had written anything.
     return RunFolder(path, _new_run_id(name))
+
+
+def _refuse_others_folder(path: Path) -> None:
+    """A study's report, and the files of a run's processes, must not be written over."""
+    if (path / STUDY_FILE).exists():
+        raise InputError(f"{path}: is a study's folder; give another --out")
+    whole = path.resolve()
+    for run in whole.parents:
+        if whole.relative_to(run).parts[0] in SUBFOLDERS and _holds_a_run(run):
+            raise InputError(f"{path}: is part of the run in {run}; give another --out")
+
+
+def _holds_a_run(path: Path) -> bool:
+    return (path / "operator" / INFO_FILE).exists() or any(path.glob(f"agents/*/{INFO_FILE}"))
 
 
 def _was_claimed(path: Path) -> bool:

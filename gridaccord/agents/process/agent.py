@@ -20,7 +20,7 @@ from gridaccord.protocol.addresses import Address
 from gridaccord.protocol.client import Client
 from gridaccord.protocol.codec import BadMessage, SetupError, WrongVersion, quoted
 from gridaccord.protocol.keys import AgentKeys
-from gridaccord.protocol.messages import Offer, Plan, Refused, Request, Stop, Welcome
+from gridaccord.protocol.messages import FEATURES, Offer, Plan, Refused, Request, Stop, Welcome
 from gridaccord.store.run_folder import RUNS, RunFolder
 
 
@@ -57,6 +57,10 @@ class AgentJob:
         None
     )
     """Called with a committed step, before the operator hears of it."""
+    tick_seconds: float = TICK_SECONDS
+    """How often an idle agent wakes, and a busy one sends Alive."""
+    heartbeats: bool = True
+    """Whether to probe the link. On loopback the system itself reports a dead peer."""
 
 
 def run_agent(job: AgentJob, must_leave: Callable[[], bool] = lambda: False) -> Stop:
@@ -64,7 +68,7 @@ def run_agent(job: AgentJob, must_leave: Callable[[], bool] = lambda: False) -> 
 
     Leave with `os._exit` afterwards if that thread is still in a solve.
     """
-    client = Client(job.address, job.path.stem, job.keys)
+    client = Client(job.address, job.path.stem, job.keys, job.heartbeats)
     agent = Agent(job, client)
     outcome: Future[Stop] = Future()
 
@@ -79,7 +83,7 @@ def run_agent(job: AgentJob, must_leave: Callable[[], bool] = lambda: False) -> 
     worker = threading.Thread(target=work, name="ems", daemon=True)
     worker.start()
     try:
-        while not wait([outcome], TICK_SECONDS).done:
+        while not wait([outcome], job.tick_seconds).done:
             if must_leave():
                 return Stop(outcome="interrupted")
             client.send_alive()
@@ -114,7 +118,7 @@ class Agent:
             raise RunError(f"{self._job.address} sent a bad message: {error}") from None
 
     def _take_a_message(self) -> Stop | None:
-        message = self._client.receive(TICK_SECONDS)
+        message = self._client.receive(self._job.tick_seconds)
         if isinstance(message, Stop):
             return message
         if isinstance(message, Welcome):
@@ -172,6 +176,10 @@ class Agent:
         text = f"the operator at {self._job.address} refused: {quoted(refusal.reason)}"
         if self._client.welcomed or refusal.code == "bad_message":
             self._observer.notice(text)
+            return
+        if refusal.code == "version" and self._client.features is None:
+            self._client.features = list(FEATURES)
+            self._client.say_hello()
             return
         if refusal.code != "name_in_use":
             raise InputError(text)

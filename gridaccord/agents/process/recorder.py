@@ -9,16 +9,19 @@ from gridaccord.agents.planning.ems import Ems
 from gridaccord.agents.process.info import agent_info
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import Metered, Offer, Plan, Rules, Settle
-from gridaccord.store.ledger import Ledger, open_ledger
+from gridaccord.store.ledger import Ledger, Rows, open_ledger
 from gridaccord.store.run_folder import RunFolder, Stopwatch, write_timings
 
 
 class AgentRecorder:
     def __init__(self, ems: Ems, ledger: Ledger) -> None:
+        self._trace = ems.planner.rules.trace
         self.ems = ems
         self.ledger = ledger
         self.solving = Stopwatch()
         self.files = Stopwatch()
+        self.last_rows: dict[str, Rows] = {}
+        """What the latest step added to each CSV file."""
         self._first_state = ems.state()
 
     def rewind(self, step: int) -> None:
@@ -35,12 +38,19 @@ class AgentRecorder:
         with self.solving:
             metered, row = self.ems.settle(request)
         with self.files:
-            self.ledger.commit({"steps.csv": [row]}, self.ems.state())
+            self.last_rows = {"steps.csv": [row]}
+            if self._trace:
+                self.last_rows["plans.csv"] = self.ems.window_rows()
+            self.ledger.commit(self.last_rows, self.ems.state())
         return metered, row
 
     def write_timings(self, **seconds: float) -> None:
         files, solving = self.files.seconds, self.solving.seconds
         write_timings(self.ledger.folder, **seconds, files=files, solving=solving)
+
+
+def agent_csv_files(rules: Rules) -> list[str]:
+    return ["steps.csv", "plans.csv"] if rules.trace else ["steps.csv"]
 
 
 @contextmanager
@@ -49,5 +59,5 @@ def open_agent_recorder(
 ) -> Iterator[AgentRecorder]:
     info = agent_info(microgrid, clock, rules, run.run_id)
     folder = run.agent(microgrid.name)
-    with open_ledger(folder, ["steps.csv"], info, microgrid.path, run.durable) as ledger:
+    with open_ledger(folder, agent_csv_files(rules), info, microgrid.path, run.durable) as ledger:
         yield AgentRecorder(Ems(microgrid, clock, rules), ledger)

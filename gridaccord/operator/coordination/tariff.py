@@ -11,6 +11,8 @@ from gridaccord.scenario.public import PublicScenario
 
 @dataclass(frozen=True)
 class Tariff:
+    """Arrays have a value a step."""
+
     a1: float
     a2: Floats
     price_slope: float
@@ -18,24 +20,40 @@ class Tariff:
     buy_factor: float
     sell_factor: float
     imbalance_factor: float
-    min_kw: float
-    max_kw: float
+    min_kw: Floats
+    max_kw: Floats
+    """The limits that plans keep: less the margin, and zero in an outage that is known."""
     step_hours: float
+    community_buy: Floats | None = None
+    community_sell: Floats | None = None
+    alone: bool = False
+    """Each member has the community's contract by itself."""
 
     @classmethod
     def for_window(cls, scenario: PublicScenario, step: int, steps: int) -> "Tariff":
-        utility, tariff = scenario.spec.utility, scenario.spec.tariff
-        marginal = tariff.pricing == "marginal"
+        spec, span = scenario.spec, slice(step, step + steps)
+        marginal = spec.tariff.pricing == "marginal"
+        one_price = marginal or spec.community is not None
+        min_kw, max_kw = scenario.min_kw[span], scenario.max_kw[span]
+        if spec.coordination.margin:
+            min_kw, max_kw = _narrowed(min_kw, max_kw, spec.coordination.margin)
+        if scenario.outages:
+            out = scenario.outage_flags(step, steps, known_only=True)
+            min_kw, max_kw = np.where(out, 0.0, min_kw), np.where(out, 0.0, max_kw)
+        buy, sell = scenario.community_buy, scenario.community_sell
         return cls(
-            a1=utility.a1,
-            a2=scenario.a2_per_kwh[step : step + steps],
-            price_slope=2 * utility.a1 if marginal else utility.a1,
-            buy_factor=1.0 if marginal else tariff.buy_factor,
-            sell_factor=1.0 if marginal else tariff.sell_factor,
-            imbalance_factor=tariff.imbalance_factor,
-            min_kw=float(utility.min_kw),
-            max_kw=np.inf if utility.max_kw is None else utility.max_kw,
+            a1=spec.utility.a1,
+            a2=scenario.a2_per_kwh[span],
+            price_slope=2 * spec.utility.a1 if marginal else spec.utility.a1,
+            buy_factor=1.0 if one_price else spec.tariff.buy_factor,
+            sell_factor=1.0 if one_price else spec.tariff.sell_factor,
+            imbalance_factor=spec.tariff.imbalance_factor,
+            min_kw=min_kw,
+            max_kw=max_kw,
             step_hours=scenario.clock.step_hours,
+            community_buy=None if buy is None else buy[span],
+            community_sell=None if sell is None else sell[span],
+            alone=spec.coordination.strategy == "alone",
         )
 
     @property
@@ -44,12 +62,18 @@ class Tariff:
         return self.buy_factor * self.step_hours
 
     def base(self, utility_kw: Floats) -> Floats:
-        return self.price_slope * utility_kw + self.a2
+        if self.community_buy is None or self.community_sell is None:
+            return self.price_slope * utility_kw + self.a2
+        if self.alone:
+            return self.community_buy.copy()
+        return np.where(utility_kw >= 0, self.community_buy, self.community_sell)
 
     def buy(self, base: Floats) -> Floats:
         return base + (self.buy_factor - 1) * np.abs(base)
 
     def sell(self, base: Floats) -> Floats:
+        if self.alone and self.community_buy is not None and self.community_sell is not None:
+            return self.community_sell + (base - self.community_buy)
         return base - (1 - self.sell_factor) * np.abs(base)
 
     def imbalance(self, base: Floats) -> Floats:
@@ -67,6 +91,10 @@ class Tariff:
         return utility_kw - allowed_kw
 
     def generation_cost(self, utility_kw: Floats) -> Floats:
+        """What the utility's power costs: (24), or the community's bill."""
+        if self.community_buy is not None and self.community_sell is not None:
+            price = np.where(utility_kw >= 0, self.community_buy, self.community_sell)
+            return price * utility_kw * self.step_hours
         return (self.a1 * utility_kw + self.a2) * utility_kw * self.step_hours
 
     def utility_cost(self, net_import_kw: Floats, base: Floats) -> Floats:
@@ -77,5 +105,16 @@ class Tariff:
 
     def supply_potential(self, utility_kw: Floats) -> Floats:
         """The utility's term of the potential: the buying price, integrated over the load."""
+        if self.community_buy is not None:
+            return self.generation_cost(utility_kw)
         area = (self.price_slope * utility_kw / 2 + self.a2) * utility_kw
         return self.buy_factor * area * self.step_hours
+
+
+def _narrowed(min_kw: Floats, max_kw: Floats, margin: float) -> tuple[Floats, Floats]:
+    """Each limit moves inward by a share of its size; two that would cross meet halfway."""
+    low_kw = min_kw * (1 + margin * np.sign(min_kw))
+    high_kw = max_kw * (1 - margin * np.sign(max_kw))
+    crossed = low_kw > high_kw
+    low_kw[crossed] = high_kw[crossed] = (min_kw[crossed] + max_kw[crossed]) / 2
+    return low_kw, high_kw

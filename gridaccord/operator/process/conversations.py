@@ -5,7 +5,7 @@ crash or a cut, it is sent back to the start of the step and asked them again, o
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from gridaccord.protocol.codec import BadMessage, WrongVersion, quoted
@@ -48,8 +48,15 @@ class Member:
 
 class Conversations:
     def __init__(
-        self, server: Server, members: list[Member], welcome: Welcome, notice: Callable[[str], None]
+        self,
+        server: Server,
+        members: list[Member],
+        welcome: Welcome,
+        notice: Callable[[str], None],
+        needs: Mapping[str, str] = {},
     ) -> None:
+        """`needs` holds the features that the run asks of an agent, each with the key that does."""
+        self._needs = needs
         self.members = {member.name: member for member in members}
         self.owing: set[Member] = set()
         """Members that the operator is waiting for."""
@@ -76,7 +83,7 @@ class Conversations:
         if member and owner not in (None, member.name):
             member = None
         if isinstance(message, Hello):
-            self._admit(link, owner, message.name)
+            self._admit(link, owner, message)
         elif isinstance(message, WrongVersion):
             self._refuse(link, owner, Refused(code="version", reason=str(message)))
         elif isinstance(message, BadMessage):
@@ -95,8 +102,8 @@ class Conversations:
             self._unlink(member)
         return member.link is not None
 
-    def _admit(self, link: bytes, owner: str | None, name: str) -> None:
-        member = self.members.get(name)
+    def _admit(self, link: bytes, owner: str | None, hello: Hello) -> None:
+        name, member = hello.name, self.members.get(hello.name)
         if owner not in (None, name):
             reason = f"the key belongs to {owner}, not to {quoted(name)}; use the microgrid's own"
             self._refuse(link, owner, Refused(code="wrong_key", reason=reason))
@@ -105,6 +112,8 @@ class Conversations:
             self._refuse(link, owner, Refused(code="unknown_name", reason=reason))
         elif owner is None and self._by_link.get(link, member) is not member:
             self._refuse_message(link, name, "this connection has joined under another name")
+        elif lacking := [need for need in self._needs if need not in (hello.features or ())]:
+            self._ask_for_features(link, member, hello, lacking)
         else:
             taken = Refused(code="name_in_use", reason=f"two agents call themselves {name}")
             # Telling the first one also shows whether its connection still exists.
@@ -116,6 +125,22 @@ class Conversations:
                 self._unlink(self._by_link[link])
             member.link, self._by_link[link] = link, member
             self._start_over(member)
+
+    def _ask_for_features(
+        self, link: bytes, member: Member, hello: Hello, lacking: list[str]
+    ) -> None:
+        keys = ", ".join(self._needs[feature] for feature in lacking)
+        reason = (
+            f"the scenario has {keys}, which this agent does not support. Upgrade it to gridaccord "
+            f"0.2 or later; an agent of your own must name the features {', '.join(lacking)}"
+        )
+        # An agent that has them now names them, so only silence would make this news.
+        member.fault = reason
+        refusal = Refused(code="version", reason=reason)
+        if hello.features is None:
+            self._server.send(link, refusal)
+        else:
+            self._refuse(link, member.name, refusal)
 
     def _start_over(self, member: Member) -> None:
         if member.absent and not member.in_touch:

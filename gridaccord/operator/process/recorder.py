@@ -9,7 +9,7 @@ from gridaccord.errors import InputError
 from gridaccord.operator.coordination.market import Market
 from gridaccord.operator.coordination.rounds import OperatorObserver
 from gridaccord.scenario.public import PublicScenario
-from gridaccord.store.documents import Info, common_info, fingerprint
+from gridaccord.store.documents import Info, common_info, fingerprint, spec_info
 from gridaccord.store.ledger import Ledger, open_ledger
 from gridaccord.store.run_folder import RunFolder, Stopwatch, scenario_name, write_timings
 
@@ -74,12 +74,12 @@ def open_operator_recorder(scenario: PublicScenario, run: RunFolder) -> Iterator
 def operator_info(scenario: PublicScenario, run_id: str) -> Info:
     spec = scenario.spec
     return {
-        **common_info(run_id, "operator", scenario.clock, spec.coordination.rules()),
+        **common_info(run_id, "operator", scenario.clock, spec.rules()),
         "scenario": scenario_name(scenario.path),
         "microgrids": spec.microgrids,
         "method": spec.coordination.method,
-        "spec": spec.model_dump(mode="json"),
-        "series": {"utility.a2": fingerprint(scenario.a2_per_kwh)},
+        **spec_info(spec),
+        "series": {key: fingerprint(values) for key, values in scenario.series().items()},
     }
 
 

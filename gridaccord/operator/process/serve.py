@@ -8,6 +8,7 @@ from gridaccord.operator.coordination.rounds import OperatorObserver
 from gridaccord.operator.process.recorder import open_operator_recorder
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.operator.process.socket_fleet import SocketFleet
+from gridaccord.protocol.codec import MAX_FRAME_BYTES
 from gridaccord.protocol.messages import Stop, Welcome
 from gridaccord.protocol.server import Server
 from gridaccord.scenario.public import PublicScenario
@@ -52,10 +53,15 @@ def run_operator(
         welcome = Welcome(
             run_id=job.run.run_id,
             clock=scenario.clock.info(),
-            rules=scenario.spec.coordination.rules(),
+            rules=scenario.spec.rules(),
             next_step=first,
         )
-        fleet = SocketFleet(server, names, welcome, recorder, job.policy, observer, overseer.tick)
+        if welcome.rules.strategy == "hindsight":
+            server.most_message_bytes = MAX_FRAME_BYTES
+        needs = scenario.spec.needed_features()
+        fleet = SocketFleet(
+            server, names, welcome, recorder, job.policy, observer, overseer.tick, needs
+        )
         stop = Stop(outcome="failed", reason="the operator's terminal names the cause")
         try:
             overseer.listening()

@@ -27,6 +27,7 @@ class SocketFleet:
         policy: SilencePolicy,
         observer: OperatorObserver,
         on_tick: Callable[[], None],
+        needs: Mapping[str, str] = {},
     ) -> None:
         """`on_tick` runs several times a second while waiting, and may raise to end the run."""
         self._server, self._recorder, self._policy = server, recorder, policy
@@ -36,7 +37,7 @@ class SocketFleet:
             for name in names
             for missed in [recorder.missed.get(name, [])]
         ]
-        self._conversations = Conversations(server, members, welcome, observer.notice)
+        self._conversations = Conversations(server, members, welcome, observer.notice, needs)
         self._conversations.on_join = self._note_join
         self._members = self._conversations.members
         self._silent: set[Member] = set()
@@ -85,13 +86,15 @@ class SocketFleet:
         give_up, members = time.monotonic() + linger_seconds, self._members.values()
         # Those of a run that was killed just after its last step are still trying to rejoin.
         unheard = stop.outcome == "done" and not all(member.in_touch for member in members)
+        pause_seconds = TICK_SECONDS / 32
         while sum(self._conversations.send(member, stop) for member in members) or unheard:
             if time.monotonic() >= give_up:
                 return
-            pause_ends = time.monotonic() + TICK_SECONDS
-            while time.monotonic() < pause_ends:
-                if arrival := self._server.receive(TICK_SECONDS):
+            pause_ends = time.monotonic() + pause_seconds
+            while (left := pause_ends - time.monotonic()) > 0:
+                if arrival := self._server.receive(max(left, 0.001)):
                     self._server.send(arrival.link, stop)
+            pause_seconds = min(2 * pause_seconds, TICK_SECONDS)
 
     def _exchange(self, requests: Mapping[str, Request]) -> dict[str, Reply]:
         asked = [self._members[name] for name in requests if not self._members[name].absent]

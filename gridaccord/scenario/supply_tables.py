@@ -1,0 +1,50 @@
+"""The tables of scenario.toml that say what the fleet is supplied with, and when it is not."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from gridaccord.scenario.clock_table import Moment
+from gridaccord.scenario.sizes import FIRST_YEAR, LAST_YEAR, MAX_PRICE
+from gridaccord.series.spec import OverTime
+from gridaccord.tables import KeyProblem, Table, require_order
+
+
+class UtilityTable(Table):
+    a1: float = Field(0, ge=0, le=MAX_PRICE)
+    """The rise of the base price per kW of total net import, per kWh."""
+    a2: OverTime = 0
+    """The base price per kWh at zero load."""
+    min_kw: OverTime | None = 0
+    """The least total net import; negative lets the fleet export."""
+    max_kw: OverTime | None = None
+    """The most total net import; no limit if left out."""
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if all(isinstance(limit, int | float) for limit in (self.min_kw, self.max_kw)):
+            require_order(self, "min_kw", "max_kw")
+        return self
+
+
+class CommunityTable(Table):
+    buy: OverTime
+    """What the community pays per kWh while the fleet imports."""
+    sell: OverTime = 0
+    """What it earns per kWh while the fleet exports; at most `buy`."""
+
+
+class OutageTable(Table):
+    start: Moment
+    """When it begins: local to the run's zone, or with an offset."""
+    end: Moment
+    """When the supply is back. A step that is partly in an outage counts as wholly in it."""
+    announced: bool = False
+    """Whether plans know of it beforehand. If not, they learn of it and its end when it begins."""
+
+    @model_validator(mode="after")
+    def _check_years(self) -> Self:
+        for key, moment in (("start", self.start), ("end", self.end)):
+            if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+                raise KeyProblem(key, f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}")
+        return self
