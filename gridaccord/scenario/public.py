@@ -12,6 +12,8 @@ from pydantic import Field, field_validator, model_validator
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
+from gridaccord.feeder.feeder import Feeder
+from gridaccord.feeder.table import FeederTable
 from gridaccord.protocol.messages import (
     MAX_HINDSIGHT_STEPS,
     MAX_WINDOW_STEPS,
@@ -84,8 +86,6 @@ class CoordinationTable(Table):
     """A regret this small, in money, is always accepted."""
     solver_seconds: float = Field(60, gt=0)
     """The time limit of one integer solve."""
-    margin: float = Field(0, ge=0, le=0.5)
-    """The share of each shared limit that plans leave free for forecast errors."""
     trace: bool = False
     """Writes each round's prices and offers, and has each agent keep its final window plans."""
 
@@ -136,6 +136,8 @@ class ScenarioFile(Table):
     """One contract on the fleet's net exchange, in place of the utility's a1 and a2."""
     outage: list[OutageTable] = Field([])
     """Times at which the utility neither gives nor takes."""
+    feeder: FeederTable | None = None
+    """The public grid between the utility and the members. Left out, all are at one bus."""
     tariff: TariffTable = TariffTable()
     """How retail prices follow from the base price."""
     coordination: CoordinationTable = CoordinationTable()
@@ -166,6 +168,8 @@ class ScenarioFile(Table):
             if name not in self.microgrids:
                 advice = did_you_mean(name, self.microgrids, "add it there, or use one of")
                 raise KeyProblem(f"external.{name}", f"is not in microgrids; {advice}")
+        if self.feeder:
+            self.feeder.check_members(self.microgrids)
         strategy = self.coordination.strategy
         if self.community and (self.utility.a1 or self.utility.a2 != 0):
             raise KeyProblem(
@@ -242,6 +246,7 @@ class PublicScenario:
     community_buy: Floats | None
     community_sell: Floats | None
     outages: tuple[Outage, ...]
+    feeder: Feeder | None
 
     @property
     def a2_notes(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import numpy as np
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError, Origin
+from gridaccord.feeder.load import load_feeder
 from gridaccord.protocol.messages import MAX_POWER_KW
 from gridaccord.scenario.locate import PUBLIC_KEYS, SCENARIO_FILE, SHARED_KEYS, microgrid_path
 from gridaccord.scenario.overrides import (
@@ -65,7 +66,10 @@ def read_public(path: Path, public_overrides: Overrides = NO_OVERRIDES) -> Publi
         sell = load("community.sell", spec.community.sell, "price")
         _require_order(sell, buy, Origin(path, "community.sell"), "buy", clock)
     outages = _outages(spec, clock, notes)
-    return PublicScenario(path, spec, clock, a2, notes, min_kw, max_kw, buy, sell, outages)
+    feeder = None
+    if spec.feeder:
+        feeder = load_feeder(spec.feeder, spec.microgrids, clock, Origin(path, "feeder"))
+    return PublicScenario(path, spec, clock, a2, notes, min_kw, max_kw, buy, sell, outages, feeder)
 
 
 def _require_order(low: Floats, high: Floats, origin: Origin, high_key: str, clock: Clock) -> None:
@@ -132,8 +136,7 @@ def is_public_key(key: str, microgrids: Collection[object] = ()) -> bool:
     """Where a microgrid is named like a table, only that table's own keys are public."""
     head, _, rest = key.partition(".")
     if head in SHARED_KEYS and head in microgrids and rest:
-        field = ScenarioFile.model_fields.get(head)
-        tables = tables_in(field.annotation) if field else []
+        tables = tables_in(ScenarioFile.model_fields[head].annotation)
         return any(re.split(r"[.\[]", rest)[0] in table.model_fields for table in tables)
     return head.partition("[")[0] in PUBLIC_KEYS
 

@@ -19,6 +19,8 @@ class UtilityTable(Table):
     """The least total net import; negative lets the fleet export."""
     max_kw: OverTime | None = None
     """The most total net import; no limit if left out."""
+    margin: float = Field(0, ge=0, lt=1)
+    """The share of each limit that plans leave free for forecast errors."""
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:

@@ -35,8 +35,8 @@ class Tariff:
         marginal = spec.tariff.pricing == "marginal"
         one_price = marginal or spec.community is not None
         min_kw, max_kw = scenario.min_kw[span], scenario.max_kw[span]
-        if spec.coordination.margin:
-            min_kw, max_kw = _narrowed(min_kw, max_kw, spec.coordination.margin)
+        if spec.utility.margin:
+            min_kw, max_kw = _narrowed(min_kw, max_kw, spec.utility.margin)
         if scenario.outages:
             out = scenario.outage_flags(step, steps, known_only=True)
             min_kw, max_kw = np.where(out, 0.0, min_kw), np.where(out, 0.0, max_kw)

@@ -1,13 +1,16 @@
 """The operator's subfolder, and the one clock loop that every way of running goes through."""
 
+import hashlib
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from gridaccord.errors import InputError
+from gridaccord.errors import InputError, Origin
 from gridaccord.operator.coordination.market import Market
 from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.plugins import load_object, referenced_file
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.store.documents import Info, common_info, fingerprint, spec_info
 from gridaccord.store.ledger import Ledger, open_ledger
@@ -72,15 +75,30 @@ def open_operator_recorder(scenario: PublicScenario, run: RunFolder) -> Iterator
 
 
 def operator_info(scenario: PublicScenario, run_id: str) -> Info:
-    spec = scenario.spec
+    spec, feeder = scenario.spec, scenario.feeder
+    series = {key: fingerprint(values) for key, values in scenario.series().items()}
+    if feeder:
+        series["feeder"] = feeder.fingerprint()
+    if ":" in (method := spec.coordination.method):
+        series["coordination.method"] = _code_fingerprint(method, scenario.path)
     return {
         **common_info(run_id, "operator", scenario.clock, spec.rules()),
         "scenario": scenario_name(scenario.path),
         "microgrids": spec.microgrids,
         "method": spec.coordination.method,
         **spec_info(spec),
-        "series": {key: fingerprint(values) for key, values in scenario.series().items()},
+        "series": series,
+        **({"feeder": feeder.topology()} if feeder else {}),
     }
+
+
+def _code_fingerprint(reference: str, scenario_path: Path) -> str:
+    load_object(
+        reference, scenario_path.parent, Origin(scenario_path, "coordination.method"), "class"
+    )
+    file = referenced_file(reference, scenario_path.parent)
+    code = file.read_bytes() + reference.rpartition(":")[2].encode() if file else reference.encode()
+    return hashlib.sha256(code).hexdigest()
 
 
 def end_step(scenario: PublicScenario, steps: int | None) -> int:
