@@ -1,13 +1,13 @@
 """Files packed for a machine that shares no file system with this one."""
 
+import glob
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import tomli_w
 
-from gridaccord.agents.forecaster import forecaster_file
 from gridaccord.errors import RunError
 from gridaccord.store.files import write_atomic
 from gridaccord.tables import Table
@@ -16,11 +16,48 @@ PackedFiles = dict[str, bytes]
 """Contents by relative path."""
 
 
+def repointed(document: Any, new_place: Callable[[str], str | list[str]]) -> Any:
+    """A copy of a TOML document in which every path that it names has gone through `new_place`.
+
+    A data file's path may become several, as a wildcard does.
+    """
+    if isinstance(document, list):
+        return [repointed(entry, new_place) for entry in document]
+    if not isinstance(document, dict):
+        return document
+
+    def moved(key: str, value: Any) -> Any:
+        if key in ("file", "plugins") and isinstance(value, list):
+            places = [moved(key, entry) for entry in value]
+            return [each for one in places for each in (one if isinstance(one, list) else [one])]
+        if not isinstance(value, str):
+            # The keys of `where` are the user's column names.
+            return value if key == "where" else repointed(value, new_place)
+        if (key == "file" and value) or (key == "plugins" and value.endswith(".py")):
+            return new_place(value)
+        source, _, name = value.rpartition(":")
+        is_code = key in ("forecaster", "method") and source.endswith(".py")
+        return f"{new_place(source)}:{name}" if is_code else value
+
+    return {key: moved(key, value) for key, value in document.items()}
+
+
+def names_data_files(spec: Table) -> bool:
+    paths: list[str] = []
+
+    def note(path: str) -> str:
+        paths.append(path)
+        return path
+
+    repointed(spec.model_dump(exclude_unset=True), note)
+    return any(not path.endswith(".py") for path in paths)
+
+
 def pack_toml(spec: Table, path: Path, name: str) -> PackedFiles:
-    """A TOML file, overrides applied, with the data files and forecasters that it names."""
+    """A TOML file, overrides applied, with the data files and the code that it names."""
     packed: PackedFiles = {}
 
-    def pack(source: str) -> str:
+    def pack_file(source: str) -> str:
         place = PurePosixPath(source)
         if place.is_absolute() or ".." in place.parts:
             folder = hashlib.sha256(source.encode()).hexdigest()[:12]
@@ -28,23 +65,13 @@ def pack_toml(spec: Table, path: Path, name: str) -> PackedFiles:
         packed[str(place)] = (path.parent / source).read_bytes()
         return str(place)
 
-    def repoint(table: Any) -> None:
-        if isinstance(table, list):
-            for entry in table:
-                repoint(entry)
-        elif isinstance(table, dict):
-            if isinstance(table.get("file"), str):
-                table["file"] = pack(table["file"])
-            if isinstance(reference := table.get("forecaster"), str) and forecaster_file(
-                reference, path
-            ):
-                source, _, function = reference.rpartition(":")
-                table["forecaster"] = f"{pack(source)}:{function}"
-            # The keys of `where` are the user's column names.
-            repoint([value for key, value in table.items() if key != "where"])
+    def pack(source: str) -> str | list[str]:
+        if (path.parent / source).exists():
+            return pack_file(source)
+        matches = sorted(glob.glob(source, root_dir=path.parent))  # noqa: PTH207
+        return [pack_file(match) for match in matches or [source]]
 
-    document = spec.model_dump(exclude_unset=True, exclude_none=True)
-    repoint(document)
+    document = repointed(spec.model_dump(exclude_unset=True, exclude_none=True), pack)
     return packed | {name: tomli_w.dumps(document).encode()}
 
 
