@@ -25,8 +25,11 @@ def find_faults(scenario_folder, run_folder, overrides: Mapping = {}):
     run = read_run(Path(run_folder), scenario, findings)
     if findings.faults:
         return findings.faults
-    check_market(scenario, run, findings.about("operator"))
-    costs = {name: check_site(scenario, name, run, findings.about(name)) for name in scenario.sites}
+    terms = check_market(scenario, run, findings.about("operator"))
+    costs = {
+        name: check_site(scenario, name, run, terms[name], findings.about(name))
+        for name in scenario.sites
+    }
     if run.summary is not None:
         check_summary(scenario, run, costs, findings.about("summary.json"))
     return findings.faults

@@ -1,4 +1,4 @@
-"""A battery's limits, dynamics, midnight rule and costs: (12)-(16)."""
+"""A battery's limits, dynamics, level to keep and costs: (12)-(16)."""
 
 import numpy as np
 
@@ -44,11 +44,14 @@ def _check_levels(spec, rows, scenario, import_room_kw, findings):
     full = spec.get("max_soc", 1) * capacity
     findings.within("stored energy limits", stored, 0, full, KWH)
 
-    day_ends = scenario.timeline.day_ends()[: len(rows)]
-    required = capacity * np.where(day_ends, spec["initial_soc"], spec["min_soc"])
+    keep_soc = spec.get("keep_soc", spec["initial_soc"])
+    required = capacity * np.where(_keep_steps(spec, scenario), keep_soc, spec["min_soc"])
+    required = required[: len(rows)]
     missing = (required - stored).clip(min=0)
-    findings.equal("reported deficit below min_soc or the midnight level", deficit, missing, KWH)
+    findings.equal("reported deficit below min_soc or keep_soc", deficit, missing, KWH)
 
+    if scenario.setting("strategy") == "none":
+        return
     # Reporting a deficit does not excuse one that this very step could have made smaller.
     charge, discharge = rows[f"{name}.charge_kw"], rows[f"{name}.discharge_kw"]
     more_kw = np.maximum(10 * KW, spec.get("min_charge_kw", 0) - charge)
@@ -58,5 +61,17 @@ def _check_levels(spec, rows, scenario, import_room_kw, findings):
         & (charge + more_kw <= spec["max_charge_kw"])
         & (stored + more_kwh <= full)
     )
-    avoidable = (missing > 10 * KWH) & (could_charge | (discharge > KW))
+    # Only keep_soc gives way to load that nothing else can serve.
+    less_kw = np.where(discharge - 10 * KW < spec.get("min_discharge_kw", 0), discharge, 10 * KW)
+    too_low = stored < spec["min_soc"] * capacity - 10 * KWH
+    could_hold_back = (discharge > KW) & (too_low | (less_kw <= import_room_kw))
+    avoidable = (missing > 10 * KWH) & (could_charge | could_hold_back)
     findings.never("avoidable deficit", avoidable, stored, required)
+
+
+def _keep_steps(spec, scenario):
+    timeline = scenario.timeline
+    keep = "never" if scenario.setting("strategy") == "rules" else spec.get("keep", "midnight")
+    if keep == "midnight":
+        return timeline.day_ends()
+    return (np.arange(timeline.steps) == timeline.steps - 1) & (keep == "run_end")

@@ -4,16 +4,22 @@ import copy
 import csv
 import tomllib
 from dataclasses import dataclass
-from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from tests.audit.timeline import Timeline
+from tests.audit.timeline import DAY_MINUTES, Timeline, minute_of_day
 
 PUBLIC_DEFAULTS = {
-    "utility": {"min_kw": 0, "max_kw": np.inf},
-    "tariff": {"pricing": "average", "buy_factor": 1.2, "sell_factor": 0.8, "imbalance_factor": 3},
+    "tariff": {
+        "pricing": "average",
+        "buy_factor": 1.2,
+        "sell_factor": 0.8,
+        "imbalance_factor": 3,
+        "settlement": "scheduled",
+        "congestion_rent": "kept",
+    },
     "coordination": {
         "strategy": "dmpc",
         "method": "admm",
@@ -24,6 +30,7 @@ PUBLIC_DEFAULTS = {
     "external": {},
     "clock": {"seed": 0},
 }
+PUBLIC_KEYS = (*PUBLIC_DEFAULTS, "microgrids", "utility", "community", "outage", "feeder")
 UNIT_SCALES = {"kW": 1, "W": 1e-3, "MW": 1e3, "per_kWh": 1, "per_MWh": 1e-3}
 
 
@@ -38,19 +45,33 @@ class Scenario:
     def setting(self, key):
         return self.public["coordination"][key]
 
+    @property
+    def metered(self):
+        return self.public["tariff"]["settlement"] == "metered"
+
     def series(self, spec):
-        """The actual values of a power series, or of `a2`, over the whole run."""
+        """The actual values of a power series, or of any value over time, over the whole run."""
+        if isinstance(spec, dict) and "daily" in spec:
+            return self._bands(spec).reshape(self.timeline.steps, -1).mean(axis=1)
         if isinstance(spec, dict) and "file" in spec:
-            scale = spec["rated_kw"] if spec["unit"] == "pu" else UNIT_SCALES[spec["unit"]]
+            unit = spec.get("unit")
+            scale = spec["rated_kw"] if unit == "pu" else UNIT_SCALES.get(unit, 1)
             return scale * spec.get("scale", 1) * self._step_means(spec["file"], spec["column"])
         values = np.array(spec["kw"] if isinstance(spec, dict) else spec, dtype=float)
         steps = self.timeline.steps
         return values[:steps] if values.ndim else np.full(steps, values)
 
+    def _bands(self, spec):
+        """A value a minute. Before the day's first band, its last one still holds."""
+        starts, values = zip(
+            *sorted((minute_of_day(t), v) for t, v in spec["daily"].items()), strict=True
+        )
+        minute = self.timeline.wall_clock.astype(int) % DAY_MINUTES
+        return np.array(values, dtype=float)[np.searchsorted(starts, minute, side="right") - 1]
+
     def _step_means(self, file, column):
-        with (self.folder / file).open(newline="", encoding="utf-8-sig") as text:
-            rows = list(csv.DictReader(text))
-        edges = [self.timeline.minute_of(datetime.fromisoformat(row["time"])) for row in rows]
+        rows = _csv_rows((self.folder / file).read_text(encoding="utf-8-sig"))
+        edges = [self.timeline.minute_of(row["time"]) for row in rows]
         edges.append(2 * edges[-1] - edges[-2])
         areas = np.diff(edges) * [float(row[column]) for row in rows]
         length = self.timeline.step_minutes
@@ -63,7 +84,7 @@ def read_scenario(folder, overrides):
     private = []
     for key, value in overrides.items():
         path = key.split(".")
-        if path[0] in (*PUBLIC_DEFAULTS, "microgrids"):
+        if path[0] in PUBLIC_KEYS:
             _override(public, path, value)
         else:
             private.append((path, value))
@@ -77,6 +98,11 @@ def read_scenario(folder, overrides):
     return Scenario(folder, public, sites, Timeline(public["clock"]))
 
 
+@lru_cache(maxsize=2)
+def _csv_rows(text):
+    return list(csv.DictReader(text.splitlines()))
+
+
 def _read_toml(path):
     return tomllib.loads(path.read_text(encoding="utf-8-sig"))
 
@@ -84,7 +110,7 @@ def _read_toml(path):
 def _override(node, path, value, may_add_tables=True):
     key, *rest = path
     if isinstance(node, list):
-        for device in [device for device in node if key in ("*", device["name"])]:
+        for device in [device for device in node if key in ("*", device.get("name"))]:
             if rest:
                 _override(device, rest, value)
             elif value is None:

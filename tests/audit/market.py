@@ -1,78 +1,177 @@
-"""The operator's rows: prices (25)-(27), the limits (21), (22), bills and the cost (29)."""
+"""The operator's rows: prices (25)-(27), the limits (21), (22), bills, rent and the cost (29)."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from tests.audit.findings import HALF_CENT
+from tests.audit.supply import read_supply
 
 # How near to a limit the utility's load must be for that limit to explain a moved price.
 LIMIT_KW = 1.0
 # A breach is reported from the default resolution of the stopping rule up.
 UNREPORTED_BREACH_KW = 0.1
+UNCOORDINATED = ("none", "rules", "alone")
+
+
+@dataclass
+class Terms:
+    """What the operator offered one member, a value a step."""
+
+    base: np.ndarray
+    buy: np.ndarray
+    sell: np.ndarray
+    imbalance: np.ndarray
+    outage: np.ndarray
+    import_may_be_held: np.ndarray
+    export_may_be_held: np.ndarray
+    """Where a shared limit may keep the member from using its whole connection."""
+
+    def bill_an_hour(self, rows):
+        traded = self.buy * rows["import_kw"] - self.sell * rows["export_kw"]
+        return traded + self.imbalance * rows["shortfall_kw"]
 
 
 def planning_steps(scenario):
-    if scenario.setting("strategy") == "dmpc":
-        return np.ones(scenario.timeline.steps, dtype=bool)
-    return np.append(True, scenario.timeline.day_ends()[:-1])
+    strategy, steps = scenario.setting("strategy"), scenario.timeline.steps
+    if strategy in ("dda", "none"):
+        return np.append(True, scenario.timeline.day_ends()[:-1])
+    return (np.arange(steps) == 0) | (strategy != "hindsight")
 
 
 def check_market(scenario, run, findings):
-    rows, bills = run.operator, run.bills.values()
-    net_kw = sum(bill["import_kw"] - bill["export_kw"] for bill in bills)
-    findings.equal("utility_kw", rows["utility_kw"], net_kw)
-    findings.equal("fast_kw", rows["fast_kw"], sum(bill["shortfall_kw"] for bill in bills))
+    """Return each member's terms."""
+    rows, supply = run.operator, read_supply(scenario, run.steps)
+    if "feeder" in scenario.public:
+        from tests.audit.feeder import check_feeder
 
-    utility, tariff = scenario.public["utility"], scenario.public["tariff"]
-    a2, slope = scenario.series(utility["a2"])[: run.steps], utility["a1"]
-    if tariff["pricing"] == "marginal":
-        slope, tariff = 2 * slope, tariff | {"buy_factor": 1, "sell_factor": 1}
-    _check_base_price(scenario, rows, a2, slope, findings)
-    _check_retail(tariff, rows, findings)
+        load_kw, metered_kw, base = check_feeder(scenario, run, findings)
+    else:
+        load_kw, metered_kw = sum(run.booked_kw.values()), sum(run.metered_kw.values())
+        base = dict.fromkeys(run.bills, rows["base_price"])
+    _check_load(run, supply, load_kw, metered_kw, findings)
+    if "feeder" not in scenario.public:
+        _check_base_price(scenario, rows, supply, findings)
+    for column, price in _retail(scenario, supply, rows["base_price"]).items():
+        findings.equal(f"{column}_price", rows[f"{column}_price"], price, 1e-8 * (1 + abs(price)))
     _check_flags(scenario, rows, findings)
 
-    hours = scenario.timeline.hours
+    terms = {name: _terms(scenario, rows, supply, base[name]) for name in run.bills}
     for name, bill in run.bills.items():
-        paid = rows["buy_price"] * bill["import_kw"] - rows["sell_price"] * bill["export_kw"]
-        paid += rows["imbalance_price"] * bill["shortfall_kw"]
-        findings.equal(f"bill of {name}", bill["bill"], paid * hours, HALF_CENT)
-    fuel = utility["a1"] * net_kw**2 + a2 * net_kw
-    hourly = {
-        "generation_cost": fuel,
-        "utility_cost": fuel + rows["sell_price"] * sum(bill["export_kw"] for bill in bills),
-        "fast_cost": rows["imbalance_price"] * rows["fast_kw"],
-        "supply_potential": tariff["buy_factor"] * (slope * net_kw**2 / 2 + a2 * net_kw),
-    }
-    for column, cost in hourly.items():
-        findings.equal(column, rows[column], cost * hours, HALF_CENT)
+        paid = terms[name].bill_an_hour(bill) * scenario.timeline.hours
+        findings.equal(f"bill of {name}", bill["bill"], paid, HALF_CENT)
+    _check_costs(scenario, run, supply, terms, findings)
+    if "congestion_rent" in rows:
+        _check_rent(scenario, run, supply, terms, findings)
+    return terms
 
 
-def _check_base_price(scenario, rows, a2, slope, findings):
-    utility, load_kw = scenario.public["utility"], rows["utility_kw"]
-    over_kw, under_kw = load_kw - utility["max_kw"], utility["min_kw"] - load_kw
-    breach_kw = over_kw.clip(min=0) - under_kw.clip(min=0)
-    findings.equal("breach_kw", rows["breach_kw"], breach_kw, UNREPORTED_BREACH_KW)
+def _check_load(run, supply, load_kw, metered_kw, findings):
+    rows = run.operator
+    findings.equal("utility_kw", rows["utility_kw"], load_kw)
+    findings.equal("fast_kw", rows["fast_kw"], sum(b["shortfall_kw"] for b in run.bills.values()))
+    breaches = {"breach_kw": load_kw}
+    if "metered_kw" in rows:
+        findings.equal("metered_kw", rows["metered_kw"], metered_kw)
+        breaches["metered_breach_kw"] = metered_kw
+    for column, kw in breaches.items():
+        breach_kw = kw - kw.clip(supply.min_kw, supply.max_kw)
+        findings.equal(column, rows[column], breach_kw, UNREPORTED_BREACH_KW)
+    findings.equal("power flows in an outage", metered_kw * supply.outage, 0, UNREPORTED_BREACH_KW)
 
-    price, rule = rows["base_price"], slope * load_kw + a2
-    tolerance = 1e-8 + 1e-8 * np.abs(price) + 1e-5 * slope
-    may_move = scenario.setting("strategy") != "none"
+
+def _slope(scenario, supply):
+    return supply.a1 * (2 if scenario.public["tariff"]["pricing"] == "marginal" else 1)
+
+
+def _unmoved_range(scenario, rows, supply):
+    """The least and greatest base price that the load explains, with no limit in play."""
+    load_kw = rows["utility_kw"]
+    rise = _slope(scenario, supply) * load_kw
+    least = np.where(load_kw > LIMIT_KW, supply.buy, supply.sell)
+    most = np.where(load_kw < -LIMIT_KW, supply.sell, supply.buy)
+    tolerance = 1e-8 + 1e-8 * np.abs(rows["base_price"]) + 1e-5 * _slope(scenario, supply)
+    return least + rise - tolerance, most + rise + tolerance
+
+
+def _check_base_price(scenario, rows, supply, findings):
+    price, load_kw = rows["base_price"], rows["utility_kw"]
+    least, most = _unmoved_range(scenario, rows, supply)
     # A window marked unconverged may have stopped while its price was still seeking a limit.
     seeking = rows["converged"] == 0
-    raised = (price > rule + tolerance) & ~(may_move & ((over_kw >= -LIMIT_KW) | seeking))
-    lowered = (price < rule - tolerance) & ~(may_move & ((under_kw >= -LIMIT_KW) | seeking))
-    raised |= (price > rule + tolerance) & (utility["max_kw"] == np.inf)
-    findings.never("base price off (25) where no limit binds", raised | lowered, price, rule)
+    may_move = (scenario.setting("strategy") not in UNCOORDINATED) | supply.outage
+    at_max = np.isfinite(supply.max_kw) & ((load_kw >= supply.max_kw - LIMIT_KW) | seeking)
+    at_min = np.isfinite(supply.min_kw) & ((load_kw <= supply.min_kw + LIMIT_KW) | seeking)
+    raised = (price > np.where(seeking, most.clip(min=supply.buy), most)) & ~(may_move & at_max)
+    lowered = (price < np.where(seeking, least.clip(max=supply.sell), least)) & ~(may_move & at_min)
+    findings.never("base price off (25) where no limit binds", raised | lowered, price, most)
 
 
-def _check_retail(tariff, rows, findings):
-    base = rows["base_price"]
-    size = np.abs(base)
-    expected = {
-        "buy_price": base + (tariff["buy_factor"] - 1) * size,
-        "sell_price": base - (1 - tariff["sell_factor"]) * size,
-        "imbalance_price": tariff["imbalance_factor"] * size,
+def _retail(scenario, supply, base):
+    tariff, size = scenario.public["tariff"], np.abs(base)
+    buy, sell = base + (_buy_factor(scenario) - 1) * size, base
+    if "community" in scenario.public:
+        if scenario.setting("strategy") == "alone":
+            buy, sell = supply.buy, supply.sell
+    elif tariff["pricing"] == "average":
+        sell = base - (1 - tariff["sell_factor"]) * size
+    return {"buy": buy, "sell": sell, "imbalance": tariff["imbalance_factor"] * size}
+
+
+def _buy_factor(scenario):
+    tariff = scenario.public["tariff"]
+    one_price = tariff["pricing"] == "marginal" or "community" in scenario.public
+    return 1 if one_price else tariff["buy_factor"]
+
+
+def _terms(scenario, rows, supply, base):
+    on_feeder = "feeder" in scenario.public
+    coordinated = scenario.setting("strategy") not in UNCOORDINATED
+    return Terms(
+        base,
+        **_retail(scenario, supply, base),
+        outage=supply.outage,
+        import_may_be_held=supply.outage | (coordinated & (np.isfinite(supply.max_kw) | on_feeder)),
+        export_may_be_held=supply.outage | (coordinated & (np.isfinite(supply.min_kw) | on_feeder)),
+    )
+
+
+def _check_costs(scenario, run, supply, terms, findings):
+    rows, load_kw = run.operator, run.operator["utility_kw"]
+    fuel = supply.cost_an_hour(load_kw, supply.a1)
+    exports = sum(terms[name].sell * (-kw).clip(min=0) for name, kw in run.booked_kw.items())
+    hourly = {
+        "generation_cost": fuel,
+        "utility_cost": fuel + exports * ("community" not in scenario.public),
+        "fast_cost": sum(
+            terms[n].imbalance * bill["shortfall_kw"] for n, bill in run.bills.items()
+        ),
+        "supply_potential": _buy_factor(scenario)
+        * supply.cost_an_hour(load_kw, _slope(scenario, supply) / 2),
     }
-    for column, price in expected.items():
-        findings.equal(column, rows[column], price, 1e-8 * (1 + np.abs(price)))
+    for column, cost in hourly.items():
+        findings.equal(column, rows[column], cost * scenario.timeline.hours, HALF_CENT)
+
+
+def _check_rent(scenario, run, supply, terms, findings):
+    """The rent is what members pay beyond their bills at the price that no limit moved."""
+    rows, moved = run.operator, run.operator["congestion_price"]
+    rent = sum(bill["congestion_rent"] for bill in run.bills.values())
+    findings.equal("congestion_rent", rows["congestion_rent"], rent, HALF_CENT)
+    refunded = scenario.public["tariff"]["congestion_rent"] == "refunded"
+    for name, bill in run.bills.items():
+        findings.equal(f"refund of {name}", bill["refund"], refunded * rent / len(terms), HALF_CENT)
+    if "feeder" in scenario.public:
+        return
+    unmoved = rows["base_price"] - moved
+    least, most = _unmoved_range(scenario, rows, supply)
+    if "community" in scenario.public:
+        least, most = supply.sell, supply.buy
+    findings.within("base price less congestion_price", unmoved, least, most, 1e-7)
+    free = _terms(scenario, rows, supply, unmoved)
+    for name, bill in run.bills.items():
+        extra = (terms[name].bill_an_hour(bill) - free.bill_an_hour(bill)) * scenario.timeline.hours
+        findings.equal(f"congestion rent of {name}", bill["congestion_rent"], extra, HALF_CENT)
 
 
 def _check_flags(scenario, rows, findings):

@@ -3,6 +3,7 @@
 import csv
 import json
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -14,12 +15,20 @@ class Columns:
     def __len__(self):
         return len(self.rows)
 
+    def __contains__(self, column):
+        return column in self.rows[0]
+
     def __getitem__(self, column):
         return np.array([float(row[column]) for row in self.rows])
+
+    def or_zeros(self, column):
+        """For a column that only a microgrid with such a device has."""
+        return self[column] if column in self else np.zeros(len(self))
 
 
 @dataclass
 class Run:
+    folder: Path
     operator: Columns
     bills: dict
     agents: dict
@@ -28,6 +37,24 @@ class Run:
     @property
     def steps(self):
         return len(self.operator)
+
+    @property
+    def booked_kw(self):
+        """Each member's scheduled net import. Release 0.1.0 billed that, and had no such column."""
+        return {
+            name: bill["booked_kw"]
+            if "booked_kw" in bill
+            else bill["import_kw"] - bill["export_kw"]
+            for name, bill in self.bills.items()
+        }
+
+    @property
+    def metered_kw(self):
+        return {name: metered_kw(bill) for name, bill in self.bills.items()}
+
+
+def metered_kw(rows):
+    return rows["import_kw"] - rows["export_kw"] + rows["shortfall_kw"]
 
 
 def read_run(folder, scenario, findings):
@@ -53,7 +80,11 @@ def read_run(folder, scenario, findings):
             findings.note(f"{name}: rows are not one a step, in order, with the step's local time")
     summary = folder / "summary.json"
     return Run(
-        operator, bills, agents, json.loads(summary.read_text()) if summary.exists() else None
+        folder,
+        operator,
+        bills,
+        agents,
+        json.loads(summary.read_text()) if summary.exists() else None,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tests.audit.findings import KW, KWH
-from tests.audit.timeline import DAY_MINUTES, MINUTE
+from tests.audit.timeline import minutes_between
 
 
 @dataclass
@@ -18,11 +18,8 @@ class Occurrence:
 
 
 def occurrences(spec, timeline):
-    start, end = (60 * int(spec[key][:-3]) + int(spec[key][-2:]) for key in ("start", "end"))
-    usual_minutes = (end - start) % DAY_MINUTES or DAY_MINUTES
-    for midnight in timeline.midnights():
-        opens = timeline.first_minute_showing(midnight + start * MINUTE)
-        closes = timeline.first_minute_showing(midnight + (start + usual_minutes) * MINUTE)
+    usual_minutes = minutes_between(spec["start"], spec["end"])
+    for opens, closes in timeline.daily_periods(spec["start"], spec["end"]):
         first, last = max(opens, 0), min(closes, timeline.minutes)
         if first < last:
             mean_kw = spec["energy_kwh"] * 60 / (closes - opens)
@@ -37,8 +34,7 @@ def check_task(spec, rows, scenario, findings):
     low_kw, high_kw = spec.get("min_kw", 0), spec["max_kw"]
     edges = timeline.step_minutes * np.arange(len(kw) + 1)
     days = [day for day in occurrences(spec, timeline) if day.start < edges[-1]]
-    hours_inside = np.array([np.diff(edges.clip(day.start, day.end)) / 60 for day in days])
-    hours_inside = hours_inside.reshape(len(days), len(kw))
+    hours_inside = timeline.hours_inside([(day.start, day.end) for day in days], len(kw))
     share = hours_inside.sum(axis=0) / timeline.hours
     findings.within("task power limits", kw, share * low_kw, share * high_kw)
     if scenario.setting("strategy") == "none":

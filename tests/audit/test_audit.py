@@ -94,7 +94,7 @@ def test_a_changed_cell_is_found(sound, spoiled, file, changes, fault):
         ("site.battery.battery.min_discharge_kw", 41, "discharge limits"),
         ("site.battery.battery.max_soc", 0.55, "stored energy limits"),
         ("site.battery.battery.min_soc", 0.45, "reported deficit"),
-        ("site.battery.battery.initial_soc", 0.9, "the midnight level at step 2"),
+        ("site.battery.battery.initial_soc", 0.9, "keep_soc at step 2"),
         ("site.battery.battery.self_discharge_kw", 0.01, "stored energy"),
         ("site.battery.battery.switch_cost", 0.51, "device_cost"),
         ("site.generator.engine.max_kw", 90, "output limits"),

@@ -21,7 +21,9 @@ def check_summary(scenario, run, costs, findings):
         if summary[key] != value:
             findings.note(f"{key}: {summary[key]} against {value}")
 
-    bills = {name: rows["bill"].sum() for name, rows in run.bills.items()}
+    refunds = {name: rows.or_zeros("refund").sum() for name, rows in run.bills.items()}
+    bills = {name: rows["bill"].sum() - refunds[name] for name, rows in run.bills.items()}
+    costs = {name: own | {"cost": own["cost"] - refunds[name]} for name, own in costs.items()}
     totals = {
         "total_cost": sum(costs[name]["cost"] if name in costs else bills[name] for name in bills),
         "total_bill": sum(bills.values()),
@@ -29,7 +31,7 @@ def check_summary(scenario, run, costs, findings):
         "fast_cost": operator["fast_cost"].sum(),
         "utility_kwh": operator["utility_kw"].sum() * hours,
         "fast_kwh": operator["fast_kw"].sum() * hours,
-        "peak_kw": (operator["utility_kw"] + operator["fast_kw"]).max(),
+        "peak_kw": _metered_kw(operator).max(),
     }
     if costs.keys() == bills.keys():
         totals |= _private_totals(run, costs, hours)
@@ -41,11 +43,17 @@ def check_summary(scenario, run, costs, findings):
         _check_member(name, rows, summary, costs[name] | {"bill": bills[name]}, hours, findings)
 
 
+def _metered_kw(operator):
+    if "metered_kw" in operator:
+        return operator["metered_kw"]
+    return operator["utility_kw"] + operator["fast_kw"]
+
+
 def _private_totals(run, costs, hours):
     def total(column):
         return sum(rows[column].sum() for rows in run.agents.values())
 
-    device_cost = sum(cost["device_cost"] for cost in costs.values())
+    device_cost = sum(cost["device_cost"] + cost["contract_cost"] for cost in costs.values())
     return {
         "scheduled_cost": total("scheduled_cost"),
         "social_cost": device_cost + run.operator["generation_cost"].sum(),
@@ -59,8 +67,8 @@ def _private_totals(run, costs, hours):
 
 def _check_member(name, rows, summary, money, hours, findings):
     entry, findings = summary["microgrids"][name], findings.about(name)
-    for key, value in money.items():
-        findings.equal(key, entry[key], value, CENT)
+    for key in ("cost", "device_cost", "bill"):
+        findings.equal(key, entry[key], money[key], CENT)
     for flow in (*USES, *SOURCES):
         findings.equal(f"{flow}_kwh", entry[f"{flow}_kwh"], rows[f"{flow}_kw"].sum() * hours, KWH)
     for key, column in (

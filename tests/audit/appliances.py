@@ -1,0 +1,33 @@
+"""An appliance's programme: once a day, from the start of a step, unbroken, within its hours."""
+
+import math
+
+import numpy as np
+
+from tests.audit.findings import KW
+
+
+def check_appliance(spec, rows, scenario, findings):
+    timeline = scenario.timeline
+    length, programme_kw = timeline.step_minutes, _programme_kw(spec, timeline.step_minutes)
+    minutes = len(spec["profile_kw"]) * spec["profile_minutes"]
+    unexplained_kw = rows[f"{spec['name']}.appliance_kw"].copy()
+    for opens, closes in timeline.daily_periods(spec["start"], spec["end"]):
+        first = math.ceil(max(opens, 0) / length)
+        last = math.floor((min(closes, timeline.minutes) - minutes) / length)
+        # Where the records end first, the programme may be under way or still to come.
+        for start in range(first, last + 1):
+            seen_kw = unexplained_kw[start : start + len(programme_kw)]
+            if np.allclose(seen_kw, programme_kw[: len(seen_kw)], rtol=0, atol=KW):
+                seen_kw -= programme_kw[: len(seen_kw)]
+                break
+        else:
+            if first <= last:
+                findings.note(f"no whole programme from {timeline.local(opens).isoformat()}")
+    findings.equal("power outside its programme", unexplained_kw, 0)
+
+
+def _programme_kw(spec, step_minutes):
+    by_minute = np.repeat(spec["profile_kw"], spec["profile_minutes"])
+    padded = np.append(by_minute, np.zeros(-len(by_minute) % step_minutes))
+    return padded.reshape(-1, step_minutes).mean(axis=1)
