@@ -12,11 +12,14 @@ def check_appliance(spec, rows, scenario, findings):
     length, programme_kw = timeline.step_minutes, _programme_kw(spec, timeline.step_minutes)
     minutes = len(spec["profile_kw"]) * spec["profile_minutes"]
     unexplained_kw = rows[f"{spec['name']}.appliance_kw"].copy()
+    at_once = scenario.setting("strategy") in ("none", "rules")
     for opens, closes in timeline.daily_periods(spec["start"], spec["end"]):
+        if not _counts(opens, closes, timeline):
+            continue
         first = math.ceil(max(opens, 0) / length)
         last = math.floor((min(closes, timeline.minutes) - minutes) / length)
         # Where the records end first, the programme may be under way or still to come.
-        for start in range(first, last + 1):
+        for start in range(first, last + 1)[: 1 if at_once else None]:
             seen_kw = unexplained_kw[start : start + len(programme_kw)]
             if np.allclose(seen_kw, programme_kw[: len(seen_kw)], rtol=0, atol=KW):
                 seen_kw -= programme_kw[: len(seen_kw)]
@@ -25,6 +28,11 @@ def check_appliance(spec, rows, scenario, findings):
             if first <= last:
                 findings.note(f"no whole programme from {timeline.local(opens).isoformat()}")
     findings.equal("power outside its programme", unexplained_kw, 0)
+
+
+def _counts(opens, closes, timeline):
+    """A period that the run cuts belongs to the run that holds its middle."""
+    return 0 < (opens + closes) / 2 <= timeline.minutes
 
 
 def _programme_kw(spec, step_minutes):

@@ -18,7 +18,9 @@ class Visit:
 
 def visits(spec, scenario):
     timeline = scenario.timeline
-    if "sessions" in spec:
+    if isinstance(spec.get("sessions"), dict):
+        sessions = list(_sessions_in_file(spec["sessions"], scenario))
+    elif "sessions" in spec:
         sessions = [
             (*(timeline.minute_of(each[key]) for key in ("arrive", "depart")), each["energy_kwh"])
             for each in spec["sessions"]
@@ -30,6 +32,15 @@ def visits(spec, scenario):
         start, end = max(arrive, 0), min(depart, timeline.minutes)
         if start < end:
             yield Visit(start, end, energy_kwh * (end - start) / (depart - arrive))
+
+
+def _sessions_in_file(source, scenario):
+    for row in scenario.rows_of(source["file"]):
+        arrive, depart, kwh = (
+            row[source[f"{key}_column"]] for key in ("arrive", "depart", "energy")
+        )
+        if depart and kwh and source.get("where", {}).items() <= row.items():
+            yield *map(scenario.timeline.minute_of, (arrive, depart)), float(kwh)
 
 
 def check_car(spec, rows, scenario, findings):
@@ -48,6 +59,7 @@ def check_car(spec, rows, scenario, findings):
     findings.not_both(
         "charges and discharges at once", charge * ((shares > 0).sum(0) < 2), discharge
     )
+    findings.not_both("charges while load is shed", charge, rows["unserved_kw"])
     findings.within("missed energy while away", missed, 0, np.where(share > 0, np.inf, 0), KWH)
 
     gain_kwh = timeline.hours * (

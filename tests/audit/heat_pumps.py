@@ -9,20 +9,29 @@ def check_heat_pump(spec, rows, scenario, findings):
     """Return its cost, a step."""
     name, hours = spec["name"], scenario.timeline.hours
     kw, temperature = rows[f"{name}.heat_pump_kw"], rows[f"{name}.temperature_c"]
-    cop, outdoor, low, high = (
-        scenario.series(spec[key])[: len(rows)] for key in ("cop", "outdoor_c", "min_c", "max_c")
-    )
-    findings.within("heat pump power limits", kw, 0, spec["max_kw"])
+    cooling_kw = rows.or_zeros(f"{name}.cooling_kw")
+    heating_kw = kw - cooling_kw
+
+    def values(key):
+        return scenario.series(spec.get(key, 0))[: len(rows)]
+
+    findings.within("heating limits", heating_kw, 0, spec["max_kw"])
+    findings.within("cooling limits", cooling_kw, 0, spec.get("max_cooling_kw", 0))
+    findings.not_both("heats and cools at once", heating_kw, cooling_kw)
+    findings.not_both("runs while load is shed", kw, rows["unserved_kw"])
 
     loss = spec["loss_kw_per_k"]
     kept = np.exp(-loss * hours / spec["capacity_kwh_per_k"])
     before = np.append(spec["initial_c"], temperature[:-1])
-    expected = kept * before + (1 - kept) * (outdoor + cop * kw / loss)
+    heat_kw = values("cop") * heating_kw - values("cooling_cop") * cooling_kw
+    heat_kw += values("gain_kw") - values("draw_kw")
+    expected = kept * before + (1 - kept) * (values("outdoor_c") + heat_kw / loss)
     findings.equal("temperature", temperature, expected, KELVIN)
 
+    low, high = values("min_c"), values("max_c")
     discomfort_kh = ((low - temperature).clip(min=0) + (temperature - high).clip(min=0)) * hours
     findings.equal("reported discomfort", rows[f"{name}.discomfort_kh"], discomfort_kh, KELVIN)
-    if scenario.setting("strategy") == "rules":
-        needless = (kw > 1e-3) & (temperature > low + 10 * KELVIN)
-        findings.never("heats above its lower bound under rules", needless, temperature, low)
+    if scenario.setting("strategy") in ("rules", "none"):
+        findings.not_both("a thermostat heats inside its band", heating_kw, temperature - low)
+        findings.not_both("a thermostat cools inside its band", cooling_kw, high - temperature)
     return spec.get("discomfort_cost", 10) * rows[f"{name}.discomfort_kh"]

@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import re
 import tomllib
 from dataclasses import dataclass
 from functools import lru_cache
@@ -31,6 +32,7 @@ PUBLIC_DEFAULTS = {
     "clock": {"seed": 0},
 }
 PUBLIC_KEYS = (*PUBLIC_DEFAULTS, "microgrids", "utility", "community", "outage", "feeder")
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 UNIT_SCALES = {"kW": 1, "W": 1e-3, "MW": 1e3, "per_kWh": 1, "per_MWh": 1e-3}
 
 
@@ -62,15 +64,22 @@ class Scenario:
         return values[:steps] if values.ndim else np.full(steps, values)
 
     def _bands(self, spec):
-        """A value a minute. Before the day's first band, its last one still holds."""
-        starts, values = zip(
-            *sorted((minute_of_day(t), v) for t, v in spec["daily"].items()), strict=True
-        )
-        minute = self.timeline.wall_clock.astype(int) % DAY_MINUTES
-        return np.array(values, dtype=float)[np.searchsorted(starts, minute, side="right") - 1]
+        """A value a minute. Before a day's first band, that day's last one holds."""
+        wall_clock = self.timeline.wall_clock
+        days, minutes = wall_clock.astype("datetime64[D]"), wall_clock.astype(int) % DAY_MINUTES
+        values = np.zeros(len(wall_clock))
+        for day in np.unique(days):
+            fitting = (each for each in spec.get("exceptions", []) if _is_for(each, day.item()))
+            bands = next(fitting, spec)["daily"].items()
+            starts, levels = np.array(sorted((minute_of_day(at), level) for at, level in bands)).T
+            values[days == day] = levels[np.searchsorted(starts, minutes[days == day], "right") - 1]
+        return values
+
+    def rows_of(self, file):
+        return _csv_rows((self.folder / file).read_text(encoding="utf-8-sig"))
 
     def _step_means(self, file, column):
-        rows = _csv_rows((self.folder / file).read_text(encoding="utf-8-sig"))
+        rows = self.rows_of(file)
         edges = [self.timeline.minute_of(row["time"]) for row in rows]
         edges.append(2 * edges[-1] - edges[-2])
         areas = np.diff(edges) * [float(row[column]) for row in rows]
@@ -83,7 +92,7 @@ def read_scenario(folder, overrides):
     public = _read_toml(folder / "scenario.toml")
     private = []
     for key, value in overrides.items():
-        path = key.split(".")
+        path = re.findall(r"[^.\[]+", key)
         if path[0] in PUBLIC_KEYS:
             _override(public, path, value)
         else:
@@ -98,6 +107,12 @@ def read_scenario(folder, overrides):
     return Scenario(folder, public, sites, Timeline(public["clock"]))
 
 
+def _is_for(exception, day):
+    weekday = WEEKDAYS[day.weekday()]
+    on_weekday = weekday in exception.get("weekdays", WEEKDAYS)
+    return on_weekday and day.month in exception.get("months", [day.month])
+
+
 @lru_cache(maxsize=2)
 def _csv_rows(text):
     return list(csv.DictReader(text.splitlines()))
@@ -110,7 +125,8 @@ def _read_toml(path):
 def _override(node, path, value, may_add_tables=True):
     key, *rest = path
     if isinstance(node, list):
-        for device in [device for device in node if key in ("*", device.get("name"))]:
+        named = [device for device in node if key in ("*", device.get("name"))]
+        for device in [node[int(key[:-1])]] if key.endswith("]") else named:
             if rest:
                 _override(device, rest, value)
             elif value is None:

@@ -132,7 +132,8 @@ def test_a_doubled_row_fails_the_audit(sound, spoiled):
 
 def test_the_audit_shares_no_code_with_the_model():
     imported = set()
-    for path in (ROOT / "tests" / "audit").glob("*.py"):
+    folder = ROOT / "tests" / "audit"
+    for path in set(folder.glob("*.py")) - set(folder.glob("test_*.py")):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}

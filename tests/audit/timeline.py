@@ -42,9 +42,9 @@ class Timeline:
 
     @cached_property
     def wall_clock(self):
-        """What the local clock shows in each minute of the run."""
+        """What the local clock shows in each minute of the run; it waits out a repeated hour."""
         shown = [self.local(minute).replace(tzinfo=None) for minute in range(self.minutes)]
-        return np.array(shown, dtype="datetime64[m]")
+        return np.maximum.accumulate(np.array(shown, dtype="datetime64[m]"))
 
     def first_minute_showing(self, wall):
         """When the wall clock first shows this naive time, or jumps past it."""
