@@ -33,7 +33,7 @@ class Load:
     kvar: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Feeder:
     spec: FeederTable
     network: Network

@@ -24,10 +24,10 @@ Indices = NDArray[np.intp]
 _VOLTS, _VA = 1000.0, 1000.0
 """power-grid-model wants SI units, so every node gets this nominal voltage."""
 _OHMS = _VOLTS**2 / _VA
-TOLERANCE_PU = 1e-10
+TOLERANCE_PU = 1e-9
 LEAST_VOLTAGE_PU = 0.4
 """A solution below this lies at or past the point of collapse."""
-GRADIENT_TOLERANCE = 1e-5
+GRADIENT_TOLERANCE = 1e-6
 MAX_ITERATIONS = 100
 
 
@@ -100,28 +100,22 @@ class PowerFlow:
         return voltage[:, [self._source]].conj() * self._source_admittance
 
     def gradient(
-        self,
-        weights: Complexes,
-        voltage: Complexes,
-        drawn_kva: Complexes,
-        nodes: Indices,
-        iterations: int = MAX_ITERATIONS,
+        self, weights: Complexes, voltage: Complexes, drawn_kva: Complexes, nodes: Indices
     ) -> Complexes:
         """For each row's f = Re Σ weights·V, the g with df = Re Σ g·conj(dS) at these nodes.
 
         From V = V₀ − Z·conj(S/V) follows dV = −Z·(conj(dS/V) − conj(S/V²)·conj(dV)). This solves
-        its adjoint by iteration. With no iterations, it leaves out how other currents respond.
+        its adjoint by iteration, which gains about as much each time as the voltage falls.
         """
         response = (drawn_kva[:, self.loaded] / voltage[:, self.loaded] ** 2).conj()
         adjoint = direct = weights @ self._to_loaded
-        tolerance = GRADIENT_TOLERANCE * np.abs(direct).max(axis=1, keepdims=True, initial=0)
-        for _ in range(iterations):
+        tolerance = GRADIENT_TOLERANCE * np.abs(direct).max(axis=1, keepdims=True)
+        for _ in range(MAX_ITERATIONS):
             last, adjoint = adjoint, direct + (adjoint * response).conj() @ self._among_loaded
             if (np.abs(adjoint - last) <= tolerance).all():
                 break
         weights = weights.copy()
-        if iterations:
-            weights[:, self.loaded] += (adjoint * response).conj()
+        weights[:, self.loaded] += (adjoint * response).conj()
         gradient: Complexes = -(weights @ self.impedance[:, nodes]) / voltage[:, nodes].conj()
         return gradient
 

@@ -1,0 +1,211 @@
+"""A booked step on a feeder: each bus's price, each member's room, and the metered flow."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridaccord.arrays import Floats
+from gridaccord.errors import RunError
+from gridaccord.feeder.flow import Complexes
+from gridaccord.operator.coordination.feeder.box_qp import solve_box_qps
+from gridaccord.operator.coordination.feeder.limits import BALANCE, LEAST, MOST, limits_of
+from gridaccord.operator.coordination.feeder.point import OperatingPoint
+from gridaccord.operator.coordination.feeder.source import Source
+from gridaccord.operator.coordination.rounds import Row
+from gridaccord.operator.coordination.tariff import Tariff
+from gridaccord.scenario.public import PublicScenario
+from gridaccord.wording import amount, printable
+
+NEAR_KW, NEAR_SHARE = 1.0, 0.005
+"""A limit may carry a price if it is within this much, or this share of the fleet's exchange."""
+PRICE_NOISE = 1e-4
+LEAST_EFFECT = 0.01
+"""A member that moves a limit by less than this share of the most is not held to it."""
+SHRINKING, MAX_SHRINKS = 0.8, 12
+
+
+@dataclass(frozen=True)
+class _Prices:
+    nodes: Complexes
+    members: Floats
+    congestion: Floats
+    """The part of the members' prices that limits cause."""
+    source_congestion: float
+    binding_limit: str
+
+
+class _Booking:
+    """The bookings of some steps."""
+
+    def __init__(self, scenario: PublicScenario, step: int, tariff: Tariff, net_kw: Floats) -> None:
+        assert scenario.feeder is not None
+        self.limits, self._source = limits_of(scenario.feeder), Source(tariff)
+        self.background_kva = scenario.feeder.background_kva(step, len(net_kw))
+        self.point = OperatingPoint(self.limits, self.background_kva, net_kw)
+        bounds_kw = self.limits.bounds_kw(self._source.bounds_kw, planned=True)
+        self._margin_kw = bounds_kw - self.point.levels_kw
+        self._surcharge = self._source.surcharge(self.point.source_kw)
+        self._lower_price = self._source.price(self.point.source_kw) - self._surcharge
+
+    def prices(self, step: int, agreed: Floats) -> _Prices:
+        """`agreed` is NaN for a member with no price.
+
+        Whatever the method, a member's price is the source's times its share, plus each limit's
+        times its effect. So the limits' prices follow from the members' by least squares.
+        """
+        point, margin_kw, known = self.point, self._margin_kw[step], ~np.isnan(agreed)
+        near_kw = max(NEAR_KW, NEAR_SHARE * np.abs(point.at_kw[step]).sum())
+        near = margin_kw <= near_kw
+        near[BALANCE] = known.any() and abs(margin_kw[BALANCE]) <= near_kw
+        prices = np.zeros(len(margin_kw))
+        prices[BALANCE] = level = self._lower_price[step] + self._surcharge[step] * ~near[BALANCE]
+        if len(limits := np.flatnonzero(near)) and known.any():
+            effect = point.effects(np.full_like(limits, step), limits)[:, known]
+            rest = agreed[known] - level * point.source_share[step, known]
+            # Of limits with the same effect, as on lines in a row, the tightest takes the price.
+            pull = effect @ rest * (1 - 1e-5 * margin_kw[limits].clip(-near_kw) / near_kw)
+            most = np.where(limits == BALANCE, self._source.spread[step], np.inf)
+            found = solve_box_qps((effect @ effect.T)[None], pull[None], most[None], 0 * pull[None])
+            prices[limits] += found[0] * (found[0] > PRICE_NOISE * np.abs(agreed[known]).max())
+        limits = np.union1d(np.flatnonzero(prices), [BALANCE])
+        nodes = point.marginal_costs(step, limits, prices[limits])
+        members = (nodes[self.limits.member_nodes] * self.limits.kva_per_kw.conj()).real
+        members = np.where(known, agreed, members)
+        congestion = members - prices[BALANCE] * point.source_share[step]
+        prices[BALANCE] = 0
+        if not prices[worst := int(prices.argmax())]:
+            return _Prices(nodes, members, 0 * members, 0.0, "")
+        name = self._source.limit_name(step, worst) or self.limits.names[worst]
+        return _Prices(nodes, members, congestion, float(prices[MOST] - prices[LEAST]), name)
+
+
+def local_prices(
+    scenario: PublicScenario,
+    step: int,
+    tariff: Tariff,
+    net_kw: Mapping[str, Floats],
+    prices: Mapping[str, Floats],
+) -> dict[str, Floats]:
+    """Every member's base prices over a window, given those of the members that were present."""
+    names = scenario.spec.microgrids
+    if len(prices) == len(names):
+        return dict(prices)
+    booking = _Booking(scenario, step, tariff, np.array([net_kw[name] for name in names]).T)
+    agreed = np.array([prices.get(name, np.nan * tariff.a2) for name in names]).T
+    found = np.array([booking.prices(offset, row).members for offset, row in enumerate(agreed)])
+    return dict(zip(names, found.T, strict=True))
+
+
+@dataclass(frozen=True)
+class MeteredFlow:
+    utility_kw: float
+    buses: list[Row]
+    lines: list[Row]
+
+
+class FeederStep:
+    def __init__(
+        self,
+        scenario: PublicScenario,
+        step: int,
+        tariff: Tariff,
+        booked_kw: Mapping[str, float],
+        prices: Mapping[str, float],
+    ) -> None:
+        self._scenario, self._step, self._names = scenario, step, scenario.spec.microgrids
+        self._booked_kw = np.array([booked_kw[name] for name in self._names], dtype=float)
+        self._booking = _Booking(scenario, step, tariff, self._booked_kw[None])
+        self._limits, self._point = self._booking.limits, self._booking.point
+        self._require_solution(self._point, "booked", booked_kw)
+        agreed = np.array([prices.get(name, np.nan) for name in self._names], dtype=float)
+        self._prices = found = self._booking.prices(0, agreed)
+        self.utility_kw = float(self._point.source_kw[0])
+        self.base_price = float(found.nodes[self._limits.feeder.network.source.node].real)
+        self.congestion_price, self.binding_limit = found.source_congestion, found.binding_limit
+        self.prices: dict[str, float] = dict(zip(self._names, found.members.tolist(), strict=True))
+        self.congestion_prices: dict[str, float] = dict(
+            zip(self._names, found.congestion.tolist(), strict=True)
+        )
+
+    def _flow(self, net_kw: Floats) -> OperatingPoint:
+        background_kva = self._booking.background_kva.repeat(len(net_kw), axis=0)
+        return OperatingPoint(self._limits, background_kva, net_kw)
+
+    def _require_solution(
+        self, point: OperatingPoint, which: str, net_kw: Mapping[str, float]
+    ) -> None:
+        if not point.collapsed.any():
+            return
+        name = max(net_kw, key=lambda name: abs(net_kw[name]))
+        bus = printable(self._limits.feeder.members[name].bus.name)
+        raise RunError(
+            f"the power flow of the {which} exchanges does not converge at step {self._step}: "
+            f"the feeder cannot carry them. The largest is {name}'s {amount(abs(net_kw[name]))} kW "
+            f"at bus {bus}; check its power and the lines' impedances, or set "
+            "feeder.min_voltage_pu under a strategy that holds limits"
+        )
+
+    def bounds(self) -> dict[str, tuple[float | None, float | None]]:
+        """The least and most net import of each member that keep every true limit.
+
+        The room under each limit is shared by size among the members that move it. So where a
+        limit binds, they keep to their bookings in that direction.
+        """
+        scenario, step, point = self._scenario, self._step, self._point
+        source_kw = [scenario.max_kw[step], scenario.min_kw[step], np.inf]
+        if scenario.outage_flags(step, 1, known_only=False)[0]:
+            source_kw[:BALANCE] = 0, 0
+        bounds_kw = self._limits.bounds_kw(np.array([source_kw]), planned=False)[0]
+        held = np.isfinite(bounds_kw)
+        room_kw = (bounds_kw - point.levels_kw[0])[held].clip(min=0)
+        effect = point.rough_effects(0)[held]
+        effect[np.abs(effect) < LEAST_EFFECT] = 0
+        size_kw = np.abs(self._booked_kw) + np.abs(self._booked_kw).mean() + 1e-6
+        share = room_kw / (np.abs(effect) @ size_kw).clip(min=1e-12)
+        signs = np.array([[-1], [1]])
+        pressed = signs[:, None] * effect > 0
+        for _ in range(MAX_SHRINKS):
+            reach_kw = size_kw * np.where(pressed, share[:, None], np.inf).min(axis=1, initial=np.inf)
+            # Losses bend the limits, so try everyone at one end in the AC power flow.
+            ends = self._flow(self._booked_kw + signs * np.nan_to_num(reach_kw, posinf=0))
+            rise_kw = (ends.levels_kw - point.levels_kw)[:, held].max(axis=0)
+            passed = (rise_kw > room_kw + 1e-3) & (share > 0) | ends.collapsed.any()
+            if not passed.any():
+                break
+            share[passed] *= np.minimum(0.995 * room_kw / rise_kw.clip(min=1e-9), 1)[passed]
+            share *= SHRINKING if ends.collapsed.any() else 1
+        ends_kw = (self._booked_kw + signs * reach_kw).T.tolist()
+        return {
+            name: (least if least > -np.inf else None, most if most < np.inf else None)
+            for name, (least, most) in zip(self._names, ends_kw, strict=True)
+        }
+
+    def meter(self, metered_kw: Mapping[str, float]) -> MeteredFlow:
+        booked, network = self._point, self._limits.feeder.network
+        metered = self._flow(np.array([[metered_kw[name] for name in self._names]], dtype=float))
+        self._require_solution(metered, "metered", metered_kw)
+        when: Row = {"step": self._step, "time": self._scenario.clock.time(self._step).isoformat()}
+        price = self._prices.nodes.real.copy()
+        # Methods stop within a tolerance, so the fit may differ from what a member is billed.
+        unity = self._limits.kva_per_kw == 1
+        price[self._limits.member_nodes[unity]] = self._prices.members[unity]
+        at_nodes = np.array([price, np.abs(booked.voltage[0]), np.abs(metered.voltage[0])])
+        nodes = (at_nodes.round(9) + 0.0).T.tolist()
+        buses = [
+            when
+            | {"bus": bus.name}
+            | dict(zip(("price", "voltage_pu", "metered_voltage_pu"), nodes[bus.node], strict=True))
+            for bus in network.buses
+        ]
+        loadings = np.vstack([booked.loading, metered.loading]).round(6).T.tolist()
+        lines = [
+            when
+            | {"from": branch.buses[0], "to": branch.buses[1]}
+            | {
+                column: loading if branch.rating_kva[0] < np.inf else ""
+                for column, loading in zip(("loading", "metered_loading"), own, strict=True)
+            }
+            for branch, own in zip(network.branches, loadings, strict=True)
+        ]
+        return MeteredFlow(float(metered.source_kw[0]), buses, lines)
