@@ -23,6 +23,10 @@ def supply_for(
     present: Sequence[str],
     absent_kw: Mapping[str, Floats],
 ) -> Supply:
+    if scenario.feeder is not None:
+        from gridaccord.operator.coordination.feeder.supply import FeederSupply
+
+        return FeederSupply(scenario.feeder, step, tariff, present, absent_kw)
     return SingleBus(tariff, sum(absent_kw.values(), 0 * tariff.a2))
 
 

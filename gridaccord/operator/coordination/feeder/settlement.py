@@ -166,7 +166,9 @@ class FeederStep:
         signs = np.array([[-1], [1]])
         pressed = signs[:, None] * effect > 0
         for _ in range(MAX_SHRINKS):
-            reach_kw = size_kw * np.where(pressed, share[:, None], np.inf).min(axis=1, initial=np.inf)
+            reach_kw = size_kw * np.where(pressed, share[:, None], np.inf).min(
+                axis=1, initial=np.inf
+            )
             # Losses bend the limits, so try everyone at one end in the AC power flow.
             ends = self._flow(self._booked_kw + signs * np.nan_to_num(reach_kw, posinf=0))
             rise_kw = (ends.levels_kw - point.levels_kw)[:, held].max(axis=0)
