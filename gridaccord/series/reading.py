@@ -26,6 +26,8 @@ class Reading:
     zone: tzinfo = UTC
     """The zone that times are shown in."""
     zone_is_assumed: bool = False
+    column_key: str = "column"
+    """The key that names the column which is being looked for."""
     facts: list[str] = field(default_factory=list)
     """What the file says of itself."""
     notes: list[str] = field(default_factory=list)

@@ -5,7 +5,7 @@ from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from gridaccord.series.bands import Bands
 from gridaccord.tables import KeyProblem, Table
@@ -28,14 +28,24 @@ def find_zone(name: str) -> tzinfo | None:
         return None
 
 
+def _checked_zone(name: str) -> str:
+    if find_zone(name) is None:
+        raise ValueError(
+            f"{name!r} is no time zone; use a name such as Europe/Berlin, "
+            "or an offset such as UTC+01:00"
+        )
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_checked_zone)]
 PowerUnit = Literal["kW", "W", "MW", "kWh", "Wh", "MWh", "pu"]
 PriceUnit = Literal["per_kWh", "per_MWh"]
 TemperatureUnit = Literal["C", "F", "K"]
 Quantity = Literal["price", "power", "temperature", "ratio"]
 
 
-class ReadingKeys(Table):
-    """What a data file may leave in doubt. None is needed until a message asks for it."""
+class FileKeys(Table):
+    """What any data file may leave in doubt. None is needed until a message asks for it."""
 
     sheet: str | None = None
     """The workbook's sheet, where several have the column."""
@@ -47,16 +57,42 @@ class ReadingKeys(Table):
     """Cell texts that stand for no value, such as `["-9999"]`; those with no digit always do."""
     where: dict[str, str] = Field({})
     """Keeps the rows whose named columns hold these texts; `*` stands for any text."""
-    block: int | None = Field(None, ge=1)
-    """Which table to read, from 1, in a file that repeats its header."""
-    time_column: str | list[str] | None = None
-    """The column of stamps, or a list: date and time, or [year,] month, day, hour[, minute]."""
     time_format: str | None = None
     """A `strptime` format, for stamps in a form that is not recognised."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, where dates such as 01/02/2024 leave it open."""
-    timezone: str | None = None
+    timezone: Zone | None = None
     """The zone of stamps that have none: `Europe/Berlin`, or `UTC+01:00` for a fixed clock."""
+
+    @model_validator(mode="after")
+    def _check_file(self) -> Self:
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                problem = f"{self.encoding!r} is no text encoding; use a name such as cp1251"
+                raise KeyProblem("encoding", problem) from None
+        if self.time_format is not None and self.date_order is not None:
+            raise KeyProblem("date_order", "is already settled by time_format; remove one of them")
+        return self
+
+
+class _OneFile(Table):
+    file: str = Field(min_length=1)
+    """A CSV, TSV or xlsx file, relative to this TOML file."""
+
+
+class RecordFile(FileKeys, _OneFile):
+    """A file with a row for each event. A subclass adds the keys that name its columns."""
+
+
+class ReadingKeys(FileKeys):
+    """What a file of a time series may leave in doubt besides."""
+
+    block: int | None = Field(None, ge=1)
+    """Which table to read, from 1, in a file that repeats its header."""
+    time_column: str | list[str] | None = None
+    """The column of stamps, or a list: date and time, or [year,] month, day, hour[, minute]."""
     stamp: Literal["start", "end", "within"] | None = None
     """Where a stamp lies in its interval; `within` takes 00:11 for the hour from 00:00."""
     interval_minutes: float | None = Field(None, ge=0.01, le=527_040)
@@ -72,22 +108,8 @@ class ReadingKeys(Table):
 
     @model_validator(mode="after")
     def _check_reading(self) -> Self:
-        if self.timezone is not None and find_zone(self.timezone) is None:
-            raise KeyProblem(
-                "timezone",
-                f"{self.timezone!r} is no time zone; use a name such as Europe/Berlin, "
-                "or an offset such as UTC+01:00",
-            )
-        if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, ValueError):
-                problem = f"{self.encoding!r} is no text encoding; use a name such as cp1251"
-                raise KeyProblem("encoding", problem) from None
         if isinstance(self.time_column, list) and not 1 <= len(self.time_column) <= 5:
             raise KeyProblem("time_column", "needs one to five column names")
-        if self.time_format is not None and self.date_order is not None:
-            raise KeyProblem("date_order", "is already settled by time_format; remove one of them")
         return self
 
 

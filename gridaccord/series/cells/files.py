@@ -107,7 +107,9 @@ class TextFile:
         for separator in SEPARATORS:
             rows = self._rows(separator)
             if (index := likely_header(rows)) is not None:
-                return missing_column(column, "column", rows[index], index + 1, reading, hint)
+                return missing_column(
+                    column, reading.column_key, rows[index], index + 1, reading, hint
+                )
         return reading.error(
             f"has no header row with a column {quote(column)} in its first {MAX_TITLE_LINES} "
             "lines; it needs named columns of times and values, separated by commas, semicolons, "
@@ -176,8 +178,9 @@ _cache: OrderedDict[tuple[object, ...], tuple[_Source, int]] = OrderedDict()
 _lock = Lock()
 
 
-def open_sheet(column: str, reading: Reading) -> Sheet:
-    """The table that has the column."""
+def open_sheet(column: str, reading: Reading, key: str = "column") -> Sheet:
+    """The table that has the column, which `key` names."""
+    reading.column_key = key
     with _lock:
         try:
             source = _source(reading)

@@ -52,7 +52,9 @@ class Workbook:
             for name, rows in heads.items():
                 if (index := likely_header(rows)) is not None:
                     hint = f" (sheet {quote(name)})"
-                    raise missing_column(column, "column", rows[index], index + 1, reading, hint)
+                    raise missing_column(
+                        column, reading.column_key, rows[index], index + 1, reading, hint
+                    )
             problem = f"no sheet has a column {quote(column)}; it needs a row of column names"
             raise reading.error(problem + " above its times and values")
         if found[0] not in self._sheets:

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,14 @@ from gridaccord.series.times.time_columns import TimeColumns, find_time_columns,
 from gridaccord.wording import counted
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?[a-zA-Z]{0,3}")
+
+
+class Choice(NamedTuple):
+    """Rows of a sheet, before their stamps are read."""
+
+    rows: Ints
+    blocks: Ints
+    others: Ints
 
 
 @dataclass(frozen=True)
@@ -35,19 +44,44 @@ class Rows:
     def lines(self) -> Ints:
         return self.sheet.lines[self.index]
 
+    def of(self, column: int) -> "Rows":
+        return replace(self, column=column)
+
+    def choice(self, places: Ints) -> Choice:
+        return Choice(self.index[places], self.blocks[places], self.others)
+
     def prose(self) -> list[str]:
         others = np.concatenate([self.others[:100], self.others[100:][-100:]])
         return [*self.sheet.titles, *map(self.sheet.row_text, others)]
 
 
 def select_rows(sheet: Sheet, column: int, reading: Reading) -> Rows:
+    chosen = filtered_rows(sheet, column, reading)
+    times = find_time_columns(sheet, column, chosen.rows, reading)
+    return stamped_rows(sheet, column, times, chosen, reading)
+
+
+def filtered_rows(sheet: Sheet, column: int, reading: Reading) -> Choice:
     index, blocks = _choose_block(sheet, column, reading)
     unfiltered = index
     for name, pattern in reading.keys.where.items():
         index = _filter(sheet, index, name, pattern, reading)
     if not any(map(sheet.row_text, index)):
         raise reading.error("has no rows below its header; export it again", sheet.header_line)
-    times = find_time_columns(sheet, column, index, reading)
+    return Choice(index, blocks[index], unfiltered[unfiltered < index[0]][:3])
+
+
+def stamped_rows(
+    sheet: Sheet,
+    column: int,
+    times: TimeColumns,
+    chosen: Choice,
+    reading: Reading,
+    *,
+    strict: bool = False,
+) -> Rows:
+    """The chosen rows that have a stamp; if `strict`, each must have one."""
+    index = chosen.rows
     keys = reading.keys
     memo_key = (times, index.tobytes(), keys.date_order, keys.time_format)
     if memo_key not in sheet.memo:
@@ -59,12 +93,15 @@ def select_rows(sheet: Sheet, column: int, reading: Reading) -> Rows:
         sheet.memo[memo_key] = texts, parsed
     texts, stamps = sheet.memo[memo_key]
     stamped = np.isfinite(stamps.wall)
+    if strict and not stamped.all():
+        place = np.argmin(stamped)
+        raise _no_stamp(texts[place], sheet.lines[index[place]], reading)
     _account_for_unstamped(sheet, column, index, texts, stamped, reading)
     kept = np.flatnonzero(stamped)
     _refuse_overflow(sheet, index[kept], reading)
-    others = np.union1d(index[~stamped], unfiltered[unfiltered < index[0]][:3])
-    index = index[kept]
-    return Rows(sheet, column, times, index, blocks[index], stamps.take(kept), texts[kept], others)
+    others = np.union1d(index[~stamped], chosen.others)
+    blocks = chosen.blocks[kept]
+    return Rows(sheet, column, times, index[kept], blocks, stamps.take(kept), texts[kept], others)
 
 
 def _choose_block(sheet: Sheet, column: int, reading: Reading) -> tuple[Ints, Ints]:
@@ -143,12 +180,7 @@ def _account_for_unstamped(
         if (like_stamp and (has_number or among_data)) or (
             has_number and (not len(places) or (among_data and not fold(text).isalpha()))
         ):
-            keys = f"{reading.key('time_column')} or {reading.key('time_format')}"
-            keys = (
-                f"check {reading.key('date_order')}" if reading.keys.date_order else f"set {keys}"
-            )
-            problem = f"{quote(text)} is no date and time; correct it, or {keys}"
-            raise reading.error(problem, sheet.lines[row])
+            raise _no_stamp(text, sheet.lines[row], reading)
         skipped += bool(sheet.row_text(row))
         if has_number:
             with_number.append(row)
@@ -163,6 +195,13 @@ def _account_for_unstamped(
             f"left out {counted(len(with_number), 'row')} with a number but no time, first line "
             f"{sheet.lines[with_number[0]]}: {quote(sheet.row_text(with_number[0]))}"
         )
+
+
+def _no_stamp(text: str, line: int, reading: Reading) -> InputError:
+    keys = f"set {reading.key('time_column')} or {reading.key('time_format')}"
+    if reading.keys.date_order:
+        keys = f"check {reading.key('date_order')}"
+    return reading.error(f"{quote(text)} is no date and time; correct it, or {keys}", line)
 
 
 def _refuse_overflow(sheet: Sheet, index: Ints, reading: Reading) -> None:

@@ -57,6 +57,46 @@ def to_instants(rows: Rows, missing: Flags, at_end: bool, reading: Reading) -> F
     return instants
 
 
+def event_instants(rows: Rows, after: Floats | None, reading: Reading) -> Floats:
+    """Of a time that comes twice, the first pass, unless that is not `after` the earlier stamp."""
+    wall, offset = rows.stamps.wall, rows.stamps.offset
+    if not rows.stamps.has_year:
+        raise reading.error(f"{quote(rows.stamp_texts[0])} has no year; add it", rows.lines[0])
+    naive = ~np.isfinite(offset)
+    if not naive.any():
+        return wall - offset
+    chosen = find_zone(reading.keys.timezone) if reading.keys.timezone else None
+    zone = _choose_zone(rows, naive, chosen, reading)
+    early, late = _both_passes(wall, zone)
+    if (skipped := np.flatnonzero(np.isnan(early) & naive)).size:
+        early[skipped] = late[skipped] = _by_the_old_clock(wall[skipped], zone)
+        reading.notes.append(
+            f"read {counted(len(skipped), 'stamp')} in an hour that {zone} skips as if the clocks "
+            f"had not yet changed, first on line {rows.lines[skipped[0]]}"
+        )
+    local = early if after is None else np.where(early < after, late, early)
+    return np.where(naive, local, wall - offset)
+
+
+def _by_the_old_clock(wall: Floats, zone: tzinfo) -> Floats:
+    times = (datetime.fromtimestamp(each, UTC).replace(tzinfo=zone) for each in wall)
+    return np.array([time.timestamp() for time in times])
+
+
+def _both_passes(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
+    """The earlier and the later instant of each wall-clock time; NaN for one that is skipped."""
+    if not isinstance(zone, ZoneInfo):
+        instants = wall - (zone.utcoffset(None) or timedelta()).total_seconds()
+        return instants, instants
+    times = pd.DatetimeIndex(wall.astype("int64").astype("datetime64[s]"))
+    both = []
+    for summer in (True, False):
+        local = times.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+        seconds = local.tz_convert(None).to_numpy().astype("datetime64[s]").astype("int64")
+        both.append(np.where(local.isna(), np.nan, seconds))
+    return np.minimum(*both), np.maximum(*both)
+
+
 def _choose_zone(rows: Rows, naive: Flags, chosen: tzinfo | None, reading: Reading) -> tzinfo:
     name = rows.times.name(rows.sheet)
     prose = rows.prose()
@@ -113,16 +153,7 @@ def _zones_in(lines: list[str]) -> dict[tzinfo, str]:
 
 def _localise(rows: Rows, zone: tzinfo, seconds_before: int, reading: Reading) -> Floats:
     wall = rows.stamps.wall - seconds_before
-    if not isinstance(zone, ZoneInfo):
-        return rows.stamps.wall - (zone.utcoffset(None) or timedelta()).total_seconds()
-    times = pd.DatetimeIndex(wall.astype("int64").astype("datetime64[s]"))
-    both = []
-    for summer in (True, False):
-        local = times.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-        seconds = local.tz_convert(None).to_numpy().astype("datetime64[s]").astype("int64")
-        both.append(np.where(local.isna(), np.nan, seconds + seconds_before))
-    early: Floats = np.minimum(*both)
-    late: Floats = np.maximum(*both)
+    early, late = (each + seconds_before for each in _both_passes(wall, zone))
     twice = np.flatnonzero((late > early) & ~np.isfinite(rows.stamps.offset))
     if not len(twice):
         return early

@@ -1,0 +1,84 @@
+"""A file with a row for each event, such as a charging session. Importing this loads pandas."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridaccord.arrays import Floats
+from gridaccord.clock import Clock
+from gridaccord.errors import InputError, Origin
+from gridaccord.series.cells.files import open_sheet
+from gridaccord.series.cells.sheet import Ints, Sheet
+from gridaccord.series.reading import Reading, quote
+from gridaccord.series.spec import ReadingKeys, RecordFile
+from gridaccord.series.times.rows import Rows, filtered_rows, stamped_rows
+from gridaccord.series.times.time_columns import TimeColumns
+from gridaccord.series.times.zones import event_instants
+from gridaccord.series.values.numbers import SIZES, is_energy, parse_numbers, stated_unit
+
+
+@dataclass(frozen=True)
+class Records:
+    columns: dict[str, Floats]
+    """By key, in the file's order: hours into the run, kWh or plain numbers. NaN where empty."""
+    lines: Ints
+    notes: tuple[str, ...]
+    reading: Reading
+
+    def error(self, problem: str, row: int) -> InputError:
+        return self.reading.error(problem, int(self.lines[row]))
+
+
+def read_records(
+    spec: RecordFile,
+    clock: Clock,
+    origin: Origin,
+    *,
+    times: Mapping[str, str],
+    energies: Mapping[str, str],
+    numbers: Mapping[str, str] | None = None,
+) -> Records:
+    """Each mapping gives the column that a key names. A row needs the first of `times`."""
+    keys = ReadingKeys(**spec.model_dump(include=set(ReadingKeys.model_fields)))
+    reading = Reading(origin.file.parent / spec.file, keys, origin, clock.zone)
+    amounts = {**energies, **(numbers or {})}
+    main_key, main_name = next(iter({**amounts, **times}.items()))
+    sheet = open_sheet(main_name, reading, main_key)
+    main = sheet.find(main_name, main_key, reading)
+    first, *later = (TimeColumns((sheet.find(name, key, reading),)) for key, name in times.items())
+    rows = stamped_rows(sheet, main, first, filtered_rows(sheet, main, reading), reading)
+    instants = [event_instants(rows, None, reading)]
+    instants += [_later_instants(rows, each, instants[0], reading) for each in later]
+    start = clock.start.timestamp()
+    columns = {key: (each - start) / 3600 for key, each in zip(times, instants, strict=True)}
+    for key, name in amounts.items():
+        columns[key] = _amounts(rows.of(sheet.find(name, key, reading)), key in energies, reading)
+    return Records(columns, rows.lines, tuple(dict.fromkeys(reading.notes)), reading)
+
+
+def _later_instants(rows: Rows, times: TimeColumns, after: Floats, reading: Reading) -> Floats:
+    instants = np.full(len(rows.index), np.nan)
+    filled = np.flatnonzero(_has_digit(rows.sheet, times.stamp[0], rows.index, reading))
+    if len(filled):
+        chosen = rows.choice(filled)
+        own = stamped_rows(rows.sheet, times.stamp[0], times, chosen, reading, strict=True)
+        instants[filled] = event_instants(own, after[filled], reading)
+    return instants
+
+
+def _has_digit(sheet: Sheet, column: int, index: Ints, reading: Reading) -> list[bool]:
+    texts = sheet.texts(column, index)
+    return [any(map(str.isdecimal, text)) and text not in reading.keys.missing for text in texts]
+
+
+def _amounts(rows: Rows, in_kwh: bool, reading: Reading) -> Floats:
+    numbers = parse_numbers(rows, reading)
+    stated = stated_unit(rows, numbers.units, reading) if in_kwh else None
+    if stated is None:
+        return numbers.values
+    if not is_energy(stated[0]):
+        name = quote(rows.sheet.name(rows.column))
+        problem = f"column {name} is in {stated[0]}, which is no energy; name another column"
+        raise reading.error(problem, rows.sheet.header_line)
+    return numbers.values * SIZES[stated[0]]
