@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
+from dataclasses import dataclass
 from datetime import date, time
 from pathlib import Path
 from types import MappingProxyType
@@ -16,6 +17,14 @@ from gridaccord.wording import did_you_mean, printable
 Overrides = Mapping[str, Any]
 """Dotted keys with JSON-able values, applied in order. None removes a key."""
 NO_OVERRIDES: Overrides = MappingProxyType({})
+
+
+class OwnOverrides(dict[str, Any]):
+    """Those of one microgrid, without its name, which messages put back in front of each key."""
+
+    def __init__(self, microgrid: str = "") -> None:
+        super().__init__()
+        self.microgrid = microgrid
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -53,13 +62,14 @@ def json_value(value: Any) -> Any:
 def apply_overrides(document: Document, overrides: Overrides, path: Path) -> list[str]:
     """Change the document read from `path` in place, and return the keys that changed."""
     changed = []
+    within = f"{overrides.microgrid}." if isinstance(overrides, OwnOverrides) else ""
     for key, value in overrides.items():
         if "" in key.split("."):
-            raise override_error(key, "a part of the key is empty; write it as TABLE.KEY")
+            raise override_error(within + key, "a part of the key is empty; write it as TABLE.KEY")
         try:
-            changed += set_key(document, key, json_value(value))
+            changed += set_key(document, key, json_value(value), within=within)
         except NoMatch as reason:
-            raise override_error(key, f"matches nothing in {path}: {reason}") from None
+            raise override_error(within + key, f"matches nothing in {path}: {reason}") from None
     return changed
 
 
@@ -71,83 +81,96 @@ class NoMatch(Exception):
     """The key points at nothing in this document. The text says why."""
 
 
-def set_key(document: Document, key: str, value: Any, *, add_tables: bool = True) -> list[str]:
-    """Set `key`, or remove it if `value` is None. Returns the keys changed, `*` spelled out."""
-    head, dot, rest = key.partition(".")
-    if head == "*":
-        raise NoMatch("* stands only for a microgrid's or a device's name")
-    # A band's start is quoted in TOML, and may be in a key too.
-    head = head.strip('"')
-    if place := re.fullmatch(r"(\w+)\[(\d{1,9})\]", head):
-        return _set_in_entry(document, place[1], int(place[2]), rest, value, add_tables)
-    if not dot:
-        if value is not None:
-            document[head] = deepcopy(value)
-        elif head in document:
-            del document[head]
-        else:
-            raise NoMatch(f"there is no {head} to remove")
-        return [head]
-    child = document.get(head)
-    if isinstance(child, list) and all(isinstance(entry, dict) for entry in child):
-        return _set_in_devices(document, head, rest, value, add_tables)
-    if child is None:
-        if not add_tables or value is None:
-            raise NoMatch(f"there is no table {head}")
-        child = document[head] = {}
-    if not isinstance(child, dict):
-        raise NoMatch(f"{head} is no table, so set it whole")
-    return [f"{head}.{done}" for done in set_key(child, rest, value, add_tables=add_tables)]
-
-
-def _set_in_entry(
-    document: Document, name: str, place: int, key: str, value: Any, add_tables: bool
+def set_key(
+    document: Document, key: str, value: Any, *, add_tables: bool = True, within: str = ""
 ) -> list[str]:
-    entries, head = document.get(name), f"{name}[{place}]"
-    if not isinstance(entries, list):
-        raise NoMatch(f"there is no list {name}")
-    if place >= len(entries):
-        raise NoMatch(f"there is no {head}; places count from 0, and the list has {len(entries)}")
-    if not key:
-        entries[place : place + 1] = [] if value is None else [deepcopy(value)]
+    """Set `key`, or remove it if `value` is None. Returns the keys changed, `*` spelled out.
+
+    `within` is what the user typed before `key`, which a suggested key must begin with too.
+    """
+    return _Change(value, add_tables).set(document, key, within)
+
+
+@dataclass(frozen=True)
+class _Change:
+    value: Any
+    add_tables: bool
+
+    def set(self, table: Document, key: str, within: str) -> list[str]:
+        head, dot, rest = key.partition(".")
+        if head == "*":
+            raise NoMatch("* stands only for a microgrid's or a device's name")
+        # A band's start is quoted in TOML, and may be in a key too.
+        head = head.strip('"')
+        if place := re.fullmatch(r"(\w+)\[(\d{1,9})\]", head):
+            return self._set_by_place(table, place[1], int(place[2]), rest, within)
+        if not dot:
+            if self.value is not None:
+                table[head] = deepcopy(self.value)
+            elif head in table:
+                del table[head]
+            else:
+                raise NoMatch(f"there is no {head} to remove")
+            return [head]
+        child = table.get(head)
+        if isinstance(child, list) and all(isinstance(entry, dict) for entry in child):
+            return self._set_by_name(table, head, rest, within)
+        if child is None:
+            if not self.add_tables or self.value is None:
+                raise NoMatch(f"there is no table {head}")
+            child = table[head] = {}
+        return self._set_below(child, head, rest, within)
+
+    def _set_below(self, child: Any, head: str, key: str, within: str) -> list[str]:
+        if not isinstance(child, dict):
+            raise NoMatch(f"{head} is no table, so set it whole, as {within}{head}=...")
+        return [f"{head}.{done}" for done in self.set(child, key, f"{within}{head}.")]
+
+    def _set_by_place(
+        self, table: Document, name: str, place: int, key: str, within: str
+    ) -> list[str]:
+        entries, head = table.get(name), f"{name}[{place}]"
+        if not isinstance(entries, list):
+            raise NoMatch(f"there is no list {name}")
+        if place >= len(entries):
+            raise NoMatch(f"there is no {head}; places count from 0, and {name} has {len(entries)}")
+        if key:
+            return self._set_below(entries[place], head, key, within)
+        entries[place : place + 1] = [] if self.value is None else [deepcopy(self.value)]
         return [head]
-    if not isinstance(entries[place], dict):
-        raise NoMatch(f"{head} is no table, so set it whole")
-    return [f"{head}.{done}" for done in set_key(entries[place], key, value, add_tables=add_tables)]
 
+    def _set_by_name(self, table: Document, kind: str, key: str, within: str) -> list[str]:
+        devices = table[kind]
+        name = self._name_in(key, devices, kind, within + kind)
+        chosen = [device for device in devices if name in ("*", device.get("name"))]
+        rest = key[len(name) + 1 :]
+        if not rest:
+            if self.value is not None:
+                example = f"{within}{kind}.{name}.KEY"
+                raise NoMatch(f"add the key to set, as {example}, or give null to remove it")
+            table[kind] = [device for device in devices if device not in chosen]
+            return []
+        if self.value is None:
+            chosen = [device for device in chosen if rest.partition(".")[0] in device] or chosen
+        changed = []
+        for device in chosen:
+            label = f".{device['name']}" if "name" in device else f"[{devices.index(device)}]"
+            changed += self._set_below(device, kind + label, rest, within)
+        return changed
 
-def _set_in_devices(
-    document: Document, table: str, key: str, value: Any, add_tables: bool
-) -> list[str]:
-    devices = document[table]
-    names = [str(device.get("name")) for device in devices]
-    # A name may itself hold dots, so the longest one that fits is meant.
-    fitting = [name for name in [*names, "*"] if f"{key}.".startswith(f"{name}.")]
-    if not devices:
-        raise NoMatch(f"there is no [[{table}]]; add one with {table}=[{{name=..., ...}}]")
-    if not fitting and not any("name" in device for device in devices):
-        raise NoMatch(f"give the entry's place, counted from 0, as {table}[0].{key}")
-    if not fitting:
+    def _name_in(self, key: str, devices: list[Document], kind: str, typed: str) -> str:
+        if not devices:
+            raise NoMatch(f"there is no [[{kind}]]; add one with {typed}=[{{name=..., ...}}]")
+        names = [str(device["name"]) for device in devices if "name" in device]
+        # A name may itself hold dots, so the longest one that fits is meant.
+        if fitting := [name for name in [*names, "*"] if f"{key}.".startswith(f"{name}.")]:
+            return max(fitting, key=len)
+        if not names:
+            raise NoMatch(f"give the entry's place, counted from 0, as {typed}[0].{key}")
         name, dot, _ = key.partition(".")
-        if not dot and value is not None:
-            raise NoMatch(f"name the device, as {table}.{names[0]}.{key} or {table}.*.{key}")
-        raise NoMatch(f"no {table} is named {name}; {did_you_mean(name, names)}")
-    name = max(fitting, key=len)
-    chosen = [device for device in devices if name in ("*", device.get("name"))]
-    rest = key[len(name) + 1 :]
-    if not rest:
-        if value is not None:
-            raise NoMatch(f"add the key to set, as {table}.{name}.KEY, or give null to remove it")
-        document[table] = [device for device in devices if device not in chosen]
-        return []
-    if value is None:
-        chosen = [device for device in chosen if rest.partition(".")[0] in device] or chosen
-    changed = []
-    for device in chosen:
-        keys = set_key(device, rest, value, add_tables=add_tables)
-        label = f".{device['name']}" if "name" in device else f"[{devices.index(device)}]"
-        changed += [f"{table}{label}.{done}" for done in keys]
-    return changed
+        if not dot and self.value is not None:
+            raise NoMatch(f"name the device, as {typed}.{names[0]}.{key} or {typed}.*.{key}")
+        raise NoMatch(f"no {kind} is named {name}; {did_you_mean(name, names)}")
 
 
 def is_within(key: str, table: str) -> bool:

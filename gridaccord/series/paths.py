@@ -16,5 +16,5 @@ def _matches(name: str, folder: Path) -> list[str]:
     if not re.search(r"[*?]", name) or "\0" in name or os.path.lexists(folder / name):
         return [name]
     # Brackets are common in the names of downloads, and ~$ marks a spreadsheet's lock.
-    found = glob.glob(name.replace("[", "[[]"), root_dir=folder)
+    found = glob.glob(name.replace("[", "[[]"), root_dir=folder)  # noqa: PTH207
     return sorted(path for path in found if not Path(path).name.startswith("~$")) or [name]

@@ -40,7 +40,8 @@ ORIGIN = Origin(Path("site.toml"), "critical_load")
 def test_keys_that_do_not_go_together_are_named(keys, blamed):
     with pytest.raises(ValidationError) as caught:
         PowerSeries(**keys)
-    assert caught.value.errors()[0]["ctx"]["error"].key == blamed
+    error = caught.value.errors()[0]
+    assert (error["loc"] or [error["ctx"]["error"].key])[0] == blamed
 
 
 @pytest.mark.parametrize("kw", [float("nan"), [1, float("inf")]])
