@@ -99,6 +99,11 @@ class CoordinationTable(Table):
             advice = "name the file and the class in it, as own_method.py:DualDecomposition"
         raise ValueError(f'cannot be "{method[:60]}"; {advice}')
 
+    @property
+    def holds_limits(self) -> bool:
+        """Under the other strategies no limit moves a price: they are only metered."""
+        return self.strategy in ("dmpc", "dda", "hindsight")
+
     def rules(self, settlement: Settlement = "scheduled") -> Rules:
         _, load_kw, battery_kw, generator_kw = self.xi
         return Rules(

@@ -1,16 +1,16 @@
 """One step of the MPC clock: agree a window if one is due, then book and settle the step."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.admm import Admm
-from gridaccord.operator.coordination.method import Agreement, agree
+from gridaccord.operator.coordination.choice import WindowSolver as WindowSolver
+from gridaccord.operator.coordination.choice import solver_for, supply_for
+from gridaccord.operator.coordination.method import Agreement
 from gridaccord.operator.coordination.multipliers import WarmStart
-from gridaccord.operator.coordination.paper import Paper
-from gridaccord.operator.coordination.passive import Passive
 from gridaccord.operator.coordination.rounds import (
     Fleet,
     MemberLost,
@@ -19,18 +19,25 @@ from gridaccord.operator.coordination.rounds import (
     Row,
     StepRecord,
 )
+from gridaccord.operator.coordination.settlement.bills import bill_members
+from gridaccord.operator.coordination.settlement.dispatch import Dispatch, Terms
+from gridaccord.operator.coordination.settlement.grid_step import BusStep, GridStep
+from gridaccord.operator.coordination.settlement.rows import bill_rows, in_order, step_row
+from gridaccord.operator.coordination.standing import AgreedWindow, StandingPlans
 from gridaccord.operator.coordination.tariff import Tariff
-from gridaccord.protocol.messages import Metered, Settle
-from gridaccord.scenario.public import CoordinationTable, PublicScenario
+from gridaccord.operator.coordination.trace import TracedFleet
+from gridaccord.scenario.public import PublicScenario
 
-WindowSolver = Callable[[Rounds, CoordinationTable, WarmStart], Agreement]
-DIGITS = 9
-BREACH_NOISE_KW = 0.1
+BALANCE_SHARE = 1e-3
+"""A gap of this share of the fleet's size, and at most ξ2, is what the rounds leave open."""
+LEAST_SIZE_SHARE = 0.1
+"""Of the mean size: a member that planned no exchange still gets some room."""
 
 
-def coordinate(rounds: Rounds, settings: CoordinationTable, start: WarmStart) -> Agreement:
-    kind = Passive if settings.strategy == "none" else Paper if settings.method == "paper" else Admm
-    return agree(kind(rounds, settings, start), rounds, settings.max_commits)
+@dataclass(frozen=True)
+class SettledStep(StepRecord):
+    more_rows: Mapping[str, list[Row]]
+    """Those of a trace and a feeder, by CSV file."""
 
 
 class Market:
@@ -41,78 +48,99 @@ class Market:
         on_round: Callable[[RoundRecord], None] | None = None,
         solve_window: WindowSolver | None = None,
     ) -> None:
-        self._scenario, self._fleet, self._on_round = scenario, fleet, on_round
-        self._solve_window = solve_window or coordinate
+        self._scenario, self._on_round = scenario, on_round
         self._names, self._settings = scenario.spec.microgrids, scenario.spec.coordination
-        self._plans: dict[str, tuple[int, Floats]] = {}
-        """Each member's last settled plan: its first step, and its net import from there."""
-        self._window: dict[str, Any] = {}
+        self._fleet = TracedFleet(fleet) if self._settings.trace else fleet
+        self._solve_window = solve_window or solver_for(scenario)
+        self._plans = StandingPlans(scenario.clock.step_hours)
+        self._window: AgreedWindow | None = None
+        self._state: dict[str, Any] | None = None
         self._round_rows: list[Row] = []
+        self._trace_rows: list[Row] = []
 
     def state(self) -> dict[str, Any]:
-        plans = {
-            name: {"step": step, "net_import_kw": net_kw.tolist()}
-            for name, (step, net_kw) in self._plans.items()
-        }
-        return {"plans": plans, "window": self._window}
+        """The same object until another window is agreed."""
+        if self._state is None:
+            window = self._window.state() if self._window else {}
+            self._state = {"plans": self._plans.state(), "window": window}
+        return self._state
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._window = state["window"]
-        self._plans = {
-            name: (plan["step"], np.array(plan["net_import_kw"]))
-            for name, plan in state["plans"].items()
-        }
+        self._plans = StandingPlans(self._scenario.clock.step_hours, state["plans"])
+        self._window = AgreedWindow.from_state(state["window"]) if state["window"] else None
+        self._state = state
 
-    def run_step(self, step: int) -> StepRecord:
-        absent = set(self._fleet.begin_step(step))
-        self._round_rows = []
-        agreed: dict[str, Floats] = {}
-        agreement = None
-        if steps := self._scenario.clock.window_steps(step, self._settings.strategy):
-            agreement, agreed = self._agree(step, steps, absent)
-            self._window = {
-                "step": step,
-                "base_price": agreement.base_price.tolist(),
-                # Checkpoints keep the names of format version 1.
-                "scarcity": agreement.result.congestion_price.tolist(),
-                "firmness": agreement.result.breach_rho.tolist(),
-                "typical_kw": agreement.result.typical_kw,
-                "converged": agreement.converged,
-                "equilibrium": agreement.converged and not agreement.regretful,
-            }
-        price = np.array(self._window["base_price"][step - self._window["step"] :])
-        tariff = Tariff.for_window(self._scenario, step, len(price))
-        booked_kw = {
-            name: float((agreed[name] if name in agreed else self._last_plan(name, step, 1))[0])
-            for name in self._names
-        }
-        prices, imbalance_price = tariff.prices(price), tariff.imbalance(price).tolist()
-        metered = self._fleet.settle(
-            {
-                name: Settle(
-                    step=step,
-                    round=agreement.round if agreement and name not in absent else None,
-                    prices=prices,
-                    imbalance_price=imbalance_price,
-                    import_kw=max(0.0, net_kw),
-                    export_kw=max(0.0, -net_kw),
-                    absent=name in absent,
-                )
-                for name, net_kw in booked_kw.items()
-            }
+    def run_step(self, step: int) -> SettledStep:
+        scenario, absent = self._scenario, set(self._fleet.begin_step(step))
+        self._round_rows, self._trace_rows = [], []
+        agreement, present = None, []
+        if steps := self._window_steps(step):
+            agreement, present = self._agree(step, steps, absent)
+            self._window, self._state = (
+                AgreedWindow.of(agreement, step, present if scenario.feeder else []),
+                None,
+            )
+        window = self._window
+        assert window is not None
+        planned_kw = self._planned_kw(step, window, agreement, present)
+        size_kw = np.abs(planned_kw).max(axis=1)
+        size_kw += LEAST_SIZE_SHARE * size_kw.mean() + 1e-9
+        tolerance_kw = min(self._settings.xi[1], BALANCE_SHARE * float(size_kw.sum()))
+
+        tariff = Tariff.for_window(scenario, step, 1)
+        grid = self._grid_step(step, window, tariff, planned_kw[:, 0])
+        dispatch = Dispatch(
+            self._fleet,
+            self._names,
+            step,
+            agreement.round if agreement else None,
+            self._terms(step, window, planned_kw),
+            planned_kw[:, 0],
+            absent,
         )
-        self._plans |= {name: (step, net_kw) for name, net_kw in agreed.items() if name in metered}
-        return self._record(step, price[:1], booked_kw, metered, agreement)
+        if not (scenario.outages and scenario.outage_flags(step, 1)[0]):
+            dispatch.as_booked(grid.bounds(size_kw) if self._sets_bounds() else None)
+        else:
+            if tariff.alone:
+                dispatch.cut_off()
+            else:
+                dispatch.islanded(grid.utility_kw - float(planned_kw[:, 0].sum()), tolerance_kw)
+            grid = self._grid_step(step, window, tariff, dispatch.booked_kw)
+        if agreement:
+            for name, net_kw in zip(present, agreement.result.net_import_kw, strict=True):
+                if name in dispatch.answered:
+                    self._plans.note(name, step, net_kw)
+        gap = agreement.solver_gap if agreement else None
+        outcome: Row = {
+            "rounds": len(self._round_rows),
+            "converged": window.converged,
+            "equilibrium": window.equilibrium,
+            "solver_gap": "" if gap is None else gap,
+            "absent": " ".join(name for name in self._names if name not in dispatch.answered),
+        }
+        return self._record(step, tariff, grid, dispatch, tolerance_kw, outcome)
 
-    def _agree(
-        self, step: int, steps: int, absent: set[str]
-    ) -> tuple[Agreement, dict[str, Floats]]:
+    def _window_steps(self, step: int) -> int:
+        """A day's plan is made again when an outage comes unannounced."""
+        clock, strategy = self._scenario.clock, self._settings.strategy
+        if strategy == "dda" and any(
+            outage.first_step == step and not outage.announced for outage in self._scenario.outages
+        ):
+            return clock.day_end(step) - step
+        return clock.window_steps(step, strategy)
+
+    def _agree(self, step: int, steps: int, absent: set[str]) -> tuple[Agreement, list[str]]:
         """Starts over without any member that goes silent, and adds it to `absent`."""
         tariff = Tariff.for_window(self._scenario, step, steps)
         while True:
-            self._round_rows = []
-            present = [name for name in self._names if name not in absent]
-            absent_kw = {name: self._last_plan(name, step, steps) for name in sorted(absent)}
+            self._round_rows, self._trace_rows = [], []
+            present, away = [name for name in self._names if name not in absent], sorted(absent)
+            absent_kw = dict(zip(away, self._plans.net_import_kw(away, step, steps), strict=True))
+            net_kw = self._plans.net_import_kw(present, step, steps)
+            if not present:
+                price = tariff.base(np.sum(list(absent_kw.values()), axis=0))
+                return Agreement(0, price, WarmStart.cold(net_kw), False, 0), present
+            supply = supply_for(self._scenario, step, tariff, present, absent_kw)
             rounds = Rounds(
                 self._fleet,
                 step,
@@ -121,97 +149,98 @@ class Market:
                 absent_kw,
                 self._settings,
                 self._note_round,
+                supply,
             )
-            if not present:
-                price, nobody = tariff.base(rounds.absent_kw), np.zeros((0, steps))
-                return Agreement(0, price, WarmStart.cold(nobody), False, 0), {}
+            last = self._window
+            start = last.warm_start(present, step, net_kw) if last else WarmStart.cold(net_kw)
             try:
-                agreement = self._solve_window(
-                    rounds, self._settings, self._warm_start(present, step, steps)
-                )
+                return self._solve_window(rounds, self._settings, start), present
             except MemberLost as lost:
                 absent |= lost.names
-            else:
-                return agreement, dict(zip(present, agreement.result.net_import_kw, strict=True))
 
     def _note_round(self, record: RoundRecord) -> None:
         self._round_rows.append(record.row())
+        if isinstance(self._fleet, TracedFleet):
+            self._trace_rows += self._fleet.rows(record)
         if self._on_round:
             self._on_round(record)
 
-    def _last_plan(self, name: str, step: int, steps: int) -> Floats:
-        """Past its end, a plan of a day or more repeats its last day, and a shorter one holds."""
-        if name not in self._plans:
-            return np.zeros(steps)
-        first, net_kw = self._plans[name]
-        day_steps = round(24 / self._scenario.clock.step_hours)
-        period = day_steps if len(net_kw) >= day_steps else 1
-        offsets = np.arange(steps) + step - first
-        beyond = len(net_kw) - period + (offsets - len(net_kw)) % period
-        return net_kw[np.where(offsets < len(net_kw), offsets, beyond)]
+    def _planned_kw(
+        self, step: int, window: AgreedWindow, agreement: Agreement | None, present: list[str]
+    ) -> Floats:
+        """A row a member, to the window's end; under hindsight, whose window is long, one step."""
+        steps = window.step + window.base_price.shape[-1] - step
+        steps = 1 if self._settings.strategy == "hindsight" else steps
+        if agreement and len(present) == len(self._names):
+            return agreement.result.net_import_kw[:, :steps]
+        planned_kw = self._plans.net_import_kw(self._names, step, steps)
+        if agreement:
+            planned_kw[np.isin(self._names, present)] = agreement.result.net_import_kw[:, :steps]
+        return planned_kw
 
-    def _warm_start(self, present: list[str], step: int, steps: int) -> WarmStart:
-        net_kw = np.array([self._last_plan(name, step, steps) for name in present])
-        if not self._window:
-            return WarmStart.cold(net_kw)
-        passed = step - self._window["step"]
-        known = np.array([self._window[key][passed:] for key in ("scarcity", "firmness")])
-        congestion_price, breach_rho = np.pad(known, [(0, 0), (0, steps - known.shape[1])])
-        typical_kw = self._window["typical_kw"]
-        return WarmStart(net_kw, congestion_price, breach_rho, typical_kw, known.shape[1])
+    def _terms(self, step: int, window: AgreedWindow, planned_kw: Floats) -> list[Terms]:
+        passed, steps = step - window.step, planned_kw.shape[1]
+        tariff = Tariff.for_window(self._scenario, step, steps)
+        if tariff.cut_off is not None:
+            # This step is held by its bounds, and is paid for at the ordinary prices.
+            tariff = replace(tariff, cut_off=tariff.cut_off & (np.arange(steps) > 0))
+
+        def terms(base: Floats) -> Terms:
+            return Terms(tariff.prices(base), tariff.imbalance(base).tolist())
+
+        span = slice(passed, passed + steps)
+        if self._scenario.feeder is None:
+            return [terms(window.base_price[span])] * len(self._names)
+        from gridaccord.operator.coordination.feeder.settlement import local_prices
+
+        net_kw = dict(zip(self._names, planned_kw, strict=True))
+        prices = local_prices(self._scenario, step, tariff, net_kw, window.prices_by_member(span))
+        return [terms(prices[name]) for name in self._names]
+
+    def _grid_step(
+        self, step: int, window: AgreedWindow, tariff: Tariff, booked_kw: Floats
+    ) -> GridStep:
+        passed = step - window.step
+        if self._scenario.feeder is not None:
+            from gridaccord.operator.coordination.settlement.on_feeder import OnFeeder
+
+            agreed = window.prices_by_member(slice(passed, passed + 1))
+            prices = {name: float(price[0]) for name, price in agreed.items()}
+            return OnFeeder(self._scenario, step, tariff, booked_kw, prices)
+        price, congestion_price = window.base_price[passed], window.congestion_price[passed]
+        return BusStep(tariff, booked_kw, float(price), float(congestion_price))
+
+    def _sets_bounds(self) -> bool:
+        """Only a member that is free to move its exchange needs telling how far."""
+        return (
+            self._scenario.spec.tariff.settlement == "metered"
+            and self._settings.balancing == "local"
+            and self._settings.holds_limits
+        )
 
     def _record(
         self,
         step: int,
-        price: Floats,
-        booked_kw: Mapping[str, float],
-        metered: Mapping[str, Metered],
-        agreement: Agreement | None,
-    ) -> StepRecord:
-        tariff = Tariff.for_window(self._scenario, step, 1)
-        buy, sell, imbalance = (
-            rule(price)[0] for rule in (tariff.buy, tariff.sell, tariff.imbalance)
+        tariff: Tariff,
+        grid: GridStep,
+        dispatch: Dispatch,
+        tolerance_kw: float,
+        outcome: Row,
+    ) -> SettledStep:
+        scenario, keys = self._scenario, self._scenario.spec.tariff
+        booked_kw, metered_kw = dispatch.booked_kw, dispatch.metered_kw
+        if keys.settlement == "scheduled":
+            # What a member took less than it booked is its own surplus.
+            metered_kw = np.maximum(metered_kw, booked_kw)
+        reading = grid.meter(metered_kw)
+        bills = bill_members(
+            keys, tariff, grid, booked_kw, metered_kw, reading.utility_kw, tolerance_kw
         )
-        when: Row = {"step": step, "time": self._scenario.clock.time(step).isoformat()}
-        bills, fast_kw = [], 0.0
-        for name, net_kw in booked_kw.items():
-            meter = metered.get(name)
-            shortfall_kw = max(meter.import_kw - meter.export_kw - net_kw, 0.0) if meter else 0.0
-            fast_kw += shortfall_kw
-            bill = (buy if net_kw > 0 else sell) * net_kw + imbalance * shortfall_kw
-            figures = {
-                "import_kw": max(net_kw, 0.0),
-                "export_kw": max(-net_kw, 0.0),
-                "shortfall_kw": shortfall_kw,
-                "bill": bill * tariff.step_hours,
-            }
-            bills.append(when | {"microgrid": name} | _rounded(figures) | {"absent": meter is None})
-        net_rows = np.array([[net_kw] for net_kw in booked_kw.values()])
-        utility_kw = net_rows.sum(axis=0)
-        breach_kw = tariff.breach_kw(utility_kw)[0]
-        gap = agreement.solver_gap if agreement else None
-        row = (
-            when
-            | _rounded({"base_price": price[0], "buy_price": buy, "sell_price": sell})
-            | _rounded({"utility_kw": utility_kw[0], "fast_kw": fast_kw})
-            | {"rounds": len(self._round_rows)}
-            | {"converged": self._window["converged"]}
-            | {"equilibrium": self._window["equilibrium"]}
-            | _rounded(
-                {
-                    "breach_kw": breach_kw if abs(breach_kw) > BREACH_NOISE_KW else 0.0,
-                    "imbalance_price": imbalance,
-                    "utility_cost": tariff.utility_cost(net_rows, price)[0],
-                    "fast_cost": imbalance * fast_kw * tariff.step_hours,
-                    "generation_cost": tariff.generation_cost(utility_kw)[0],
-                    "supply_potential": tariff.supply_potential(utility_kw)[0],
-                }
-            )
-            | {"solver_gap": "" if gap is None else gap}
-            | {"absent": " ".join(name for name in self._names if name not in metered)}
+        when: Row = {"step": step, "time": scenario.clock.time(step).isoformat()}
+        row = step_row(scenario, step, tariff, grid, bills, reading.utility_kw)
+        return SettledStep(
+            in_order(when | outcome | row),
+            bill_rows(scenario, when, grid, dispatch, bills),
+            self._round_rows,
+            {"trace.csv": self._trace_rows, **reading.rows},
         )
-        return StepRecord(row, bills, self._round_rows)
-
-
-def _rounded(figures: Mapping[str, float]) -> Row:
-    return {name: round(float(value), DIGITS) + 0.0 for name, value in figures.items()}

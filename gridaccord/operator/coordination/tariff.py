@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridaccord.arrays import Floats
+from gridaccord.arrays import Flags, Floats
 from gridaccord.protocol.messages import Prices
 from gridaccord.scenario.public import PublicScenario
+
+PROHIBITIVE_PRICES = 1e4
+"""In typical prices: what tells a member that plans alone to exchange nothing."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Tariff:
     community_sell: Floats | None = None
     alone: bool = False
     """Each member has the community's contract by itself."""
+    cut_off: Flags | None = None
+    """The steps of an outage, for members that plan alone and so cannot trade in it."""
 
     @classmethod
     def for_window(cls, scenario: PublicScenario, step: int, steps: int) -> "Tariff":
@@ -37,8 +42,10 @@ class Tariff:
         min_kw, max_kw = scenario.min_kw[span], scenario.max_kw[span]
         if spec.utility.margin:
             min_kw, max_kw = _narrowed(min_kw, max_kw, spec.utility.margin)
+        alone, out = spec.coordination.strategy == "alone", None
         if scenario.outages:
-            out = scenario.outage_flags(step, steps, known_only=True)
+            foreseen = spec.coordination.strategy == "hindsight"
+            out = scenario.outage_flags(step, steps, known_only=not foreseen)
             min_kw, max_kw = np.where(out, 0.0, min_kw), np.where(out, 0.0, max_kw)
         buy, sell = scenario.community_buy, scenario.community_sell
         return cls(
@@ -53,7 +60,8 @@ class Tariff:
             step_hours=scenario.clock.step_hours,
             community_buy=None if buy is None else buy[span],
             community_sell=None if sell is None else sell[span],
-            alone=spec.coordination.strategy == "alone",
+            alone=alone,
+            cut_off=out if alone else None,
         )
 
     @property
@@ -83,6 +91,9 @@ class Tariff:
         """The correction moves both retail prices alike, so that it acts the same on all."""
         shift = self.buy_factor * correction
         buy, sell = self.buy(base) + shift, self.sell(base) + shift
+        if self.cut_off is not None and self.cut_off.any():
+            barrier = PROHIBITIVE_PRICES * (float(np.abs(base).mean()) or 1.0)
+            buy, sell = np.where(self.cut_off, barrier, buy), np.where(self.cut_off, -barrier, sell)
         return Prices(base=base.tolist(), buy=buy.tolist(), sell=sell.tolist())
 
     def breach_kw(self, utility_kw: Floats) -> Floats:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from gridaccord.errors import InputError, Origin
 from gridaccord.operator.coordination.market import Market
@@ -13,15 +12,16 @@ from gridaccord.operator.coordination.rounds import OperatorObserver
 from gridaccord.plugins import load_object, referenced_file
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.store.documents import Info, common_info, fingerprint, spec_info
-from gridaccord.store.ledger import Ledger, open_ledger
+from gridaccord.store.ledger import WHOLE_RUN, Ledger, open_ledger
 from gridaccord.store.run_folder import RunFolder, Stopwatch, scenario_name, write_timings
 
 CSV_FILES = ("rounds.csv", "bills.csv", "steps.csv")
 
 
 class OperatorRecorder:
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, one_window: bool = False) -> None:
         self.ledger = ledger
+        self._market_key = WHOLE_RUN if one_window else "market"
         self.files = Stopwatch()
         self.clock_seconds = 0.0
         """Wall time from the first step's start to the last one's end."""
@@ -37,17 +37,17 @@ class OperatorRecorder:
     ) -> None:
         """A step is committed only after every member that is present has committed it."""
         if self.ledger.next_step:
-            market.restore(self.ledger.state["market"])
+            state = self.ledger.state
+            market.restore(state.get(WHOLE_RUN) or state["market"])
         if self.ledger.next_step < end_step:
             observer.start(self.ledger.next_step)
         began = time.perf_counter()
         for step in range(self.ledger.next_step, end_step):
             record = market.run_step(step)
             with self.files:
-                rows = dict(
-                    zip(CSV_FILES, (record.rounds, record.bills, [record.row]), strict=True)
-                )
-                self.ledger.commit(rows, self._state(market.state()))
+                rows = zip(CSV_FILES, (record.rounds, record.bills, [record.row]), strict=True)
+                state = {self._market_key: market.state(), "missed": self.missed}
+                self.ledger.commit({**record.more_rows, **dict(rows)}, state)
             observer.step(record)
             on_step(step)
             self.clock_seconds = time.perf_counter() - began
@@ -55,7 +55,7 @@ class OperatorRecorder:
     def save_missed(self) -> None:
         """Between steps: note that a returning member has caught up on another one."""
         with self.files:
-            self.ledger.amend(self._state(self.ledger.state["market"]))
+            self.ledger.amend(self.ledger.state | {"missed": self.missed})
 
     def write_timings(self, **seconds: float) -> None:
         files = self.files.seconds
@@ -63,15 +63,15 @@ class OperatorRecorder:
             self.ledger.folder, wall=self.clock_seconds, **seconds, files=files, solving=0
         )
 
-    def _state(self, market: Any) -> dict[str, Any]:
-        return {"market": market, "missed": self.missed}
-
 
 @contextmanager
 def open_operator_recorder(scenario: PublicScenario, run: RunFolder) -> Iterator[OperatorRecorder]:
     info = operator_info(scenario, run.run_id)
-    with open_ledger(run.operator, CSV_FILES, info, scenario.path, run.durable) as ledger:
-        yield OperatorRecorder(ledger)
+    coordination, files = scenario.spec.coordination, list(CSV_FILES)
+    files += ["trace.csv"] if coordination.trace else []
+    files += ["buses.csv", "lines.csv"] if scenario.feeder else []
+    with open_ledger(run.operator, files, info, scenario.path, run.durable) as ledger:
+        yield OperatorRecorder(ledger, one_window=coordination.strategy == "hindsight")
 
 
 def operator_info(scenario: PublicScenario, run_id: str) -> Info:
