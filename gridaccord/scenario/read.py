@@ -18,6 +18,7 @@ from gridaccord.scenario.overrides import (
     NO_OVERRIDES,
     NoMatch,
     Overrides,
+    OwnOverrides,
     apply_overrides,
     json_value,
     override_error,
@@ -28,6 +29,7 @@ from gridaccord.scenario.sizes import MAX_PRICE
 from gridaccord.scenario.toml_file import Document, read_toml
 from gridaccord.scenario.validation import refuse_newer_format, tables_in, validate
 from gridaccord.series.load import load_values
+from gridaccord.series.parsed_files import parsing_once
 from gridaccord.series.spec import OverTime, Quantity
 from gridaccord.wording import did_you_mean
 
@@ -42,6 +44,7 @@ def read_scenario_file(path: Path, public_overrides: Overrides = NO_OVERRIDES) -
     return validate(ScenarioFile, document, path, overridden)
 
 
+@parsing_once()
 def read_public(path: Path, public_overrides: Overrides = NO_OVERRIDES) -> PublicScenario:
     spec = read_scenario_file(path, public_overrides)
     clock = spec.clock.clock()
@@ -113,7 +116,7 @@ def split_overrides(
     public = {key: value for key, value in plain.items() if is_public_key(key, members)}
     spec = read_scenario_file(path, public)
     own: dict[str, dict[str, Any]] = {
-        name: {} for name in spec.microgrids if name not in spec.external
+        name: OwnOverrides(name) for name in spec.microgrids if name not in spec.external
     }
     for key, value in plain.items():
         if key in public:
@@ -150,7 +153,7 @@ def _matching_microgrids(
         document = read_toml(file)
         apply_overrides(document, earlier, file)
         try:
-            set_key(document, key, value, add_tables=False)
+            set_key(document, key, value, add_tables=False, within="*.")
             matching.append(name)
         except NoMatch as why:
             reasons.append(f"in {name}, {why}")
