@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gridaccord.authoring.check import check_scenario
 from gridaccord.errors import RunError
-from gridaccord.launch.local.channel import Channel, Note, reported_error
+from gridaccord.launch.local.channel import Channel, Note, cause_of_death, reported_error
 from gridaccord.launch.local.processes import LocalProcesses
 from gridaccord.launch.supervisor import Launch
 from gridaccord.scenario.overrides import json_value
@@ -26,18 +26,21 @@ def run_central(launch: Launch, processes: LocalProcesses) -> None:
         "end_step": launch.end_step,
         "view": launch.view,
     }
+    agents = processes.agents
     try:
-        processes.agents.wait_until_loaded()
-        processes.agents.start(NAME, job)
-        channel = processes.agents.channel_to(NAME)
+        agents.server.load([])
+        agents.start(NAME, job)
+        channel = agents.channel_to(NAME)
         while (note := channel.receive()) and "step" in note:
             launch.on_step(note["step"])
         if note is None:
-            raise RunError(f"{NAME} {processes.agents.next_exit().cause}")
+            raise RunError(f"{NAME} {cause_of_death(agents.server.wait_for(agents.pids[NAME]))}")
         if "failure" in note:
             raise reported_error(NAME, note)
-    finally:
-        processes.close(0)
+        processes.finish(0)
+    except BaseException:
+        processes.end(0)
+        raise
 
 
 def serve(job: Note, channel: Channel) -> None:

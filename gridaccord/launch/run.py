@@ -13,7 +13,7 @@ from gridaccord.launch.external import refuse_external_agents
 from gridaccord.launch.folder import check_resumable, closing_run
 from gridaccord.launch.local.capacity import check_room_for_processes, reserve_open_files
 from gridaccord.launch.local.processes import LocalProcesses
-from gridaccord.launch.supervisor import Launch, Supervisor
+from gridaccord.launch.supervisor import Launch, Supervisor, leaving_seconds
 from gridaccord.operator.process.recorder import end_step
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.codec import SetupError
@@ -69,7 +69,6 @@ def carry_out(launch: Launch, processes: LocalProcesses, cluster: str | None, re
         settled_steps = check_resumable(checked, run)
         stack.enter_context(closing_run(run, checked.microgrids, launch.view, report))
         if settled_steps >= launch.end_step:
-            processes.close(0)
             if launch.view != "quiet":
                 print(f"nothing to run: {counted(settled_steps, 'step')} done already")
         elif checked.public.spec.coordination.method == "central":
@@ -80,4 +79,6 @@ def carry_out(launch: Launch, processes: LocalProcesses, cluster: str | None, re
             from gridaccord.launch.cluster.agents import ClusterAgents
 
             launch = replace(launch, bind=launch.bind or f"tcp://{own_host(client)}:0")
-            Supervisor(launch, processes, ClusterAgents(client, checked, run)).run()
+            agents = ClusterAgents(client, checked, run)
+            stack.callback(agents.close, leaving_seconds(launch))
+            Supervisor(launch, processes, agents).run()

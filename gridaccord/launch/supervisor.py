@@ -1,18 +1,21 @@
 """Watching over a run's processes: start them, restart dead agents, and leave none behind."""
 
 import json
+import re
 import shlex
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from multiprocessing.connection import wait
 
 from gridaccord.authoring.check import CheckedScenario
 from gridaccord.errors import RunError
 from gridaccord.launch import external
+from gridaccord.launch.local.capacity import LARGE_FLEET
 from gridaccord.launch.local.channel import Note, cause_of_death, reported_error
 from gridaccord.launch.local.processes import Exit, Host, LocalProcesses
+from gridaccord.launch.packing import names_data_files
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.keys import invite, new_operator_keys
@@ -20,11 +23,13 @@ from gridaccord.scenario.overrides import Overrides
 from gridaccord.scenario.read import split_overrides
 from gridaccord.store.files import write_atomic, writing_to
 from gridaccord.store.run_folder import PROCESSES_FILE, RunFolder
+from gridaccord.tables import Table
 from gridaccord.view.output import Mode
 from gridaccord.wording import counted, printable
 
 # Time for an external agent to save its own results after Stop.
 EXTERNAL_GRACE_SECONDS = 10.0
+READERS = re.compile(r"gridaccord\.(series|feeder)\..+|python_calamine")
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,18 @@ class Launch:
     on_step: Callable[[int], None]
 
 
+def leaving_seconds(launch: Launch) -> float:
+    """How long agents that were asked to go may take, before they are made to."""
+    return 1.5 + 0.03 * len(launch.checked.public.spec.microgrids)
+
+
+def readers_for(specs: Iterable[Table]) -> list[str]:
+    """What checking had to import to read data files, if any of these tables names one."""
+    if not any(map(names_data_files, specs)):
+        return []
+    return [name for name in list(sys.modules) if READERS.fullmatch(name)]
+
+
 class Supervisor:
     def __init__(self, launch: Launch, processes: LocalProcesses, cluster: Host | None) -> None:
         self._launch, self._processes, self._cluster = launch, processes, cluster
@@ -48,59 +65,64 @@ class Supervisor:
         self._hosts: list[Host] = [processes.agents, *([cluster] if cluster else [])]
         self._public_overrides, self._own_overrides = split_overrides(public.path, launch.overrides)
         self._operator_keys, self._keys = invite(new_operator_keys(), public.spec.microgrids)
+        self._large_fleet = not cluster and len(launch.checked.microgrids) >= LARGE_FLEET
         self._jobs: dict[str, tuple[Host, Note]] = {}
         self._deaths: Counter[str] = Counter()
         self._ending = False
 
     def run(self) -> None:
-        grace_seconds = 1.5 + 0.03 * len(self._keys)
+        processes, grace_seconds = self._processes, leaving_seconds(self._launch)
+        members = self._launch.checked.microgrids.values()
+        processes.operator_server.load(readers_for([self._public.spec]))
+        if not self._cluster:
+            readers = readers_for(member.spec for member in members)
+            processes.agents.server.load(readers, rehearse=self._large_fleet)
+        self._operator_pid, self._operator = processes.start_operator(self._operator_job())
         try:
-            self._processes.agents.wait_until_loaded()
-            self._start_operator()
-            while self._take_news():
-                pass
-            if self._public.spec.external:
-                grace_seconds += EXTERNAL_GRACE_SECONDS
+            try:
+                while self._take_news():
+                    pass
+            finally:
+                external.withdraw_invitations(self._public, self._launch.run)
+            processes.finish(
+                grace_seconds + EXTERNAL_GRACE_SECONDS * bool(self._public.spec.external)
+            )
         except BaseException as error:
             # Only the kind: the cause may name what is private to a microgrid.
-            kind = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-            self._processes.operator_channel.send(stop=kind)
+            if self._operator.fileno() >= 0:
+                interrupted = isinstance(error, KeyboardInterrupt)
+                self._operator.send(stop="interrupted" if interrupted else "failed")
+            processes.end(grace_seconds)
             raise
-        finally:
-            external.withdraw_invitations(self._public, self._launch.run)
-            try:
-                self._processes.close(grace_seconds)
-            finally:
-                if self._cluster:
-                    self._cluster.close(grace_seconds)
 
-    def _start_operator(self) -> None:
+    def _operator_job(self) -> Note:
         launch, spec = self._launch, self._public.spec
-        self._processes.instruct_operator(
-            path=str(self._public.path),
-            overrides=dict(self._public_overrides),
-            out=str(launch.run.path),
-            run_id=launch.run.run_id,
-            end_step=launch.end_step,
-            policy=asdict(launch.policy),
-            unhurried=spec.microgrids if self._cluster else list(spec.external),
-            bind=launch.bind or "tcp://127.0.0.1:0",
-            keys=self._operator_keys.model_dump(),
-            view=launch.view,
-        )
+        return {
+            "path": str(self._public.path),
+            "overrides": dict(self._public_overrides),
+            "out": str(launch.run.path),
+            "run_id": launch.run.run_id,
+            "end_step": launch.end_step,
+            "policy": asdict(launch.policy),
+            "unhurried": spec.microgrids if self._cluster else list(spec.external),
+            "bind": launch.bind or "tcp://127.0.0.1:0",
+            "keys": self._operator_keys.model_dump(),
+            "view": launch.view,
+        }
 
     def _take_news(self) -> bool:
         """Whether the run goes on."""
-        channel = self._processes.operator_channel
+        channel, server = self._operator, self._processes.operator_server
+        server.read_notes()
         # Exits first: the operator announces the end before any agent can leave because of it.
         exits = [death for host in self._hosts for death in host.exits()]
         if not exits and not channel.is_ready():
-            wait([channel.fileno(), *(host.fileno() for host in self._hosts)])
+            wait([each.fileno() for each in (channel, server, *self._hosts)])
             return True
         while channel.is_ready():
             note = channel.receive()
             if note is None:
-                if status := self._processes.operator.wait():
+                if status := server.wait_for(self._operator_pid):
                     raise RunError(f"the operator {cause_of_death(status)}")
                 return False
             self._take_note(note)
@@ -131,6 +153,7 @@ class Supervisor:
                 "address": address,
                 "keys": self._keys[name].model_dump(),
                 "out": str(run.path),
+                "large_fleet": self._large_fleet,
             }
             self._jobs[name] = (self._cluster or self._processes.agents, job)
         for name in self._public.spec.external:
@@ -165,9 +188,9 @@ class Supervisor:
         self._write_processes()
 
     def _notice(self, text: str) -> None:
-        self._processes.operator_channel.send(notice=text)
+        self._operator.send(notice=text)
 
     def _write_processes(self) -> None:
-        pids = {"operator": self._processes.operator.pid, **self._processes.agents.pids}
+        pids = {"operator": self._operator_pid, **self._processes.agents.pids}
         with writing_to(self._launch.run.path):
             write_atomic(self._launch.run.path / PROCESSES_FILE, json.dumps(pids, indent=1) + "\n")

@@ -69,6 +69,7 @@ class ClusterAgents:
         return [self._exits.popleft() for _ in range(len(self._exits))]
 
     def close(self, grace_seconds: float) -> None:
+        """Cancel the agents that are left after the grace."""
         give_up = time.monotonic() + grace_seconds
         for name, task in self._tasks.items():
             # Whatever became of the task, every step that it finished is here already.

@@ -18,6 +18,8 @@ ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 MAX_FAILURE_CHARACTERS = 8000
+# Ctrl-C and a closing terminal reach the whole process group.
+TERMINAL_SIGNALS = (signal.SIGINT, signal.SIGHUP)
 
 Note = dict[str, Any]
 
@@ -59,9 +61,9 @@ class Channel:
         return note
 
     def hand_over(self, other: "Channel") -> None:
+        """Keep `other` open until the peer has answered: macOS may lose it in flight otherwise."""
         with suppress(ConnectionError):
             socket.send_fds(self._end, [b"."], [other.fileno()])
-        other.close()
 
     def take_over(self) -> "Channel | None":
         with suppress(ConnectionError):
@@ -89,18 +91,22 @@ class Channel:
         return data
 
 
-def spawn(module: str) -> tuple["subprocess.Popen[bytes]", Channel]:
+def child_environment() -> dict[str, str]:
+    search_path = os.pathsep.join(map(os.path.abspath, sys.path))
+    return {**os.environ, **ONE_THREAD, "PYTHONPATH": search_path}
+
+
+def spawn(module: str, *arguments: str) -> tuple["subprocess.Popen[bytes]", Channel]:
     """Start a module in a new interpreter, which never runs the caller's main script again."""
     near, far = Channel.pair()
-    search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
     # The child inherits the block, so that an early Ctrl-C cannot break into its imports.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, TERMINAL_SIGNALS)
     try:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module, str(far.fileno())],
+            [sys.executable, "-P", "-m", module, str(far.fileno()), *arguments],
             stdin=subprocess.DEVNULL,
             pass_fds=[far.fileno()],
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": search_path},
+            env=child_environment(),
         )
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)

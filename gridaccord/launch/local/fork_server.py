@@ -1,35 +1,39 @@
-"""A process that loads the solvers once and forks an agent from itself on request.
+"""A process that loads a role's libraries once, and forks a child from itself on request.
 
-Agents then share the libraries' memory. The server never sees a key, a file or an override: each
-child reads its job from a channel of its own. When the launcher goes, it ends every child.
+Children then start at once and share the libraries' memory. The server never sees a key, a file or
+an override: each child reads its job from a channel of its own. When the launcher goes, the server
+ends every child.
 """
 
 import gc
 import os
+import resource
 import signal
 import socket
+import sys
 import time
 from contextlib import suppress
-from importlib import import_module
+from importlib import import_module, invalidate_caches
 from multiprocessing.connection import wait
+from types import ModuleType
 from typing import NoReturn
 
 from gridaccord.errors import InputError
-from gridaccord.launch.local.channel import Channel, Note, reporting_to
+from gridaccord.launch.local.channel import TERMINAL_SIGNALS, Channel, Note, reporting_to
 
-AGENT = "gridaccord.launch.local.agent_main"
-PRELOADED = ("cvxpy", "pyscipopt", "piqp", AGENT)
 GRACE_SECONDS = 1.5
 
 
 class ForkServer:
-    def __init__(self, launcher: Channel) -> None:
-        self._launcher = launcher
+    def __init__(self, launcher: Channel, role: ModuleType) -> None:
+        """`role` has `serve(job, channel)`, which a child runs, and may have `rehearse()`."""
+        self._launcher, self._role = launcher, role
         self._children: set[int] = set()
         self._woken, self._waker = socket.socketpair()
         self._waker.setblocking(False)
         signal.set_wakeup_fd(self._waker.fileno(), warn_on_full_buffer=False)
         signal.signal(signal.SIGCHLD, lambda number, frame: None)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     def serve(self) -> None:
         grace_seconds = GRACE_SECONDS
@@ -43,14 +47,26 @@ class ForkServer:
                 if note is None or "leave" in note:
                     grace_seconds = note["leave"] if note else grace_seconds
                     return
-                for module in note.get("preload", []):
-                    import_module(module)
-                if "start" in note and (channel := self._launcher.take_over()):
-                    self._fork(channel)
+                self._obey(note)
         finally:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
             self._end_children(grace_seconds)
 
-    def _fork(self, channel: Channel) -> None:
+    def _obey(self, note: Note) -> None:
+        if "preload" in note:
+            invalidate_caches()
+            for module in note["preload"]:
+                import_module(module)
+            if note["rehearse"]:
+                self._role.rehearse()
+            self._launcher.send(loaded=True)
+        elif "clear" in note:
+            self._end_children(note["clear"])
+            self._launcher.send(cleared=True)
+        elif channel := self._launcher.take_over():
+            self._fork(channel, note)
+
+    def _fork(self, channel: Channel, note: Note) -> None:
         # The collector would otherwise write to every shared page that holds an object.
         gc.freeze()
         if pid := os.fork():
@@ -60,15 +76,22 @@ class ForkServer:
             return
         with reporting_to(channel):
             signal.set_wakeup_fd(-1)
-            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+            for number in (signal.SIGCHLD, signal.SIGTERM):
+                signal.signal(number, signal.SIG_DFL)
             for inherited in (self._launcher, self._woken, self._waker):
                 inherited.close()
+            os.chdir(note["folder"])
+            resource.setrlimit(resource.RLIMIT_NOFILE, tuple(note["open_files"]))
+            # Or unseeded draws in a user's code would be the same in every child and every run.
+            if random := sys.modules.get("numpy.random"):
+                random.seed()
             gc.enable()
             job = channel.receive()
             if job and "command" in job:
                 become_command(job, channel)
             elif job:
-                import_module(job.get("module", AGENT)).serve(job, channel)
+                role = import_module(job["module"]) if "module" in job else self._role
+                role.serve(job, channel)
 
     def _reap(self) -> list[tuple[int, int]]:
         with suppress(BlockingIOError):
@@ -95,8 +118,12 @@ class ForkServer:
 def become_command(job: Note, channel: Channel) -> NoReturn:
     """Turn this child into an external agent's own program."""
     os.setsid()
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    for number in TERMINAL_SIGNALS:
+        # Ignoring a signal drops one that is pending.
+        signal.signal(number, signal.SIG_IGN)
+    for number in (*TERMINAL_SIGNALS, signal.SIGPIPE):
+        signal.signal(number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, TERMINAL_SIGNALS)
     os.set_inheritable(channel.fileno(), False)
     log = os.open(job["log"], os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
     os.dup2(log, 1)
@@ -112,16 +139,11 @@ def become_command(job: Note, channel: Channel) -> NoReturn:
 
 
 def main() -> None:
-    # Ctrl-C reaches the whole process group; the launcher decides the order of leaving.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    # The terminal's signals stay blocked, as `spawn` left them: the launcher decides who goes when.
     launcher = Channel.inherited()
     with reporting_to(launcher):
         gc.disable()
-        for module in PRELOADED:
-            import_module(module)
-        launcher.send(ready=True)
-        ForkServer(launcher).serve()
+        ForkServer(launcher, import_module(sys.argv[2])).serve()
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import signal
 from pathlib import Path
 
 from gridaccord.errors import InputError, RunError
-from gridaccord.launch.local.channel import Channel, Note, reporting_to
+from gridaccord.launch.local.channel import Channel, Note
 from gridaccord.operator.coordination.rounds import OperatorObserver
 from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
 from gridaccord.operator.process.silence import SilencePolicy
@@ -25,6 +25,7 @@ class Launcher(Overseer):
         self._channel.send(address=str(self._server.address))
 
     def tick(self) -> None:
+        # It is blocked, and looked for here, for a launcher whose own thread gets no signals.
         if (
             signal.SIGINT in signal.sigpending()
             and signal.getsignal(signal.SIGINT) != signal.SIG_IGN
@@ -60,15 +61,3 @@ def serve(note: Note, channel: Channel) -> None:
         raise InputError(str(error)) from None
     with server, make_view(note["view"], scenario) as view:
         run_operator(job, server, view, Launcher(channel, server, view))
-
-
-def main() -> None:
-    # SIGINT stays blocked, as `spawn` left it, and is looked for between messages.
-    channel = Channel.inherited()
-    with reporting_to(channel):
-        if note := channel.receive():
-            serve(note, channel)
-
-
-if __name__ == "__main__":
-    main()

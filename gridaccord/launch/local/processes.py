@@ -1,23 +1,13 @@
-"""The launcher's handle on the agents of this machine, which the fork server starts for it."""
+"""The launcher's handle on a run's processes on this machine, which fork servers start for it."""
 
-import sys
-from contextlib import suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
-import psutil
+from gridaccord.launch.local.channel import Channel, Note, cause_of_death
+from gridaccord.launch.local.servers import IDLE_SERVERS, ServerHandle
 
-from gridaccord.errors import RunError
-from gridaccord.launch.local.channel import (
-    Channel,
-    Note,
-    cause_of_death,
-    end_process,
-    reported_error,
-    spawn,
-)
-
-SERVER = "the agents' fork server"
+OPERATOR_GRACE_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -38,113 +28,77 @@ class Host(Protocol):
 
     def exits(self) -> list[Exit]: ...
 
-    def close(self, grace_seconds: float) -> None:
-        """Ask every agent to go, and end those that are left after the grace."""
-
 
 class LocalAgents:
-    def __init__(self) -> None:
+    def __init__(self, server: ServerHandle) -> None:
+        self.server = server
         self.pids: dict[str, int] = {}
-        self._server, self._channel = spawn("gridaccord.launch.local.fork_server")
-        self._running: dict[int, tuple[str, Channel, psutil.Process | None]] = {}
-        self._exits: list[Exit] = []
+        self._running: dict[int, tuple[str, Channel]] = {}
 
     def fileno(self) -> int:
-        return self._channel.fileno()
-
-    def wait_until_loaded(self) -> None:
-        """Have the server load also what checking the scenario needed to read its series."""
-        readers = [name for name in list(sys.modules) if name.startswith("gridaccord.series.")]
-        libraries = [name for name in ("pandas", "openpyxl") if name in sys.modules]
-        self._channel.send(preload=libraries + readers)
-        self._next_note()
+        return self.server.fileno()
 
     def start(self, name: str, job: Note) -> None:
-        near, far = Channel.pair()
-        try:
-            self._channel.send(start=True)
-            self._channel.hand_over(far)
-            while "started" not in (note := self._next_note()):
-                pass
-        except BaseException:
-            near.close()
-            raise
-        self.pids[name] = pid = note["started"]
-        process = None
-        with suppress(psutil.Error):
-            process = psutil.Process(pid)
-        self._running[pid] = (name, near, process)
-        near.send(**job)
+        pid, channel = self.server.fork(job)
+        self.pids[name], self._running[pid] = pid, (name, channel)
 
     def channel_to(self, name: str) -> Channel:
         return self._running[self.pids[name]][1]
 
-    def next_exit(self) -> Exit:
-        while not self._exits:
-            self._next_note()
-        return self._exits.pop(0)
-
     def exits(self) -> list[Exit]:
-        while self._channel.is_ready():
-            self._next_note()
-        exits, self._exits = self._exits, []
-        return exits
-
-    def close(self, grace_seconds: float) -> None:
-        running, self._running = list(self._running.values()), {}
-        for _, channel, _ in running:
-            channel.close()
-        if self.fileno() >= 0:
-            self._channel.send(leave=grace_seconds)
-            self._channel.close()
-        # A server that has started nothing may still be importing.
-        end_process(self._server, grace_seconds + 7 if self.pids else 0)
-        if self._server.returncode:
-            orphans = [process for _, _, process in running if process]
-            for process in orphans:
-                with suppress(psutil.Error):
-                    process.kill()
-            psutil.wait_procs(orphans, timeout=1)
-
-    def _next_note(self) -> Note:
-        note = self._channel.receive()
-        if note is None:
-            raise RunError(f"{SERVER} {cause_of_death(self._server.wait())}")
-        if "failure" in note:
-            raise reported_error(SERVER, note)
-        if "exited" in note:
-            name, channel, _ = self._running.pop(note["exited"])
+        self.server.read_notes()
+        exits = []
+        while self.server.statuses:
+            pid = next(iter(self.server.statuses))
+            name, channel = self._running.pop(pid)
             last_words = channel.receive() if channel.is_ready() else None
             channel.close()
-            self._exits.append(Exit(name, cause_of_death(note["status"]), last_words))
-        return note
+            exits.append(Exit(name, cause_of_death(self.server.wait_for(pid)), last_words))
+        return exits
 
-
-OPERATOR_GRACE_SECONDS = 3.0
+    def ask_to_leave(self) -> None:
+        while self._running:
+            self._running.popitem()[1][1].close()
 
 
 class LocalProcesses:
-    """The fork server and the operator, started at once so that their imports overlap ours."""
+    """Two fork servers, so that the operator's holds no solver and never meets a private file.
+
+    They are started at once, and import while the launcher does.
+    """
 
     def __init__(self) -> None:
-        self.agents = LocalAgents()
-        self.operator, self.operator_channel = spawn("gridaccord.launch.local.operator_main")
-        self._instructed = False
+        self.agents = LocalAgents(IDLE_SERVERS.borrow("agent"))
+        self.operator_server = IDLE_SERVERS.borrow("operator")
+        self._operator_channel: Channel | None = None
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self.close(0)
+    def __exit__(self, kind: type[BaseException] | None, *error: object) -> None:
+        # After an error a channel may hold half a note.
+        if kind:
+            self.end(0)
+        for server in (self.operator_server, self.agents.server):
+            IDLE_SERVERS.give_back(server)
 
-    def instruct_operator(self, **job: Any) -> None:
-        self._instructed = True
-        self.operator_channel.send(**job)
+    def start_operator(self, job: Note) -> tuple[int, Channel]:
+        pid, self._operator_channel = self.operator_server.fork(job)
+        return pid, self._operator_channel
 
-    def close(self, grace_seconds: float) -> None:
+    def finish(self, grace_seconds: float) -> None:
+        """After a run that went well: its processes go, and the servers stay for the next."""
+        if self._operator_channel:
+            self._operator_channel.close()
+        self.operator_server.clear(OPERATOR_GRACE_SECONDS)
+        self.agents.ask_to_leave()
+        self.agents.server.clear(grace_seconds)
+
+    def end(self, grace_seconds: float) -> None:
         """The operator goes first, so that it can dismiss the agents."""
-        self.operator_channel.close()
-        try:
-            end_process(self.operator, OPERATOR_GRACE_SECONDS if self._instructed else 0)
-        finally:
-            self.agents.close(grace_seconds)
+        with ExitStack() as afterwards:
+            afterwards.callback(self.agents.server.end, grace_seconds)
+            afterwards.callback(self.agents.ask_to_leave)
+            if self._operator_channel:
+                self._operator_channel.close()
+            self.operator_server.end(OPERATOR_GRACE_SECONDS)
