@@ -24,7 +24,7 @@ def check_resumable(checked: CheckedScenario, run: RunFolder) -> int:
     public = checked.public
     refuse_changed_inputs(run.operator, operator_info(public, run.run_id), public.path)
     operator = Ledger(run.operator, CSV_FILES)
-    rules = public.spec.coordination.rules()
+    rules = public.spec.rules()
     steps = committed_steps(operator, public.spec.microgrids)
     for name, microgrid in checked.microgrids.items():
         folder = run.agent(name)

@@ -81,7 +81,7 @@ def play_in_process(
             raise InputError(f"{run.path}: has absent members; resume it with gridaccord simulate")
         recorders = {
             name: stack.enter_context(
-                open_agent_recorder(member, public.clock, coordination.rules(), run)
+                open_agent_recorder(member, public.clock, public.spec.rules(), run)
             )
             for name, member in checked.microgrids.items()
         }

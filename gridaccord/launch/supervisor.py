@@ -19,6 +19,7 @@ from gridaccord.launch.packing import names_data_files
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.keys import invite, new_operator_keys
+from gridaccord.protocol.messages import Welcome
 from gridaccord.scenario.overrides import Overrides
 from gridaccord.scenario.read import split_overrides
 from gridaccord.store.files import write_atomic, writing_to
@@ -29,6 +30,7 @@ from gridaccord.wording import counted, printable
 
 # Time for an external agent to save its own results after Stop.
 EXTERNAL_GRACE_SECONDS = 10.0
+FLEET_TICKS_A_SECOND = 50
 READERS = re.compile(r"gridaccord\.(series|feeder)\..+|python_calamine")
 
 
@@ -76,7 +78,7 @@ class Supervisor:
         processes.operator_server.load(readers_for([self._public.spec]))
         if not self._cluster:
             readers = readers_for(member.spec for member in members)
-            processes.agents.server.load(readers, rehearse=self._large_fleet)
+            processes.agents.server.load(readers, self._large_fleet)
         self._operator_pid, self._operator = processes.start_operator(self._operator_job())
         try:
             try:
@@ -146,6 +148,7 @@ class Supervisor:
         run, address = self._launch.run, bound
         if bind_address(bound).host.is_unspecified:
             address = bound.replace("0.0.0.0", "127.0.0.1").replace("[::]", "[::1]")
+        shared = self._shared_job()
         for name, microgrid in self._launch.checked.microgrids.items():
             job = {
                 "path": str(microgrid.path),
@@ -153,7 +156,7 @@ class Supervisor:
                 "address": address,
                 "keys": self._keys[name].model_dump(),
                 "out": str(run.path),
-                "large_fleet": self._large_fleet,
+                **shared,
             }
             self._jobs[name] = (self._cluster or self._processes.agents, job)
         for name in self._public.spec.external:
@@ -171,6 +174,22 @@ class Supervisor:
         for name, (host, job) in self._jobs.items():
             host.start(name, job)
         self._write_processes()
+
+    def _shared_job(self) -> Note:
+        launch, public = self._launch, self._public
+        # Waiting agents wake less often in a larger fleet, or waking alone would fill the cores.
+        tick_seconds = min(
+            len(self._keys) / FLEET_TICKS_A_SECOND, launch.policy.deadline_seconds / 4
+        )
+        if not self._large_fleet:
+            return {"tick_seconds": 0}
+        terms = Welcome(
+            run_id=launch.run.run_id,
+            clock=public.clock.info(),
+            rules=public.spec.rules(),
+            next_step=0,
+        )
+        return {"tick_seconds": tick_seconds, "terms": terms.model_dump_json()}
 
     def _restart(self, death: Exit) -> None:
         name, most = death.name, self._launch.max_restarts

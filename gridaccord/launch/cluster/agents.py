@@ -12,6 +12,7 @@ from typing import Any
 import distributed
 
 from gridaccord.agents.process.info import agent_info
+from gridaccord.agents.process.recorder import agent_csv_files
 from gridaccord.authoring.check import CheckedScenario
 from gridaccord.errors import InputError, RunError
 from gridaccord.launch.cluster.connection import Client, Sealed, worker_addresses
@@ -44,10 +45,10 @@ class ClusterAgents:
     def start(self, name: str, job: Note) -> None:
         public, microgrid = self._checked.public, self._checked.microgrids[name]
         if name not in self._ledgers:
-            rules = public.spec.coordination.rules()
+            rules = public.spec.rules()
             info = agent_info(microgrid, public.clock, rules, self._run.run_id)
             self._ledgers[name] = self._open_ledgers.enter_context(
-                open_ledger(self._run.agent(name), ["steps.csv"], info, microgrid.path)
+                open_ledger(self._run.agent(name), agent_csv_files(rules), info, microgrid.path)
             )
         inputs = pack_toml(microgrid.spec, microgrid.path, f"{name}.toml")
         workers = worker_addresses(self._client)
@@ -120,7 +121,7 @@ class ClusterAgents:
             answer = pack_folder(ledger.folder)
         elif question["reply_to"] == self._replies[name].name:
             ledger.rewind(question["step"])
-            ledger.commit({"steps.csv": [question["row"]]}, question["state"])
+            ledger.commit(question["rows"], question["state"])
         else:
             # From a process that has since been replaced.
             return

@@ -1,72 +1,62 @@
 """An agent that a launcher starts: forked on this machine, or run as a module on a cluster."""
 
-import gc
 import math
-from functools import cache
+from importlib import import_module
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from gridaccord.agents.microgrid import read_microgrid
 from gridaccord.agents.planning.solvers.integer import silence_native_output
-from gridaccord.agents.process.agent import AgentJob, AgentObserver, run_agent
+from gridaccord.agents.process.agent import TICK_SECONDS, AgentJob, AgentObserver, run_agent
+from gridaccord.agents.process.info import solver_versions
 from gridaccord.agents.process.recorder import AgentRecorder
 from gridaccord.errors import RunError
-from gridaccord.launch.in_process import run_in_process
-from gridaccord.launch.local.capacity import release_free_memory
+from gridaccord.launch.local import thrift
 from gridaccord.launch.local.channel import Channel, Note, reporting_to
 from gridaccord.protocol.addresses import connect_address
 from gridaccord.protocol.keys import AgentKeys
-from gridaccord.protocol.messages import Offer, Plan
-from gridaccord.scenario.locate import bundled_scenarios
 
 # On a cluster, the channel leads to a worker and outlives a launcher that is killed.
 REMOTE_PATIENCE_SECONDS = 15.0
 
 
-class Thrift(AgentObserver):
-    """In a large fleet, what an integer solve has freed goes back to the system."""
-
-    def offer(self, plan: Plan, offer: Offer) -> None:
-        if plan.kind in ("commit", "regret"):
-            release_free_memory()
+def warm_up(large_fleet: bool) -> None:
+    """In the fork server: do once what each agent would otherwise do for itself."""
+    solver_versions()
+    import_module("cvxpy.cvxcore.python.cppbackend")
+    if large_fleet:
+        thrift.rehearse()
 
 
 def serve(job: Note, channel: Channel) -> None:
+    remote, large_fleet = job.get("remote", False), "terms" in job
+
     def send_home(step: int, row: dict[str, Any], recorder: AgentRecorder) -> None:
-        if job.get("remote"):
-            channel.send(step=step, row=row, state=recorder.ledger.state)
+        if remote:
+            channel.send(step=step, rows=recorder.last_rows, state=recorder.ledger.state)
             if channel.receive() is None:
                 raise RunError("the launcher has gone")
 
     silence_native_output()
+    if large_fleet:
+        thrift.compile_in_a_child(job)
     path = Path(job["path"])
-    patience = REMOTE_PATIENCE_SECONDS if job.get("remote") else math.inf
+    patience = REMOTE_PATIENCE_SECONDS if remote else math.inf
     agent = AgentJob(
         path,
         read_microgrid(path, job["overrides"]),
         connect_address(job["address"]),
         AgentKeys.model_validate(job["keys"]),
         Path(job["out"]),
-        lambda name, clock: Thrift() if job["large_fleet"] else AgentObserver(),
+        lambda name, clock: thrift.HeapTrimmer() if large_fleet else AgentObserver(),
         join_seconds=patience,
         rejoin_seconds=patience,
         on_commit=send_home,
+        tick_seconds=max(TICK_SECONDS, job["tick_seconds"]),
+        # On one machine the system reports a dead peer, and a busy one would only cut good links.
+        heartbeats=remote,
     )
     run_agent(agent, must_leave=channel.peer_has_gone)
-
-
-@cache
-def rehearse() -> None:
-    """In the fork server: run a bundled scenario, which fills the libraries' caches once for all.
-
-    Python also rewrites bytecode as it first runs it, which would copy those pages into each agent.
-    """
-    silence_native_output()
-    with TemporaryDirectory(prefix="gridaccord-") as folder:
-        run_in_process(bundled_scenarios()["quick"], out=folder, steps=2)
-    gc.collect()
-    release_free_memory()
 
 
 def main() -> None:

@@ -1,6 +1,5 @@
 """Refusing, before it starts, a run that this machine cannot hold."""
 
-import ctypes
 import resource
 from contextlib import suppress
 from pathlib import Path
@@ -71,12 +70,3 @@ def available_memory_mb(membership: Path = Path("/proc/self/cgroup"), root: Path
 
 def _allows(limit: int, needed: int) -> bool:
     return limit == resource.RLIM_INFINITY or limit >= needed
-
-
-_trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", None)
-
-
-def release_free_memory() -> None:
-    """glibc keeps what was freed amid its heap until it is asked. Other systems need no asking."""
-    if _trim_heap:
-        _trim_heap(0)

@@ -48,7 +48,7 @@ class Channel:
 
     def send(self, **note: Any) -> None:
         """A peer that has gone is noticed by `receive`."""
-        data = json.dumps(note, default=lambda number: number.item()).encode()
+        data = json.dumps(note, default=lambda numbers: numbers.tolist()).encode()
         with suppress(ConnectionError):
             self._end.sendall(len(data).to_bytes(4) + data)
 

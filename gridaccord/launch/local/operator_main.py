@@ -46,6 +46,10 @@ class Launcher(Overseer):
         self._channel.send(ending=True)
 
 
+def warm_up(large_fleet: bool) -> None:
+    """There is only one operator, so it shares nothing."""
+
+
 def serve(note: Note, channel: Channel) -> None:
     scenario = read_public(Path(note["path"]), note["overrides"])
     job = OperatorJob(

@@ -1,0 +1,66 @@
+"""How the agents of a large fleet save memory, at the price of a little processor time.
+
+A forked agent shares a page with its server until it writes there, and in Python even reading an
+object writes to it. So what all need is done once before the fork, and what one needs only once
+is done in a process that then exits.
+"""
+
+import ctypes
+import os
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from gridaccord.agents.microgrid import load_microgrid, read_microgrid
+from gridaccord.agents.planning.model import Model
+from gridaccord.agents.planning.solvers.compiled import COMPILED_ELSEWHERE, matrices_of
+from gridaccord.agents.planning.solvers.integer import silence_native_output
+from gridaccord.agents.process.agent import AgentObserver
+from gridaccord.clock import Clock
+from gridaccord.launch.in_process import run_in_process
+from gridaccord.launch.local.channel import Channel, Note, reporting_to
+from gridaccord.protocol.messages import Offer, Plan, Welcome
+from gridaccord.scenario.locate import bundled_scenarios
+
+# An agent is silent until it has said Hello, so a long compilation must wait until then.
+MOST_STEPS_COMPILED_AHEAD = 1000
+
+# Only glibc has it, and only glibc keeps what was freed amid its heap until it is asked.
+_trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", lambda spare_bytes: 0)
+
+
+@cache
+def rehearse() -> None:
+    """In the fork server: run a bundled scenario, which fills the libraries' caches."""
+    silence_native_output()
+    with TemporaryDirectory(prefix="gridaccord-") as folder:
+        run_in_process(bundled_scenarios()["quick"], out=folder, steps=2)
+    _trim_heap(0)
+
+
+def compile_in_a_child(job: Note) -> None:
+    """Before any thread or socket exists. If it fails, the agent meets the same error itself."""
+    path, terms = Path(job["path"]), Welcome.model_validate_json(job["terms"])
+    clock = Clock.from_info(terms.clock)
+    steps = clock.longest_window_steps(terms.rules.strategy)
+    if steps > MOST_STEPS_COMPILED_AHEAD:
+        return
+    near, far = Channel.pair()
+    if not (pid := os.fork()):
+        with reporting_to(far):
+            near.close()
+            microgrid = load_microgrid(read_microgrid(path, job["overrides"]), path, clock)
+            far.send(matrices=matrices_of(Model(microgrid, steps, matrices=True)))
+    far.close()
+    if "matrices" in (note := near.receive() or {}):
+        COMPILED_ELSEWHERE[path, steps] = note["matrices"]
+    near.close()
+    os.waitpid(pid, 0)
+
+
+class HeapTrimmer(AgentObserver):
+    """Gives back to the system what an integer solve has freed."""
+
+    def offer(self, plan: Plan, offer: Offer) -> None:
+        if plan.kind in ("commit", "regret"):
+            _trim_heap(0)
