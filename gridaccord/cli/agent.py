@@ -10,7 +10,6 @@ from pathlib import Path
 from gridaccord.cli.options import (
     add_key_options,
     add_view_options,
-    end_tidily_on_signals,
     view_mode,
 )
 from gridaccord.errors import InputError, RunError
@@ -56,7 +55,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    end_tidily_on_signals()
     # As under `simulate`: several threads would change the last digits of the results.
     os.environ.update(ONE_THREAD)
     from gridaccord.agents.microgrid import read_microgrid

@@ -4,9 +4,13 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
+from gridaccord.cli.parser import SuggestingParser
+from gridaccord.cli.signals import interrupted_by_signals
 from gridaccord.errors import InputError, RunError
+from gridaccord.launch.system import require_posix
 from gridaccord.version import VERSION
 
 # Each module has `configure(parser)` and `run(arguments) -> int`, and is imported only when
@@ -28,7 +32,7 @@ MODULES = {"compare": "study", "ablate": "study"}
 
 
 def build_parser(command: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = SuggestingParser(
         prog="gridaccord",
         description="Simulate how microgrids agree on a schedule without sharing their data.",
         epilog="Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.",
@@ -40,6 +44,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
             name, help=summary, description=summary, allow_abbrev=False
         )
         if name == command:
+            require_posix(f"gridaccord {name}")
             module = import_module(f"gridaccord.cli.{MODULES.get(name, name)}")
             module.configure(subparser)
             subparser.set_defaults(run=module.run)
@@ -49,8 +54,9 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        arguments = build_parser(words[0] if words else None).parse_args(words)
-        return int(arguments.run(arguments))
+        with interrupted_by_signals():
+            arguments = build_parser(words[0] if words else None).parse_args(words)
+            return int(arguments.run(arguments))
     except InputError as error:
         return _fail(f"error: {error}", error, 2)
     except BrokenPipeError:
@@ -64,5 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(text: str, error: BaseException, status: int) -> int:
-    print(text, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    # The terminal may be gone.
+    with suppress(OSError):
+        print(text, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
     return status

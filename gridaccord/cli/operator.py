@@ -8,7 +8,6 @@ from gridaccord.cli.options import (
     add_key_options,
     add_run_options,
     add_scenario_options,
-    end_tidily_on_signals,
     scenario_from,
     view_mode,
 )
@@ -16,7 +15,6 @@ from gridaccord.errors import InputError, Origin
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address, require_keys
 from gridaccord.protocol.codec import SetupError
-from gridaccord.scenario.locate import PUBLIC_KEYS
 from gridaccord.store.files import lock_folder
 from gridaccord.wording import listed
 
@@ -38,15 +36,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gridaccord.launch.folder import closing_run
+    from gridaccord.launch.folder import closing_run, notes_on_steps
     from gridaccord.launch.local.capacity import reserve_open_files
-    from gridaccord.operator.process.recorder import end_step, operator_info
+    from gridaccord.operator.process.recorder import CSV_FILES, end_step, operator_info
     from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
     from gridaccord.store.documents import refuse_changed_inputs
+    from gridaccord.store.ledger import Ledger
     from gridaccord.store.run_folder import choose_run_folder
     from gridaccord.view.operator_view import make_view
 
-    end_tidily_on_signals()
     scenario, mode = _read_scenario(arguments), view_mode(arguments)
     names = scenario.spec.microgrids
     folder = replace(
@@ -59,23 +57,27 @@ def run(arguments: argparse.Namespace) -> int:
         refuse_changed_inputs(
             folder.operator, operator_info(scenario, folder.run_id), scenario.path
         )
+        done = Ledger(folder.operator, CSV_FILES).next_step
+        notes = notes_on_steps(scenario, arguments.steps, done)
         with (
             closing_run(folder, [], mode, not arguments.no_report),
             make_view(mode, scenario) as view,
         ):
             security = "with keys" if arguments.key else "without keys"
             view.notice(f"listening on {server.address} {security}; writing {folder.path}")
+            for note in notes:
+                view.notice(note)
             with server:
                 run_operator(job, server, view, Overseer())
     return 0
 
 
 def _read_scenario(arguments: argparse.Namespace) -> "PublicScenario":
-    from gridaccord.scenario.read import read_public
+    from gridaccord.scenario.read import is_public_key, read_public
 
     path, overrides = scenario_from(arguments)
     for key in overrides:
-        if key.partition(".")[0] not in PUBLIC_KEYS:
+        if not is_public_key(key):
             raise InputError(
                 f"--set {key!r}: the operator can change only keys of scenario.toml; "
                 "give a microgrid's own to its `gridaccord agent`"

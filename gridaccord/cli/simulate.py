@@ -5,7 +5,6 @@ import argparse
 from gridaccord.cli.options import (
     add_run_options,
     add_scenario_options,
-    end_tidily_on_signals,
     scenario_from,
     view_mode,
 )
@@ -34,7 +33,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    end_tidily_on_signals()
     if arguments.max_restarts < 0:
         raise InputError(f"--max-restarts is {arguments.max_restarts}; give 0 or more")
     path, overrides = scenario_from(arguments)

@@ -8,8 +8,9 @@ from contextlib import contextmanager, suppress
 from gridaccord.agents.process.info import agent_info
 from gridaccord.authoring.check import CheckedScenario
 from gridaccord.errors import InputError, RunError
-from gridaccord.operator.process.recorder import CSV_FILES, committed_steps, operator_info
+from gridaccord.operator.process.recorder import CSV_FILES, committed_steps, end_step, operator_info
 from gridaccord.results.summary import write_summary
+from gridaccord.scenario.public import PublicScenario
 from gridaccord.store.documents import INFO_FILE, REMEDY, refuse_changed_inputs
 from gridaccord.store.files import lock_folder, writing_to
 from gridaccord.store.ledger import CHECKPOINT_FILE, Ledger
@@ -39,6 +40,20 @@ def check_resumable(checked: CheckedScenario, run: RunFolder) -> int:
     return min(steps.values())
 
 
+def notes_on_steps(scenario: PublicScenario, asked: int | None, done: int) -> list[str]:
+    """Where a run will do less than its command seems to ask."""
+    notes, whole = [], scenario.clock.steps
+    if asked and asked > whole:
+        notes.append(
+            f"--steps is {asked:,}, but the scenario ends after {counted(whole, 'step')}; "
+            "clock.steps sets the length of a new run"
+        )
+    if done >= end_step(scenario, asked):
+        way_on = "the run is finished" if done == whole else "raise --steps, or leave it out"
+        notes.append(f"nothing to run: {counted(done, 'step')} done already; {way_on}")
+    return notes
+
+
 @contextmanager
 def closing_run(
     run: RunFolder, agents: Collection[str], mode: Mode, report: bool
@@ -60,7 +75,9 @@ def closing_run(
         if steps and isinstance(error, RunError):
             raise RunError(f"{error}\n{way_on}") from None
         if steps and mode != "quiet":
-            print(way_on, file=sys.stderr)
+            # The terminal may be gone.
+            with suppress(OSError):
+                print(way_on, file=sys.stderr)
         raise
     with writing_to(run.path):
         summary = write_summary([run.path])

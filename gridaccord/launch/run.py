@@ -10,7 +10,7 @@ from gridaccord.errors import InputError
 from gridaccord.launch.central_run import run_central
 from gridaccord.launch.cluster.connection import connect_cluster, own_host
 from gridaccord.launch.external import refuse_external_agents
-from gridaccord.launch.folder import check_resumable, closing_run
+from gridaccord.launch.folder import check_resumable, closing_run, notes_on_steps
 from gridaccord.launch.local.capacity import check_room_for_processes, reserve_open_files
 from gridaccord.launch.local.processes import LocalProcesses
 from gridaccord.launch.supervisor import Launch, Supervisor, leaving_seconds
@@ -22,7 +22,7 @@ from gridaccord.scenario.overrides import Overrides
 from gridaccord.store.files import lock_folder
 from gridaccord.store.run_folder import RunFolder, choose_run_folder
 from gridaccord.view.output import Mode
-from gridaccord.wording import counted, printable
+from gridaccord.wording import printable
 
 
 def prepare(
@@ -68,10 +68,12 @@ def carry_out(launch: Launch, processes: LocalProcesses, cluster: str | None, re
         stack.enter_context(lock_folder(run.path))
         settled_steps = check_resumable(checked, run)
         stack.enter_context(closing_run(run, checked.microgrids, launch.view, report))
+        if launch.view != "quiet":
+            for note in notes_on_steps(checked.public, launch.asked_steps, settled_steps):
+                print(note, flush=True)
         if settled_steps >= launch.end_step:
-            if launch.view != "quiet":
-                print(f"nothing to run: {counted(settled_steps, 'step')} done already")
-        elif checked.public.spec.coordination.method == "central":
+            return
+        if checked.public.spec.coordination.method == "central":
             run_central(launch, processes)
         elif client is None:
             Supervisor(launch, processes, None).run()

@@ -29,7 +29,8 @@ def run_simulation(
     """Run a scenario and return its folder. `on_step` gets each finished step's number.
 
     Sets no signal handler and never imports the caller's script again, so it may be called from
-    any thread, a notebook, or a script with no `__main__` guard.
+    any thread, a notebook, or a script with no `__main__` guard. Two idle fork servers stay for
+    the next call, until the interpreter exits.
     """
     with LocalProcesses() as processes:
         # Imported only now: the children's imports take longer, and run beside these.
@@ -41,6 +42,7 @@ def run_simulation(
             checked,
             overrides,
             run,
+            steps,
             last,
             view,
             SilencePolicy(on_silence, deadline_seconds),

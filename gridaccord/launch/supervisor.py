@@ -39,6 +39,7 @@ class Launch:
     checked: CheckedScenario
     overrides: Overrides
     run: RunFolder
+    asked_steps: int | None
     end_step: int
     view: Mode
     policy: SilencePolicy

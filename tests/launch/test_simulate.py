@@ -90,7 +90,7 @@ def test_an_early_end_leaves_no_process_and_can_be_resumed(
     """One agent is in a solve that never ends, and another is frozen."""
     run, out = held_at_step_3(start, scenario, puppet), tmp_path / "run"
     family, launcher = run.family(), run.process.pid
-    assert len(family) == 5
+    assert len(family) == 6
     server = psutil.Process(pids(out)["farm"]).ppid()
     os.kill(pids(out)["homes"], signal.SIGSTOP)
     os.kill(

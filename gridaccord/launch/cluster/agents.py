@@ -21,7 +21,7 @@ from gridaccord.launch.local.channel import Channel, Note
 from gridaccord.launch.local.processes import Exit
 from gridaccord.launch.packing import PackedFiles, pack_folder, pack_toml
 from gridaccord.store.files import write_atomic
-from gridaccord.store.ledger import Ledger, open_ledger
+from gridaccord.store.ledger import WHOLE_RUN, Ledger, open_ledger
 from gridaccord.store.run_folder import TIMINGS_FILE, RunFolder
 
 
@@ -121,6 +121,8 @@ class ClusterAgents:
             answer = pack_folder(ledger.folder)
         elif question["reply_to"] == self._replies[name].name:
             ledger.rewind(question["step"])
+            if question["same_whole_run"]:
+                question["state"][WHOLE_RUN] = ledger.state[WHOLE_RUN]
             ledger.commit(question["rows"], question["state"])
         else:
             # From a process that has since been replaced.

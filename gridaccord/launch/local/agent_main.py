@@ -15,6 +15,7 @@ from gridaccord.launch.local import thrift
 from gridaccord.launch.local.channel import Channel, Note, reporting_to
 from gridaccord.protocol.addresses import connect_address
 from gridaccord.protocol.keys import AgentKeys
+from gridaccord.store.ledger import WHOLE_RUN
 
 # On a cluster, the channel leads to a worker and outlives a launcher that is killed.
 REMOTE_PATIENCE_SECONDS = 15.0
@@ -30,12 +31,21 @@ def warm_up(large_fleet: bool) -> None:
 
 def serve(job: Note, channel: Channel) -> None:
     remote, large_fleet = job.get("remote", False), "terms" in job
+    sent_whole_run = None
 
     def send_home(step: int, row: dict[str, Any], recorder: AgentRecorder) -> None:
-        if remote:
-            channel.send(step=step, rows=recorder.last_rows, state=recorder.ledger.state)
-            if channel.receive() is None:
-                raise RunError("the launcher has gone")
+        nonlocal sent_whole_run
+        if not remote:
+            return
+        state = recorder.ledger.state
+        whole_run = state.get(WHOLE_RUN)
+        # A plan for the whole run travels once, as it is written once.
+        if unchanged := whole_run is not None and whole_run is sent_whole_run:
+            del state[WHOLE_RUN]
+        sent_whole_run = whole_run
+        channel.send(step=step, rows=recorder.last_rows, state=state, same_whole_run=unchanged)
+        if channel.receive() is None:
+            raise RunError("the launcher has gone")
 
     silence_native_output()
     if large_fleet:
