@@ -29,6 +29,8 @@ COMMANDS = {
     "keys": "make the keys of a run over a network",
 }
 MODULES = {"compare": "study", "ablate": "study"}
+# These work on Windows too.
+ANYWHERE = ("init", "profile")
 
 
 def build_parser(command: str | None) -> argparse.ArgumentParser:
@@ -44,7 +46,8 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
             name, help=summary, description=summary, allow_abbrev=False
         )
         if name == command:
-            require_posix(f"gridaccord {name}")
+            if name not in ANYWHERE:
+                require_posix(f"gridaccord {name}")
             module = import_module(f"gridaccord.cli.{MODULES.get(name, name)}")
             module.configure(subparser)
             subparser.set_defaults(run=module.run)

@@ -10,8 +10,8 @@ from gridaccord.wording import closest, printable
 class SuggestingParser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         # Before argparse, which would first miss a required flag, or take the value for another.
-        if self._subparsers is None:
-            self._refuse_unknown_flags(args or [])
+        words = list(args or [])
+        self._refuse_unknown_flags(words[:1] if self._subparsers else words)
         return super().parse_known_args(args, namespace)
 
     def _refuse_unknown_flags(self, words: Iterable[str]) -> None:

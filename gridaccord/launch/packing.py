@@ -1,6 +1,5 @@
 """Files packed for a machine that shares no file system with this one."""
 
-import glob
 import hashlib
 from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
@@ -9,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from gridaccord.errors import RunError
+from gridaccord.series.paths import data_files
 from gridaccord.store.files import write_atomic
 from gridaccord.tables import Table
 
@@ -66,10 +66,8 @@ def pack_toml(spec: Table, path: Path, name: str) -> PackedFiles:
         return str(place)
 
     def pack(source: str) -> str | list[str]:
-        if (path.parent / source).exists():
-            return pack_file(source)
-        matches = sorted(glob.glob(source, root_dir=path.parent))  # noqa: PTH207
-        return [pack_file(match) for match in matches or [source]]
+        names = data_files(source, path.parent)
+        return pack_file(source) if names == [source] else [pack_file(each) for each in names]
 
     document = repointed(spec.model_dump(exclude_unset=True, exclude_none=True), pack)
     return packed | {name: tomli_w.dumps(document).encode()}
