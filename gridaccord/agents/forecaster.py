@@ -1,19 +1,17 @@
 """The interface of a forecaster, the built-in one, and the loading of a user's own."""
 
-import runpy
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
-from importlib import import_module
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridaccord.arrays import Floats
 from gridaccord.errors import Origin
+from gridaccord.plugins import load_object, referenced_file
 
 ERROR_CORRELATION_PER_HOUR = 0.9
 
@@ -47,29 +45,10 @@ def correct_by_last_error(request: ForecastRequest) -> Floats:
 
 def forecaster_file(reference: str, toml_path: Path) -> Path | None:
     """The file that a `FILE.py:FUNCTION` reference names; None for an installed module."""
-    source = reference.rpartition(":")[0]
-    return toml_path.parent / source if source.endswith(".py") else None
-
-
-@cache
-def _run_file(path: Path, _modified_ns: int) -> dict[str, Any]:
-    return runpy.run_path(str(path))
+    return referenced_file(reference, toml_path.parent)
 
 
 def load_forecaster(reference: str | None, series: Origin) -> Forecaster:
     if reference is None:
         return correct_by_last_error
-    origin = series.child("forecaster")
-    source, _, function_name = reference.rpartition(":")
-    if not source:
-        raise origin.error(f'write {reference!r} as "FILE.py:FUNCTION" or "MODULE:FUNCTION"')
-    path = forecaster_file(reference, origin.file)
-    try:
-        names = _run_file(path, path.stat().st_mtime_ns) if path else vars(import_module(source))
-    except Exception as error:
-        raise origin.error(
-            f"cannot load {source} ({type(error).__name__}: {error}); mend it or its name"
-        ) from error
-    if not callable(names.get(function_name)):
-        raise origin.error(f"{source} has no function {function_name!r}; name one that it has")
-    return cast(Forecaster, names[function_name])
+    return cast(Forecaster, load_object(reference, series.file.parent, series.child("forecaster")))

@@ -93,7 +93,7 @@ def _utility_scale(
         )
     if utility.max_kw is not None and not public.spec.external:
         least_kw = sum(
-            _least_import_kw(each).clip(max=each.grid.spec.max_import_kw) for each in members
+            _least_import_kw(each).clip(max=each.grid.max_import_kw) for each in members
         )
         if steps := _steps_above(np.asarray(least_kw), utility.max_kw, members[0]):
             text = f"the microgrids need more than this {steps}; raise it, or add supply"
@@ -102,12 +102,12 @@ def _utility_scale(
 
 def _short_supply(microgrid: Microgrid) -> Iterator[Finding]:
     grid = microgrid.grid
-    if steps := _steps_above(_least_import_kw(microgrid), grid.spec.max_import_kw, microgrid):
+    if steps := _steps_above(_least_import_kw(microgrid), grid.max_import_kw, microgrid):
         text = f"load will go unserved: it needs more than this {steps}; raise it, or add supply"
         yield grid.origin.child("max_import_kw"), text
 
 
-def _steps_above(power_kw: Floats, limit_kw: float, microgrid: Microgrid) -> str:
+def _steps_above(power_kw: Floats, limit_kw: Floats | float, microgrid: Microgrid) -> str:
     steps = np.flatnonzero(power_kw > limit_kw + 1e-6)
     if not steps.size:
         return ""
@@ -119,7 +119,7 @@ def _steps_above(power_kw: Floats, limit_kw: float, microgrid: Microgrid) -> str
 
 
 def _series_scale(microgrid: Microgrid) -> Iterator[Finding]:
-    connection_kw = max(microgrid.grid.spec.max_import_kw, microgrid.grid.spec.max_export_kw)
+    connection_kw = max(microgrid.grid.max_import_kw.max(), microgrid.grid.max_export_kw.max())
     for device in microgrid.devices:
         if device.profile is None:
             continue

@@ -79,6 +79,7 @@ class Moment:
     passive: bool = False
     unsupplied_kw: float = 0.0
     """Power that is lacking: with all load shed, or before any is if the device `gives_way`."""
+    strategy: str = "dmpc"
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ class Rates:
     """The first step that they cover."""
     strategy: str = "dmpc"
     """Under `none` and `rules` a plan's rates are tokens that rank choices; a bill's never are."""
+    typical_per_kwh: float = 0.0
+    """A price's usual size, contract included, to scale token costs by; 0 on a bill."""
     later_per_kwh: float = 0.0
     """What a kWh is taken to cost after the window, at least; 0 at the run's end and on a bill."""
 
@@ -143,6 +146,8 @@ class DeviceModel(Protocol):
     """A device's share of its microgrid's program. Variables and parameters are cvxpy's."""
 
     variables: dict[str, Any]
+    steps: int
+    """The length of the longest window."""
 
     def variable(self, name: str, lower: Any = 0.0, upper: Any = None) -> Any: ...
 

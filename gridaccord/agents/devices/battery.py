@@ -1,7 +1,8 @@
 """A battery: (12)-(16), and its terms of (28)."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,12 +19,17 @@ from gridaccord.agents.devices.base import (
     Rates,
     Window,
 )
-from gridaccord.arrays import Floats
+from gridaccord.agents.devices.grid import UNOPTIMISED
+from gridaccord.arrays import Flags, Floats
 from gridaccord.tables import KeyProblem, require_order
 
 MODES = {"charge": "charging", "discharge": "discharging"}
-# Dearer than lost load, so that the energy rules give way only where nothing else can.
-DEFICIT_OVER_LOST_LOAD = 10
+DEFICIT_SHARE_OF_LOST_LOAD = 0.25
+"""Far above any price, and so low that a level gives way before load is shed."""
+LEFTOVER_SHARE = 0.95
+"""Of the lowest price: energy is rather used within the window than left at that price."""
+TOKEN_WEAR_SHARE = 2e-4
+"""Of a price. With no wear at all, charging while discharging would tie with spilling."""
 ROUNDING_KWH = 1e-4
 
 
@@ -35,7 +41,7 @@ class BatteryTable(NamedTable):
     max_soc: float = Field(1, ge=0, le=1)
     """The highest state of charge."""
     initial_soc: float = Field(ge=0, le=1)
-    """The state of charge at the start, and the least at each midnight and at the run's end."""
+    """The state of charge at the start."""
     max_charge_kw: float = Field(ge=0, le=1e9)
     """The highest charging power."""
     max_discharge_kw: float = Field(ge=0, le=1e9)
@@ -54,18 +60,26 @@ class BatteryTable(NamedTable):
     """The wear of each kWh charged or discharged."""
     switch_cost: float = Field(0, ge=0)
     """The cost of each start of charging or of discharging."""
+    keep: Literal["midnight", "run_end", "never"] = "midnight"
+    """When it must hold `keep_soc`: at each midnight and the run's end, at that end, or never."""
+    keep_soc: float | None = Field(None, ge=0, le=1)
+    """The level to hold then; `initial_soc` if left out. It gives way before load is shed."""
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
         require_order(self, "min_soc", "max_soc")
         require_order(self, "min_charge_kw", "max_charge_kw")
         require_order(self, "min_discharge_kw", "max_discharge_kw")
-        if not self.min_soc <= self.initial_soc <= self.max_soc:
-            raise KeyProblem(
-                "initial_soc",
-                f"{self.initial_soc:g} is outside min_soc and max_soc; "
-                f"choose a value from {self.min_soc:g} to {self.max_soc:g}",
-            )
+        for key in ("initial_soc", "keep_soc"):
+            soc = getattr(self, key)
+            if soc is not None and not self.min_soc <= soc <= self.max_soc:
+                raise KeyProblem(
+                    key,
+                    f"{soc:g} is outside min_soc and max_soc; "
+                    f"choose a value from {self.min_soc:g} to {self.max_soc:g}",
+                )
+        if self.keep == "never" and self.keep_soc is not None:
+            raise KeyProblem("keep_soc", 'has no effect with keep = "never"; remove one of them')
         if self.self_discharge_kw > self.charge_efficiency * self.max_charge_kw:
             raise KeyProblem(
                 "self_discharge_kw",
@@ -86,6 +100,20 @@ class Battery(Device[BatteryTable]):
     @property
     def _least_kwh(self) -> float:
         return self.spec.min_soc * self.spec.capacity_kwh
+
+    @property
+    def _keep_kwh(self) -> float:
+        spec = self.spec
+        return spec.capacity_kwh * (spec.initial_soc if spec.keep_soc is None else spec.keep_soc)
+
+    @cached_property
+    def _keeps(self) -> Flags:
+        """Whether it must hold its level at the end of each step of the run."""
+        if self.spec.keep == "midnight":
+            return self.clock.day_ends
+        keeps = np.zeros(self.clock.steps, dtype=bool)
+        keeps[-1] = self.spec.keep == "run_end"
+        return keeps
 
     def _power_range_kw(self, power: str) -> tuple[float, float]:
         return getattr(self.spec, f"min_{power}_kw"), getattr(self.spec, f"max_{power}_kw")
@@ -124,7 +152,18 @@ class Battery(Device[BatteryTable]):
         model.require(
             stored == model.previous(stored, model.number("stored")) + gain_kwh,
             stored + deficit >= model.series("floor"),
+            stored >= model.series("least"),
         )
+        if spec.self_discharge_kw:
+            # It may leak below its least energy, but is never discharged there.
+            depth_kwh = self._least_kwh + self._leak_kwh(model.steps)
+            model.require(stored >= self._least_kwh - depth_kwh * (1 - own["discharging"]))
+        if spec.keep != "never":
+            target = model.series("refill_target")
+            model.require(stored + deficit + model.variable("refill", upper=target) >= target)
+
+    def _leak_kwh(self, steps: int) -> float:
+        return self.spec.self_discharge_kw * self.clock.step_hours * steps
 
     def _gain_kwh(self, variables: Mapping[str, Any], in_service: Any) -> Any:
         spec = self.spec
@@ -141,44 +180,86 @@ class Battery(Device[BatteryTable]):
         )
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
-        spec = self.spec
-        leak_kwh = spec.self_discharge_kw * self.clock.step_hours * window.steps
+        spec, leak_kwh = self.spec, self._leak_kwh(window.steps)
+        floor_kwh, refill_kwh = np.zeros((2, window.steps))
+        if window.strategy not in UNOPTIMISED:
+            floor_kwh[:] = np.where(self._keeps[window.span], self._keep_kwh, self._least_kwh)
+            if window.span.stop < self.clock.steps:
+                floor_kwh[-1], refill_kwh[-1] = self._end_levels_kwh(window, floor_kwh[-1])
+        elif not window.passive:
+            floor_kwh[:] = self._least_kwh
+        may_leak = window.passive or (window.emergency and leak_kwh)
         return {
             **state,
             "in_service": float(not window.passive),
-            "floor": 0.0 if window.passive else self._floor_kwh(window),
+            "floor": floor_kwh,
+            "least": -leak_kwh if may_leak else min(self._least_kwh, state["stored"]),
+            "refill_target": refill_kwh,
             "deficit_cap": spec.capacity_kwh + leak_kwh if window.emergency else 0.0,
         }
 
     def recharge_kw(self) -> float:
         return self.spec.max_charge_kw
 
-    def _floor_kwh(self, window: Window) -> Floats:
-        """The initial energy at each day's end, and at the window's end enough to reach it."""
-        spec, hours = self.spec, self.clock.step_hours
-        floor_kwh = np.where(self.clock.day_ends[window.span], self._initial_kwh, self._least_kwh)
-        last = window.span.stop - 1
-        charge_kw = spec.max_charge_kw * np.clip(
-            window.spare_after_kw[: self.clock.day_end(last) - last - 1]
-            / (window.storage_kw or 1.0),
-            0,
-            1,
-        )
+    def _end_levels_kwh(self, window: Window, floor_kwh: float) -> tuple[float, float]:
+        """The least energy at the window's end, and the level below which it must be bought back.
+
+        The first lasts through any shortage that follows, and leaves the kept level within reach.
+        """
+        spec, hours, last = self.spec, self.clock.step_hours, window.span.stop - 1
         most_kwh = spec.max_soc * spec.capacity_kwh
-        # A top-up cannot be counted on if it is below the minimum power, or might overflow.
-        fits = most_kwh - self._initial_kwh >= spec.charge_efficiency * spec.min_charge_kw * hours
-        charge_kw *= (charge_kw >= spec.min_charge_kw) & fits
-        gain_kwh = (spec.charge_efficiency * charge_kw - spec.self_discharge_kw).sum() * hours
-        floor_kwh[-1] = min(max(self._initial_kwh - gain_kwh, self._least_kwh), most_kwh)
-        return floor_kwh
+        share = spec.max_charge_kw / (window.storage_kw or 1.0)
+        charge_kw = np.minimum(share * np.maximum(window.spare_after_kw, 0), spec.max_charge_kw)
+        if spec.min_charge_kw:
+            # A top-up cannot be counted on if it is below the minimum power, or might overflow.
+            fits = most_kwh - self._keep_kwh >= spec.charge_efficiency * spec.min_charge_kw * hours
+            charge_kw *= (charge_kw >= spec.min_charge_kw) & fits
+        short_kw = np.maximum(-window.spare_after_kw - window.backup_kw, 0) * (share or 1.0)
+        powers = {"charge": charge_kw, "discharge": np.minimum(short_kw, spec.max_discharge_kw)}
+        gain_kwh = self._gain_kwh(powers, 1).cumsum()
+        floor_kwh, refill_kwh = max(floor_kwh, self._least_kwh - gain_kwh.min()), 0.0
+        if spec.keep != "never" and not self._keeps[last]:
+            due = self.clock.day_end(last) if spec.keep == "midnight" else self.clock.steps
+            steps = due - last - 1
+            seen = min(steps, len(gain_kwh))
+            # Past the outlook, days are taken to repeat.
+            if seen == steps or gain_kwh[-1] > 0:
+                floor_kwh = max(floor_kwh, self._keep_kwh - gain_kwh[seen - 1] * steps / seen)
+            free_kw = np.minimum(share * window.surplus_after_kw[:seen], spec.max_charge_kw)
+            free_kwh = spec.charge_efficiency * hours * free_kw.sum() * steps / seen
+            refill_kwh = max(self._keep_kwh - free_kwh, 0.0)
+        return min(floor_kwh, most_kwh), refill_kwh
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
-        wear = Cost(self.spec.cost_per_kwh * self.clock.step_hours)
-        costs = {"charge": wear, "discharge": wear}
-        costs["deficit"] = Cost(DEFICIT_OVER_LOST_LOAD * rates.lost_load, billed=False)
-        if self.spec.switch_cost:
-            costs |= {f"{power}_start": Cost(self.spec.switch_cost) for power in MODES}
+        spec, hours = self.spec, self.clock.step_hours
+        costs = {"deficit": Cost(self._deficit_per_kwh(rates), billed=False)}
+        if rates.strategy == "rules":
+            # It stores what would be exported, and covers what would be imported.
+            token = rates.buy * hours
+            return costs | {"charge": Cost(-token / 2), "discharge": Cost(3 * token / 4)}
+        token_per_kwh = TOKEN_WEAR_SHARE * rates.typical_per_kwh
+        wear = Cost((spec.cost_per_kwh or token_per_kwh) * hours, billed=bool(spec.cost_per_kwh))
+        costs |= {"charge": wear, "discharge": wear}
+        if spec.switch_cost:
+            costs |= {f"{power}_start": Cost(spec.switch_cost) for power in MODES}
+        if rates.span.stop < self.clock.steps and rates.typical_per_kwh:
+            # What is left saves buying later, and what is missing must be bought back.
+            saved = LEFTOVER_SHARE * rates.later_per_kwh - spec.cost_per_kwh
+            leftover = max(spec.discharge_efficiency * saved, 3 * token_per_kwh)
+            at_end = np.arange(len(rates.base)) == len(rates.base) - 1
+            costs["stored"] = Cost(-leftover * at_end, billed=False)
+            if spec.keep != "never":
+                bought = (rates.later_per_kwh + spec.cost_per_kwh) / spec.charge_efficiency
+                costs["refill"] = Cost(max(0.999 * bought - leftover, 0.0), billed=False)
         return costs
+
+    def _deficit_per_kwh(self, rates: Rates) -> Floats:
+        """Summed over a window, a missing kWh costs less than the load that it could serve."""
+        spec, kept = self.spec, self._keeps[rates.span].copy()
+        kept[-1] = True
+        served = spec.charge_efficiency * spec.discharge_efficiency
+        shares: Floats = kept / kept.sum() + 1 / len(kept)
+        return DEFICIT_SHARE_OF_LOST_LOAD * rates.lost_load * served * shares
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         net_kw = relaxed["charge"] - relaxed["discharge"]
@@ -202,7 +283,8 @@ class Battery(Device[BatteryTable]):
         if moment.unsupplied_kw or abs(stored_kwh - planned["stored"]) > ROUNDING_KWH:
             done = self._cut_back(planned, state, moment.unsupplied_kw)
         stored_kwh = max(done["stored"], 0.0)
-        floor_kwh = self._initial_kwh if self.clock.ends_day(moment.step) else self._least_kwh
+        keeps = self._keeps[moment.step] and moment.strategy not in UNOPTIMISED
+        floor_kwh = self._keep_kwh if keeps else self._least_kwh
         deficit_kwh = floor_kwh - stored_kwh if floor_kwh - stored_kwh > ROUNDING_KWH else 0.0
         return done | {"stored": stored_kwh, "deficit": deficit_kwh}
 

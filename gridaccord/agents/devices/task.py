@@ -1,40 +1,37 @@
 """A schedulable load: (2) and (3), every day."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from gridaccord.agents.devices.base import (
+    Cost,
     Device,
     DeviceModel,
     Flows,
     Inputs,
     NamedTable,
     Numbers,
+    Rates,
     Window,
 )
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
+from gridaccord.series.wall_clock import ClockTime, daily_periods, period_minutes
 from gridaccord.tables import require_order
 
-DAY_MINUTES = 1440
-
-
-def _minutes(clock_time: str) -> int:
-    hours, minutes = clock_time.split(":")
-    return 60 * int(hours) + int(minutes)
+BEHIND_SHARE_OF_LOST_LOAD = 0.6
+"""Falling behind risks shedding load later, which is better than shedding it now."""
 
 
 class TaskTable(NamedTable):
-    start: str
+    start: ClockTime
     """The local time, "HH:MM", from which it may run each day."""
-    end: str
+    end: ClockTime
     """The local time by which it must be done; not after `start` means the next day."""
     min_kw: float = Field(0, ge=0)
     """The lowest power from `start` to `end`."""
@@ -43,16 +40,9 @@ class TaskTable(NamedTable):
     energy_kwh: float = Field(ge=0)
     """The energy that it needs each day."""
 
-    @field_validator("start", "end")
-    @classmethod
-    def _check_time(cls, text: str) -> str:
-        if not re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00", text):
-            raise ValueError('must be a time from "00:00" to "24:00", such as "07:30"')
-        return text
-
     @property
     def minutes(self) -> int:
-        return (_minutes(self.end) - _minutes(self.start)) % DAY_MINUTES or DAY_MINUTES
+        return period_minutes(self.start, self.end)
 
     def fits(self, hours: float) -> bool:
         slack = 1e-9 * self.energy_kwh
@@ -86,28 +76,12 @@ class Task(Device[TaskTable]):
         super().__init__(spec, clock, origin)
         self._needs = self._list_needs()
 
-    def _hours_into_run(self, day: date, minutes: int) -> float:
-        """A wall-clock time: its first pass if repeated, and the change itself if skipped."""
-        zone = self.clock.zone
-        wall = datetime.combine(day, time()) + timedelta(minutes=minutes)
-        while (
-            datetime.fromtimestamp(wall.replace(tzinfo=zone).timestamp(), zone).time()
-            != wall.time()
-        ):
-            wall += timedelta(minutes=1)
-        return (wall.replace(tzinfo=zone).timestamp() - self.clock.start.timestamp()) / 3600
-
     def _occurrences(self) -> Iterator[tuple[float, float, float]]:
         """Start and end, in hours into the run, and the even power of each day's occurrence."""
         spec, clock = self.spec, self.clock
-        first_day = clock.time(0).date() - timedelta(days=2)
-        for offset in range((clock.time(clock.steps).date() - first_day).days + 1):
-            day = first_day + timedelta(days=offset)
-            start = self._hours_into_run(day, _minutes(spec.start))
-            end = self._hours_into_run(day, _minutes(spec.start) + spec.minutes)
-            inside = max(start, 0.0), min(end, clock.steps * clock.step_hours)
-            if inside[1] > inside[0]:
-                yield *inside, spec.energy_kwh / self._hours_to_spread_over(end - start)
+        for start, end, _ in daily_periods(clock, spec.start, spec.end):
+            even_kw = spec.energy_kwh / self._hours_to_spread_over(end - start)
+            yield max(start, 0.0), min(end, clock.steps * clock.step_hours), even_kw
 
     def _hours_to_spread_over(self, real_hours: float) -> float:
         """Where a clock change leaves no way to deliver it all, the energy is pro rata."""
@@ -150,6 +124,8 @@ class Task(Device[TaskTable]):
         )
         gained_kwh = (power - model.series("even")) * self.clock.step_hours
         model.require(lead == model.previous(lead, model.number("lead")) + gained_kwh)
+        behind = model.variable("behind", upper=model.series("behind_cap"))
+        model.require(lead + behind >= model.series("due_lead"))
 
     def flows(self, variables: Mapping[str, Any]) -> Flows:
         return Flows(load=variables["power"])
@@ -157,7 +133,12 @@ class Task(Device[TaskTable]):
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         needs, span = self._needs, window.span
         even_kw = needs.even_kw[span]
+        due_kwh = needs.min_lead_kwh[span].copy()
+        if due_kwh[-1] < needs.max_lead_kwh[span.stop - 1] and not window.passive:
+            due_kwh[-1] = self._due_lead_kwh(window)
         return {
+            "due_lead": due_kwh,
+            "behind_cap": due_kwh - needs.min_lead_kwh[span] if window.emergency else 0.0,
             "lead": state["lead"],
             "even": even_kw,
             "min": even_kw if window.passive else self.spec.min_kw * needs.open_share[span],
@@ -165,6 +146,27 @@ class Task(Device[TaskTable]):
             "min_lead": needs.min_lead_kwh[span],
             "max_lead": needs.max_lead_kwh[span],
         }
+
+    def _due_lead_kwh(self, window: Window) -> float:
+        """At the window's end: an even pace, and ahead by what the connection cannot carry later.
+
+        Limits that it shares with others are unknown there, so it never counts on catching up.
+        """
+        needs, end = self._needs, window.span.stop
+        after = slice(end, end + len(window.spare_after_kw))
+        under_way = needs.max_lead_kwh[after] > needs.min_lead_kwh[after]
+        steps = len(under_way) if under_way.all() else int(under_way.argmin()) + 1
+        even_kw, share = needs.even_kw[after][:steps], needs.open_share[after][:steps]
+        room_kw = window.spare_after_kw[:steps] + window.backup_kw
+        gain_kw = room_kw.clip(-even_kw, np.maximum(self.spec.max_kw * share - even_kw, 0))
+        lack_kwh = max(-float(gain_kw.sum()) * self.clock.step_hours, 0.0)
+        return min(lack_kwh, float(needs.max_lead_kwh[end - 1]))
+
+    def costs(self, rates: Rates) -> dict[str, Cost]:
+        costs = {"behind": Cost(BEHIND_SHARE_OF_LOST_LOAD * rates.lost_load, billed=False)}
+        if rates.strategy == "rules":
+            costs["power"] = Cost(-3 * rates.buy * self.clock.step_hours)
+        return costs
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
         return -self._needs.even_kw

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from gridaccord.agents.devices.base import Numbers, Rates
 from gridaccord.agents.microgrid import Microgrid
-from gridaccord.agents.planning.negotiation import CheckedPlan, Negotiation
-from gridaccord.agents.planning.planner import Planner
-from gridaccord.agents.planning.realtime import (
+from gridaccord.agents.planning.accounting import (
     DIGITS,
-    Booking,
+    SETTLED_ONLY,
     account,
-    balance_locally,
-    follow_plan,
+    device_columns,
+    rounded,
 )
+from gridaccord.agents.planning.balancing import Balancing
+from gridaccord.agents.planning.negotiation import CheckedPlan, Negotiation
+from gridaccord.agents.planning.planner import Planner, States
+from gridaccord.agents.planning.realtime import ROUNDING_KW, Booking, follow_plan, total_flows
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import RunError
@@ -30,19 +33,39 @@ class Ems:
         self._plan: Floats | None = None
         """The plan in force, from the next step on."""
         self._negotiation: Negotiation | None = None
+        self._coordinated = False
+        """Whether that plan was agreed under weights, and so leans on the others' plans."""
+        self._whole_run: dict[str, Any] = {}
+        """The one plan of `hindsight`, in the form that is saved once."""
+        self._agreed: tuple[int, Floats] | None = None
 
     def state(self) -> dict[str, Any]:
-        plan: dict[str, dict[str, list[float]]] = {}
-        if self._plan is not None:
-            for (key, name), row in zip(self.planner.layout.keys, self._plan.tolist(), strict=True):
-                plan.setdefault(key, {})[name] = row
-        return {"devices": self.device_states, "plan": plan}
+        if self._whole_run:
+            left = 0 if self._plan is None else self._plan.shape[1]
+            return {"devices": self.device_states, "whole_run": self._whole_run, "steps_left": left}
+        plan = {} if self._plan is None else self._saved(self._plan)
+        return {"devices": self.device_states, "plan": plan, "coordinated": self._coordinated}
+
+    def _saved(self, plan: Floats) -> dict[str, dict[str, list[float]]]:
+        rows = plan.tolist()
+        return {
+            key: {name: rows[row] for name, row in own.items()}
+            for key, own in self.planner.layout.rows.items()
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.device_states, plan = state["devices"], state["plan"]
-        keys = self.planner.layout.keys
-        self._plan = np.array([plan[key][name] for key, name in keys]) if plan else None
-        self._negotiation = None
+        self.device_states, self._whole_run = state["devices"], state.get("whole_run", {})
+        self._coordinated, self._plan, self._negotiation = (
+            state.get("coordinated", False),
+            None,
+            None,
+        )
+        if saved := self._whole_run or state["plan"]:
+            # A plan of 0.1.0 lacks some slack variables, which were then always zero.
+            zeros = [0.0] * len(saved["grid"]["import"])
+            plan = np.array([saved[key].get(name, zeros) for key, name in self.planner.layout.keys])
+            left = state.get("steps_left", len(zeros))
+            self._plan = plan[:, len(zeros) - left :] if left else None
 
     def open_window(self, step: int, steps: int) -> Negotiation:
         self._negotiation = Negotiation(self.planner, self.device_states, step, steps, self._plan)
@@ -60,44 +83,83 @@ class Ems:
         return self.negotiation.offer(request)
 
     def settle(self, request: Settle) -> tuple[Metered, dict[str, Any]]:
-        planner, layout = self.planner, self.planner.layout
+        planner, layout, step = self.planner, self.planner.layout, request.step
         agreed = self._agreed_plan(request)
-        booking, moment = (
-            Booking(request.import_kw, request.export_kw),
-            planner.moment(request.step),
-        )
-        rates = planner.rates(request.prices, request.step, np.array(request.imbalance_price))
-        plan = agreed.values
-        planned = layout.by_device(plan[:, 0])
-        done = follow_plan(layout, planned, self.device_states, moment, booking)
-        if (
-            planner.rules.balancing == "local"
-            and planner.rules.strategy != "none"
-            and not request.absent
-        ):
-            settled = done[planner.microgrid.grid.key]
-            plan = balance_locally(planner, self.device_states, moment, plan, rates, settled)
-            done = follow_plan(
-                layout, layout.by_device(plan[:, 0]), self.device_states, moment, booking
-            )
+        self._agreed = None
+        if self._negotiation and not request.absent and request.round is not None:
+            self._agreed, self._coordinated = (step, agreed.values), self._negotiation.coordinated
+        if planner.rules.strategy == "hindsight" and not self._whole_run:
+            self._whole_run = self._saved(agreed.values)
+        rates = planner.rates(request.prices, step, np.array(request.imbalance_price))
+        planned = layout.by_device(agreed.values[:, 0])
+        plan, done = self._carry_out(request, agreed.values, planned, rates)
         first = {name: getattr(rates, name)[:1] for name in ("base", "buy", "sell", "imbalance")}
         row = account(layout, planned, done, replace(rates, **first))
         row["regret"] = round(agreed.regret, DIGITS)
         row["window_cost"] = round(agreed.gross_cost, DIGITS)
         row["absent"] = int(request.absent)
+        import_kw, export_kw = request.import_kw + row["shortfall_kw"], request.export_kw
+        if planner.rules.settlement == "metered":
+            row["booked_kw"] = round(request.import_kw - request.export_kw, DIGITS) + 0.0
+            import_kw, export_kw = row["import_kw"], row["export_kw"]
         self.device_states = {
             device.key: device.next_state(done[device.key], self.device_states[device.key])
             for device in planner.microgrid.devices
         }
         self._plan = plan[:, 1:] if plan.shape[1] > 1 else None
         self._negotiation = None
-        metered = Metered(
-            step=request.step,
-            import_kw=request.import_kw + row["shortfall_kw"],
-            export_kw=request.export_kw,
+        metered = Metered(step=step, import_kw=import_kw, export_kw=export_kw)
+        return metered, {"step": step, "time": planner.clock.time(step).isoformat(), **row}
+
+    def _carry_out(
+        self, request: Settle, plan: Floats, planned: States, rates: Rates
+    ) -> tuple[Floats, dict[str, Numbers]]:
+        """The plan that holds from now on, and the devices' variables in this step."""
+        planner, states, rules = self.planner, self.device_states, self.planner.rules
+        booking, moment = Booking.of(request, planner), planner.moment(request.step)
+        done = follow_plan(planner, planned, states, moment, booking)
+        local = rules.balancing == "local" and rules.strategy not in ("none", "hindsight")
+        if not (rules.strategy == "rules" or (local and not request.absent)):
+            return plan, done
+        settled = done[planner.microgrid.grid.key]
+        at_the_meter = rules.settlement == "metered" or rules.strategy == "rules"
+        # A day plan may have missed news other than its forecasts', such as a car's arrival.
+        if (
+            at_the_meter
+            and rules.strategy != "dda"
+            and self._goes_as_planned(planned, done, booking)
+        ):
+            return plan, done
+        balancing = Balancing(planner, states, moment, booking, plan, planner.planning_rates(rates))
+        if at_the_meter:
+            plan = balancing.at_the_meter(coordinated=self._coordinated)
+        else:
+            plan = balancing.within_booking(settled)
+        return plan, follow_plan(
+            planner, planner.layout.by_device(plan[:, 0]), states, moment, booking
         )
-        time = planner.clock.time(request.step).isoformat()
-        return metered, {"step": request.step, "time": time, **row}
+
+    def _goes_as_planned(self, planned: States, done: States, booking: Booking) -> bool:
+        layout, grid = self.planner.layout, self.planner.microgrid.grid
+        before, now = total_flows(layout, planned), total_flows(layout, done)
+        miss_kw = abs(now.load - before.load) + abs(now.renewable - before.renewable)
+        (low_kw, high_kw), net_kw = booking.wanted_kw, planned[grid.key]["net_import"]
+        return bool(max(miss_kw, low_kw - net_kw, net_kw - high_kw) <= ROUNDING_KW)
+
+    def window_rows(self) -> list[dict[str, Any]]:
+        """The plan that was agreed in the step just settled: a row for each step of its window."""
+        if self._agreed is None:
+            return []
+        (step, plan), layout, clock = self._agreed, self.planner.layout, self.planner.clock
+        rows = []
+        for ahead, column in enumerate(plan.T):
+            planned = layout.by_device(column)
+            net_kw = planned["grid"]["net_import"]
+            planned["grid"] |= {"import": max(net_kw, 0.0), "export": max(-net_kw, 0.0)}
+            columns = rounded(device_columns(layout, planned))
+            when = {"step": step, "ahead": ahead, "time": clock.time(step + ahead).isoformat()}
+            rows.append(when | {k: v for k, v in columns.items() if k not in SETTLED_ONLY})
+        return rows
 
     def _agreed_plan(self, request: Settle) -> CheckedPlan:
         if request.round is not None and not request.absent:

@@ -7,8 +7,11 @@ import numpy as np
 from gridaccord.agents.devices.base import Numbers, Rates
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.model import Model
-from gridaccord.agents.planning.solvers.program import Objective
+from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective
 from gridaccord.arrays import Floats
+
+TIE_BREAK_SHARE = 1e-4
+"""Of a typical price: a tenth of the usual regret tolerance."""
 
 
 class Layout:
@@ -24,6 +27,8 @@ class Layout:
             self.grid[name] for name in ("served_load", "battery_power", "generator_power")
         ]
         """The rows of ξ2, ξ3 and ξ4, and of the penalty (30)."""
+        spills = [rows["spilled"] for rows in self.rows.values() if "spilled" in rows]
+        self._best_late = [self.grid["import"], self.grid["export"], *spills]
         self.binary = np.array([key in model.binaries for key in self.keys])
         self.loose = np.array([key in model.loose_binaries for key in self.keys])
         self.held_in_real_time = [
@@ -51,5 +56,15 @@ class Layout:
             for name, cost in device.costs(rates).items():
                 if cost.billed or not billed_only:
                     row = self.rows[device.key][name]
-                    linear[row], quadratic[row] = cost.linear, cost.quadratic
+                    planned = cost.linear if billed_only or cost.planned is None else cost.planned
+                    linear[row], quadratic[row] = planned, cost.quadratic
         return Objective(linear, quadratic, centre)
+
+    def prefer_late(self, costs: Objective, rates: Rates) -> None:
+        """Among equal plans, buy, sell and spill late: by then more is known."""
+        steps = len(rates.base)
+        stake = TIE_BREAK_SHARE * rates.typical_per_kwh * self.microgrid.grid.clock.step_hours
+        costs.linear[self._best_late] += stake * np.arange(steps, 0, -1) / steps
+
+    def sheds_load(self, plan: Floats) -> bool:
+        return bool(plan[self.grid["unserved"]].max() > FEASIBILITY_TOLERANCE)

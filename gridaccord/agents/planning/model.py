@@ -7,11 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from gridaccord.agents.devices.base import Flows, Inputs
+from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
 
 Key = tuple[str, str]
 """A device's key, and the name of one of its variables or parameters."""
+
+
+def contract_of(microgrid: Microgrid) -> Contract | None:
+    return next((device for device in microgrid.devices if isinstance(device, Contract)), None)
 
 
 class Model:
@@ -36,7 +41,11 @@ class Model:
         for device in microgrid.devices:
             device.constrain(parts[device.key])
             flows += device.flows(parts[device.key].variables)
-        microgrid.grid.balance(parts[microgrid.grid.key], flows)
+        grid = parts[microgrid.grid.key]
+        microgrid.grid.balance(grid, flows)
+        if contract := contract_of(microgrid):
+            metered = grid.variables["net_import"] + grid.variables["shortfall"]
+            contract.connect(parts[contract.key], metered, microgrid.grid)
 
     def input_values(self, inputs: dict[str, Inputs]) -> list[Floats]:
         """A value for each parameter. Series shorter than the model are padded with zeros."""
@@ -54,6 +63,7 @@ class _Part:
     def __init__(self, model: Model, device_key: str) -> None:
         self._model = model
         self._key = device_key
+        self.steps = model.steps
         self.variables: dict[str, Any] = {}
 
     def variable(self, name: str, lower: Any = 0.0, upper: Any = None) -> Any:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridaccord.agents.devices.grid import WAIVED
+from gridaccord.agents.devices.base import Rates
+from gridaccord.agents.devices.grid import UNOPTIMISED, WAIVED
 from gridaccord.agents.planning.planner import Planner, States
-from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective, Program
+from gridaccord.agents.planning.solvers.program import Objective, Program
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
 from gridaccord.protocol.messages import Offer, Plan, Prices
@@ -18,6 +19,9 @@ USUAL_GAP = 0.25
 GOOD_ENOUGH = 0.5
 # A light pull toward the last round picks one of equally cheap plans, so that ξ can hold.
 TIE_BREAK_SHARE_OF_WEIGHT = 0.003
+SCARCITY_SHARE_OF_LOST_LOAD = 0.05
+SCARCITY_OVER_LOWEST_PRICE = 5
+"""A price past both says that load is about to be shed somewhere, so last resorts open."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,9 @@ class Negotiation:
         self._exact = False
         """Whether SCIP closes the gap even where a bound shows that the plan is good enough."""
         self._keep_reserve = "reserve_miss" in self.layout.grid
+        self.coordinated = False
+        """Whether a weight or penalty has tied its plan to the last round's."""
+        self._rates: Rates | None = None
         self.checked: dict[int, CheckedPlan] = {}
         if carried is not None:
             self.values[:, : carried.shape[1]] = carried[:, :steps]
@@ -79,8 +86,21 @@ class Negotiation:
         """Take a plan that was made elsewhere, as the central yardstick makes them."""
         self.values = self._incumbent = values
 
+    def open_last_resorts(self) -> bool:
+        """Let levels, paces and dumping give way, at their costs. False if they did already."""
+        if self.window.emergency:
+            return False
+        self.window = replace(self.window, emergency=True)
+        self._search = self._planner.search(self.window, self._states)
+        return True
+
     def costs(self, prices: Prices) -> Objective:
-        costs = self.layout.costs(self._planner.planning_rates(prices, self.window.step))
+        billed = self._planner.rates(prices, self.window.step)
+        self._rates = self._planner.planning_rates(billed, self._rates)
+        costs = self.layout.costs(self._rates)
+        if not self.coordinated:
+            # Under a weight so slight a slope would only make plans creep.
+            self.layout.prefer_late(costs, self._rates)
         if not self._keep_reserve and "reserve_miss" in self.layout.grid:
             costs.linear[self.layout.grid["reserve_miss"]] *= WAIVED
         return costs
@@ -108,11 +128,17 @@ class Negotiation:
         return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, 1e-6), gross
 
     def _replan(self, request: Plan) -> Floats:
+        self.coordinated = bool(request.device_weight) or any(request.weight or ())
+        lost_load = self.layout.microgrid.grid.spec.lost_load_cost
+        if max(request.prices.buy) > max(
+            SCARCITY_SHARE_OF_LOST_LOAD * lost_load,
+            SCARCITY_OVER_LOWEST_PRICE * min(request.prices.buy),
+        ):
+            self.open_last_resorts()
         values = self._solve(request)
-        if values is None and not self.window.emergency:
-            self.window = replace(self.window, emergency=True)
-            self._search = self._planner.search(self.window, self._states)
-            values = self._solve(request)
+        if (values is None or self.layout.sheds_load(values)) and self.open_last_resorts():
+            freer = self._solve(request)
+            values = values if freer is None else freer
         if values is None:
             raise RunError(
                 f"{self._planner.microgrid.name} found no valid plan at step {request.step}; "
@@ -132,11 +158,7 @@ class Negotiation:
                 return values
         values = self._commit(request, objective)
         unserved = self.layout.grid["unserved"]
-        if (
-            values is not None
-            and self._keep_reserve
-            and values[unserved].max() > FEASIBILITY_TOLERANCE
-        ):
+        if values is not None and self._keep_reserve and self.layout.sheds_load(values):
             # Load is never shed to keep the reserve: see whether giving it up would serve more.
             self._keep_reserve = False
             freer = self._commit(request, self._objective(request))
@@ -166,7 +188,7 @@ class Negotiation:
         tolerance, gross = self._tolerance(request, self.values)
         gap = (EXACT_GAP if self._exact else USUAL_GAP) * tolerance
         regret = 0.0
-        if not self.window.passive:
+        if self.window.strategy not in UNOPTIMISED:
             good_enough = gap if self._exact else tolerance
             bound = self._search.lower_bound(costs, self.values, gap, good_enough)
             if not np.isfinite(bound):

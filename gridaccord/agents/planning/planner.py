@@ -1,123 +1,90 @@
-"""What an EMS knows at a step, forecasts included, turned into a window to search."""
+"""Turns what an EMS knows at a step into a window that can be searched."""
 
-import hashlib
 import math
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridaccord.agents.devices.base import Device, Inputs, Moment, Numbers, Rates, Window
-from gridaccord.agents.forecaster import (
-    ERROR_CORRELATION_PER_HOUR,
-    ForecastRequest,
-    load_forecaster,
-)
+from gridaccord.agents.devices.base import Inputs, Moment, Numbers, Rates, Window
+from gridaccord.agents.devices.generator import Generator
+from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.agents.microgrid import Microgrid
+from gridaccord.agents.planning.forecast import SeriesForecast
 from gridaccord.agents.planning.layout import Layout
-from gridaccord.agents.planning.model import Model
+from gridaccord.agents.planning.model import Model, contract_of
 from gridaccord.agents.planning.search import PlanSearch
 from gridaccord.agents.planning.solvers.compiled import CompiledModel
 from gridaccord.agents.planning.solvers.fast import FastSolver
 from gridaccord.agents.planning.solvers.program import Solver
-from gridaccord.agents.planning.solvers.reference import ReferenceProblems, ReferenceSolver
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import Prices, Rules
-from gridaccord.series.load import PowerProfile
 
-
-def seeded_errors(clock: Clock, label: str) -> Floats:
-    """Normal AR(1) errors of unit variance, which depend on the seed and the label alone."""
-    digest = hashlib.sha256(label.encode()).digest()
-    shocks = np.random.default_rng([clock.seed, *digest]).standard_normal(clock.steps)
-    correlation = ERROR_CORRELATION_PER_HOUR**clock.step_hours
-    shocks[1:] *= np.sqrt(1 - correlation**2)
-    for step in range(1, clock.steps):
-        shocks[step] += correlation * shocks[step - 1]
-    return shocks
-
-
-class SeriesForecast:
-    def __init__(self, microgrid_name: str, device: Device[Any], profile: PowerProfile) -> None:
-        spec = device.spec
-        self._clock = device.clock
-        self._origin = device.origin.child("forecaster")
-        self._forecaster = load_forecaster(spec.forecaster, device.origin)
-        self._ceiling_kw: float = spec.rated_kw or np.inf
-        self._actual_kw = profile.actual_kw
-        base_kw = profile.actual_kw if profile.forecast_kw is None else profile.forecast_kw
-        self._may_be_positive = (base_kw > 0) | (not device.dark_at_night)
-        if spec.forecast_error:
-            self._ceiling_kw = spec.rated_kw or float(profile.actual_kw.max())
-            errors = seeded_errors(device.clock, f"{microgrid_name}/{device.key}")
-            error_kw = spec.forecast_error * self._ceiling_kw * errors
-            base_kw = base_kw + error_kw * self._may_be_positive
-        self.base_kw: Floats = base_kw.clip(0, self._ceiling_kw)
-
-    def actual_kw(self, step: int) -> float:
-        return float(self._actual_kw[step])
-
-    def forecast_kw(self, step: int, steps: int) -> Floats:
-        """(5), (10), (11): the forecaster's answer, kept within zero and the rating."""
-        span = slice(step, step + steps)
-        request = ForecastRequest(
-            start=self._clock.time(step),
-            step_hours=self._clock.step_hours,
-            base_kw=self.base_kw[span].copy(),
-            past_actual_kw=self._actual_kw[:step].copy(),
-            past_base_kw=self.base_kw[:step].copy(),
-        )
-        try:
-            forecast_kw = np.asarray(self._forecaster(request), dtype=float)
-        except Exception as error:
-            raise self._origin.error(
-                f"failed at step {step} ({type(error).__name__}: {error}); mend it"
-            ) from error
-        if forecast_kw.shape != (steps,) or not np.isfinite(forecast_kw).all():
-            raise self._origin.error(
-                f"at step {step} it must return {steps} finite numbers, one for each of base_kw"
-            )
-        return np.where(self._may_be_positive[span], forecast_kw.clip(0, self._ceiling_kw), 0.0)
-
+if TYPE_CHECKING:
+    from gridaccord.agents.planning.solvers.reference import ReferenceProblems
 
 States = Mapping[str, Numbers]
+
+OUTLOOK_HOURS = 25
+"""How far past a window devices may look, on base forecasts: to the end of the longest day."""
+TOKEN_SHARE_OF_LOST_LOAD = 0.01
+
+
+def _typical(prices: Floats) -> float:
+    """A median size, which a few prices of scarcity do not move."""
+    sizes = np.sort(np.abs(prices[prices != 0]))
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
 class Planner:
     def __init__(self, microgrid: Microgrid, clock: Clock, rules: Rules) -> None:
         self.microgrid, self.clock, self.rules = microgrid, clock, rules
-        model = Model(microgrid, clock.longest_window_steps(rules.strategy), matrices=True)
+        self.contract, devices = contract_of(microgrid), microgrid.devices
+        longest_steps = clock.longest_window_steps(rules.strategy)
+        model = Model(microgrid, longest_steps, matrices=True)
         self.layout = Layout(microgrid, model)
         self.compiled = CompiledModel(model)
-        self._reference = ReferenceProblems(microgrid)
         self._series = {
             device.key: SeriesForecast(microgrid.name, device, device.profile)
-            for device in microgrid.devices
+            for device in devices
             if device.profile
         }
-        base_kw = {key: series.base_kw for key, series in self._series.items()}
-        spare_kw = sum(
-            (device.spare_kw(base_kw) for device in microgrid.devices), np.zeros(clock.steps)
-        )
-        self._spare_kw = spare_kw
-        self._storage_kw = sum(device.recharge_kw() for device in microgrid.devices)
+        self._outlook_steps = math.ceil(OUTLOOK_HOURS / clock.step_hours)
+        lead_steps = longest_steps + self._outlook_steps
+        base_kw = {key: series.outlook_kw(lead_steps) for key, series in self._series.items()}
+        self._spare_kw: Floats = np.zeros(clock.steps)
+        for device in devices:
+            self._spare_kw += device.spare_kw(base_kw)
+        self._surplus_kw = np.maximum(self._spare_kw - microgrid.grid.max_import_kw, 0)
+        self._generators = [device.spec for device in devices if isinstance(device, Generator)]
+        self._storage_kw = sum(device.recharge_kw() for device in devices)
 
-    def window(self, step: int, steps: int) -> Window:
-        forecast_kw = {key: series.forecast_kw(step, steps) for key, series in self._series.items()}
-        after = slice(step + steps, step + steps + math.ceil(25 / self.clock.step_hours))
+    def window(self, step: int, steps: int, known_steps: int = 0) -> Window:
+        """The first `known_steps` have their actual values, and the forecasts start after them."""
+        known = steps if self.rules.strategy == "hindsight" else known_steps
+        forecast_kw = {}
+        for key, series in self._series.items():
+            parts = [series.actual_kw[step : step + known]]
+            parts += [series.forecast_kw(step + known, steps - known)] if known < steps else []
+            forecast_kw[key] = np.concatenate(parts)
+        after = slice(step + steps, step + steps + self._outlook_steps)
         return Window(
             step,
             steps,
             forecast_kw,
             self._spare_kw[after],
             self.rules.strategy,
+            surplus_after_kw=self._surplus_kw[after],
+            backup_kw=sum(generator.max_kw for generator in self._generators),
             storage_kw=self._storage_kw,
         )
 
     def moment(self, step: int) -> Moment:
-        actual_kw = {key: series.actual_kw(step) for key, series in self._series.items()}
-        return Moment(step, actual_kw, self.rules.strategy == "none")
+        actual_kw = {key: float(series.actual_kw[step]) for key, series in self._series.items()}
+        return Moment(step, actual_kw, self.rules.strategy == "none", strategy=self.rules.strategy)
 
     def inputs(self, window: Window, states: States) -> dict[str, Inputs]:
         devices = self.microgrid.devices
@@ -126,25 +93,50 @@ class Planner:
     def blank(self, steps: int) -> Floats:
         return np.full((len(self.layout.keys), steps), np.nan)
 
+    @cached_property
+    def _reference(self) -> "ReferenceProblems":
+        # It leans on more of cvxpy's internals, so only those who ask for it depend on them.
+        from gridaccord.agents.planning.solvers.reference import ReferenceProblems
+
+        return ReferenceProblems(self.microgrid)
+
     def search(self, window: Window, states: States, held: Floats | None = None) -> PlanSearch:
         inputs, seconds = self.inputs(window, states), self.rules.solver_seconds
         plain = self.rules.engine == "reference"
         solver: Solver
         if plain:
-            solver = ReferenceSolver(self._reference, window.steps, inputs, seconds)
+            solver = self._reference.solver(window.steps, inputs, seconds)
         else:
             solver = FastSolver(self.compiled.program(window.steps, inputs), seconds)
         held = self.blank(window.steps) if held is None else held
         return PlanSearch(self.layout, solver, inputs, held, plain=plain)
 
     def rates(self, prices: Prices, step: int, imbalance: Floats | float = 0.0) -> Rates:
+        """What is billed."""
         base, buy, sell = np.array([prices.base, prices.buy, prices.sell])
         return Rates(base, buy, sell, imbalance, self.microgrid.grid.spec.lost_load_cost, step)
 
-    def planning_rates(self, prices: Prices, step: int) -> Rates:
-        rates = self.rates(prices, step)
-        if self.rules.strategy != "none":
-            return rates
+    def planning_rates(self, billed: Rates, like: Rates | None = None) -> Rates:
+        """What a plan follows. `like` lends its view past the window, which no round moves."""
+        strategy, token = self.rules.strategy, TOKEN_SHARE_OF_LOST_LOAD * billed.lost_load
+        if like is None:
+            buy = billed.buy + (self.contract.buy_per_kwh[billed.span] if self.contract else 0.0)
+            typical, later = _typical(buy) or token, self._later_per_kwh(buy, billed.span)
+        else:
+            typical, later = like.typical_per_kwh, like.later_per_kwh
+        if strategy not in UNOPTIMISED:
+            return replace(billed, strategy=strategy, typical_per_kwh=typical, later_per_kwh=later)
         # Prices play no part: these only rank importing over curtailing, exporting over spilling.
-        token = np.full(len(rates.base), rates.lost_load / 100)
-        return Rates(token, token, token / 2, 0.0, rates.lost_load, rates.step, "none")
+        buy = np.full(len(billed.base), token if strategy == "none" else min(token, typical))
+        sell = buy / (2 if strategy == "none" else 4)
+        return Rates(buy, buy, sell, 0.0, billed.lost_load, billed.step, strategy)
+
+    def _later_per_kwh(self, buy: Floats, span: slice) -> float:
+        """The window's cheapest kWh: from the grid where there is one, else from a generator."""
+        grid = self.microgrid.grid
+        if span.stop == self.clock.steps:
+            return 0.0
+        if (connected := grid.max_import_kw[span] > 0).any():
+            return max(float(buy[connected].min()), 0.0)
+        fuel = [generator.c2 + generator.c1 * generator.min_kw for generator in self._generators]
+        return min(fuel, default=TOKEN_SHARE_OF_LOST_LOAD * grid.spec.lost_load_cost)

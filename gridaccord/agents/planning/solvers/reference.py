@@ -102,6 +102,9 @@ class ReferenceProblems:
             parameter.value = value
         return model
 
+    def solver(self, steps: int, inputs: dict[str, Inputs], seconds: float) -> "ReferenceSolver":
+        return ReferenceSolver(self, steps, inputs, seconds)
+
     def problem(self, model: Model, objective: Objective, fixed: Floats) -> _Problem:
         curved = tuple(np.flatnonzero(objective.quadratic.any(axis=1)).tolist())
         pinned = tuple(np.flatnonzero(np.isfinite(fixed).any(axis=1)).tolist())
