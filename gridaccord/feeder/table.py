@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, model_validator
 
+from gridaccord.series.spec import OverTime
 from gridaccord.tables import KeyProblem, Table, require_order
 from gridaccord.wording import did_you_mean
 
@@ -42,9 +43,9 @@ class LineTable(_Start):  # type: ignore[misc]
 class LoadTable(Table):
     bus: BusName
     """Where it is connected."""
-    kw: float
+    kw: OverTime
     """The active power that it draws; negative for generation."""
-    kvar: float = 0
+    kvar: OverTime = 0
     """The reactive power that it draws."""
 
 

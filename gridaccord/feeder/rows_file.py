@@ -1,0 +1,118 @@
+"""Lines or loads from a CSV file or a workbook. Importing this loads pandas."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from gridaccord.errors import InputError, Origin
+from gridaccord.feeder.table import RowsFile
+from gridaccord.series.cells.files import open_sheet
+from gridaccord.series.cells.sheet import Ints, Sheet, matching_columns
+from gridaccord.series.reading import Reading, quote, quote_all
+from gridaccord.series.spec import ReadingKeys
+from gridaccord.series.times.rows import Rows
+from gridaccord.series.times.stamps import Stamps
+from gridaccord.series.times.time_columns import TimeColumns
+from gridaccord.series.values.numbers import parse_numbers, unit_in
+from gridaccord.tables import KeyProblem, Table
+from gridaccord.wording import closest
+
+Entry = TypeVar("Entry", bound=Table)
+NO_VALUE = {"", "-", "na", "n/a", "nan", "none", "null"}
+
+
+def read_rows(
+    spec: RowsFile, model: type[Entry], texts: Sequence[str], origin: Origin, notes: list[str]
+) -> list[tuple[Entry, Origin]]:
+    """An entry a row, with its place. Columns not named in `texts` hold numbers."""
+    keys = ReadingKeys(**spec.model_dump(exclude={"file"}))
+    reading = Reading(origin.file.parent / spec.file, keys, origin)
+    needed = [key for key, field in model.model_fields.items() if field.is_required()]
+    try:
+        sheet = open_sheet(needed[-1], reading)
+    except InputError as error:
+        # Here the columns have fixed names, so the remedy is another.
+        problem = str(error).replace("; set column to one of", "; give that name to one of")
+        raise InputError(problem) from None
+    columns = _columns(sheet, model, reading, notes)
+    index = _filled_rows(sheet, reading)
+    nothing = np.zeros(0)
+    # The buses' columns stand in for the times, so that names never decide the decimal mark.
+    names = TimeColumns(tuple(columns[key] for key in texts))
+    no_stamps = Stamps(nothing, nothing, nothing, "")
+    cells: dict[str, list[Any]] = {}
+    for key, column in columns.items():
+        cells[key] = sheet.texts(column, index).tolist()
+        if key not in texts:
+            rows = Rows(sheet, column, names, index, index, no_stamps, nothing, index[:0])
+            cells[key] = _numbers(rows, key, cells[key], reading)
+    found = []
+    for row, line in enumerate(sheet.lines[index].tolist()):
+        given = {key: values[row] for key, values in cells.items() if values[row] != ""}
+        try:
+            entry = model.model_validate(given)
+        except ValidationError as error:
+            raise reading.error(_problem(error), line) from None
+        found.append((entry, Origin(origin.file, f"{origin.key}: {reading.path}, line {line}")))
+    return found
+
+
+def _columns(
+    sheet: Sheet, model: type[Table], reading: Reading, notes: list[str]
+) -> dict[str, int]:
+    columns = {}
+    for key, field in model.model_fields.items():
+        matches = matching_columns(sheet.header, key)
+        if len(matches) > 1 or (not matches and field.is_required()):
+            raise reading.error(
+                f"needs one column named {quote(key)}, but has {quote_all(sheet.header)}; "
+                "rename them",
+                sheet.header_line,
+            )
+        columns |= dict.fromkeys([key], matches[0]) if matches else {}
+    others = [name for place, name in enumerate(sheet.header) if place not in columns.values()]
+    for name in filter(None, others):
+        if key := closest(name, model.model_fields.keys() - columns.keys()):
+            problem = f"has a column {quote(name)}; rename it to {key}, or to something unlike it"
+            raise reading.error(problem, sheet.header_line)
+    if any(others):
+        notes.append(f"{reading.path.name}: {quote_all([*filter(None, others)])} not used")
+    return columns
+
+
+def _filled_rows(sheet: Sheet, reading: Reading) -> Ints:
+    texts = [sheet.row_text(row) for row in range(len(sheet.cells))]
+    index = np.flatnonzero([bool(text) for text in texts])
+    if not len(index):
+        raise reading.error("has no rows below its header; export it again", sheet.header_line)
+    named = 1 + max(place for place, name in enumerate(sheet.header) if name)
+    for row in index:
+        if extra := "".join(sheet.cells[row, named:]).strip():
+            raise reading.error(
+                f"has more cells than the header has names ({quote(extra)}); name that column, "
+                "or put quotes around cells that hold the separator",
+                int(sheet.lines[row]),
+            )
+    return index
+
+
+def _numbers(rows: Rows, key: str, texts: list[str], reading: Reading) -> list[float | str]:
+    numbers = parse_numbers(rows, reading)
+    for unit in {*map(unit_in, numbers.units)} - {None, "kW"}:
+        raise reading.error(f"column {quote(key)} is in {unit}; use the unit of its name")
+    for text, value, line in zip(texts, numbers.values, rows.lines, strict=True):
+        if np.isnan(value) and text.casefold() not in NO_VALUE:
+            problem = f"{quote(text)} in column {quote(key)} is no number; correct it"
+            raise reading.error(problem, int(line))
+    return ["" if np.isnan(value) else value for value in numbers.values.tolist()]
+
+
+def _problem(error: ValidationError) -> str:
+    first = error.errors()[0]
+    if isinstance(cause := first.get("ctx", {}).get("error"), KeyProblem):
+        return f"{cause.key} {cause}"
+    if first["type"] == "missing":
+        return f"{first['loc'][0]} is empty; fill it in"
+    return f"{first['msg'].replace('Input', str(first['loc'][0]), 1)}; correct it"
