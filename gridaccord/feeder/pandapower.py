@@ -42,7 +42,9 @@ class _Reader:
             bus.index: Bus(names[bus.index], nodes[bus.index], bus.number("vn_kv", above=0))
             for bus in buses
         }
-        if len({(bus.node, bus.voltage_kv) for bus in self._buses.values()}) > len({*nodes.values()}):
+        if len({(bus.node, bus.voltage_kv) for bus in self._buses.values()}) > len(
+            {*nodes.values()}
+        ):
             raise self._file.error("a closed switch joins buses of different vn_kv; correct them")
         source, voltage_pu = self._source()
         branches, loads = self._branches(), self._loads(background)
@@ -88,7 +90,9 @@ class _Reader:
     def _names(self, buses: list[Element]) -> dict[str, str]:
         """A bus with no name of its own goes by its index."""
         given = {bus.index: bus.get("name") for bus in buses}
-        names = {index: index if name is None else str(name).strip() for index, name in given.items()}
+        names = {
+            index: index if name is None else str(name).strip() for index, name in given.items()
+        }
         counts = Counter(names.values())
         if shared := [name for name, count in counts.items() if count > 1]:
             self._notes.append(f"buses that share a name ({listed(shared)}) go by their index")

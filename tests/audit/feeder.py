@@ -25,7 +25,7 @@ class Grid:
         return len(self.stamps) - 1
 
     def solve(self, drawn_kva):
-        """`drawn_kva` is [case, bus]. Returns voltages in per unit, loadings and the source's kW."""
+        """`drawn_kva` is [case, bus]. Gives voltages in per unit, loadings and source kW."""
         place = {bus: number for number, bus in enumerate(self.volts)}
         drops = np.zeros((len(self.stamps), len(place)))
         for row, (start, end, _, ratio) in enumerate(self.stamps):
@@ -46,7 +46,9 @@ class Grid:
                 break
         through = volts @ drops.T / ohms
         loading = [
-            np.max([np.abs(through[:, parts] @ signs) / most for parts, signs, most in ends], axis=0)
+            np.max(
+                [np.abs(through[:, parts] @ signs) / most for parts, signs, most in ends], axis=0
+            )
             for ends in self.ratings
         ]
         sent = volts[:, source] * (volts @ siemens[source]).conj() + va[:, source]
@@ -112,7 +114,11 @@ def _saved(table, folder):
         grid.add(star, None, low**2 / complex(iron + 1e-30, -np.sqrt(max(idle**2 - iron**2, 0))))
         grid.ratings.append(
             [
-                ([grid.add(trafo["hv_bus"], star, half, ratio)], [1 / ratio], mva / high * 1000 / ROOT_3),
+                (
+                    [grid.add(trafo["hv_bus"], star, half, ratio)],
+                    [1 / ratio],
+                    mva / high * 1000 / ROOT_3,
+                ),
                 ([grid.add(star, trafo["lv_bus"], half)], [1], mva / low * 1000 / ROOT_3),
             ]
         )
@@ -144,7 +150,9 @@ def check_feeder(scenario, run, findings):
     members = {}
     for name, member in table["members"].items():
         members[name] = np.zeros(len(order), dtype=complex)
-        members[name][place(member["bus"])] = 1 + 1j * np.tan(np.arccos(member.get("power_factor", 1)))
+        members[name][place(member["bus"])] = 1 + 1j * np.tan(
+            np.arccos(member.get("power_factor", 1))
+        )
     booked, metered = (
         background + sum(np.outer(net_kw[name], members[name]) for name in members)
         for net_kw in (run.booked_kw, run.metered_kw)
@@ -171,7 +179,10 @@ def check_feeder(scenario, run, findings):
         high = voltage - table.get("max_voltage_pu", 9) + inside
         low = table.get("min_voltage_pu", -9) + inside - voltage
         over = loading - 1 + table.get("margin", 0)
-        return np.hstack([high, low, over * VOLTAGE_TOLERANCE_PU / LOADING_TOLERANCE]) / VOLTAGE_TOLERANCE_PU
+        return (
+            np.hstack([high, low, over * VOLTAGE_TOLERANCE_PU / LOADING_TOLERANCE])
+            / VOLTAGE_TOLERANCE_PU
+        )
 
     voltage, loading, source_kw = flows[""]
     passed = excess(voltage, loading)
@@ -189,7 +200,9 @@ def check_feeder(scenario, run, findings):
         effect = ((excess(*up[:2]) - excess(*down[:2])) / 0.02)[:, near]
         price = prices[step, place(grid.source)] * (up[2] - down[2]) / 0.02
         if near.any():
-            price += effect @ nnls(effect[: len(named)], prices[step, named] - price[: len(named)])[0]
+            price += (
+                effect @ nnls(effect[: len(named)], prices[step, named] - price[: len(named)])[0]
+            )
         findings.at_most(
             f"step {step}: bus prices are not the source's times its share, plus binding limits'",
             np.abs(price[: len(named)] - prices[step, named]).max(),

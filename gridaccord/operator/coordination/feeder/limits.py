@@ -38,18 +38,15 @@ class Limits:
             *[network.branches[branch].name for branch in self.rated] * 2,
         ]
         counts = [len(self.nodes), len(self.nodes), 2 * len(self.rated)]
-        self.bounds: Floats = np.repeat(
-            [spec.max_voltage_pu or np.inf, -(spec.min_voltage_pu or -np.inf), 1.0], counts
+        highest_pu, lowest_pu = spec.max_voltage_pu or np.inf, spec.min_voltage_pu or -np.inf
+        self._bounds = np.repeat(
+            [highest_pu - spec.margin_pu, -lowest_pu - spec.margin_pu, 1 - spec.margin], counts
         )
-        """Of the network's own limits, in per unit of voltage or of the rating."""
-        self.planned: Floats = self.bounds - np.repeat(
-            [spec.margin_pu, spec.margin_pu, spec.margin], counts
-        )
-        self.reach, self.holdable = self._reach()
+        self.reach, self._holdable = self._reach()
 
-    def bounds_kw(self, source_kw: Floats, *, planned: bool) -> Floats:
+    def bounds_kw(self, source_kw: Floats) -> Floats:
         """[step, limit], given the source's bounds. Infinite where members hold no limit."""
-        own = np.where(self.holdable, self.planned if planned else self.bounds, np.inf) / self.reach
+        own = np.where(self._holdable, self._bounds, np.inf) / self.reach
         return np.hstack([source_kw * SOURCE_SIGNS, np.tile(own, (len(source_kw), 1))])
 
     def _reach(self) -> tuple[Floats, Flags]:

@@ -43,8 +43,8 @@ class _Booking:
         self.limits, self._source = limits_of(scenario.feeder), Source(tariff)
         self.background_kva = scenario.feeder.background_kva(step, len(net_kw))
         self.point = OperatingPoint(self.limits, self.background_kva, net_kw)
-        bounds_kw = self.limits.bounds_kw(self._source.bounds_kw, planned=True)
-        self._margin_kw = bounds_kw - self.point.levels_kw
+        bounds_kw = self.limits.bounds_kw(self._source.bounds_kw)
+        self.margin_kw = bounds_kw - self.point.levels_kw
         self._surcharge = self._source.surcharge(self.point.source_kw)
         self._lower_price = self._source.price(self.point.source_kw) - self._surcharge
 
@@ -54,7 +54,7 @@ class _Booking:
         Whatever the method, a member's price is the source's times its share, plus each limit's
         times its effect. So the limits' prices follow from the members' by least squares.
         """
-        point, margin_kw, known = self.point, self._margin_kw[step], ~np.isnan(agreed)
+        point, margin_kw, known = self.point, self.margin_kw[step], ~np.isnan(agreed)
         near_kw = max(NEAR_KW, NEAR_SHARE * np.abs(point.at_kw[step]).sum())
         near = margin_kw <= near_kw
         near[BALANCE] = known.any() and abs(margin_kw[BALANCE]) <= near_kw
@@ -147,18 +147,15 @@ class FeederStep:
         )
 
     def bounds(self) -> dict[str, tuple[float | None, float | None]]:
-        """The least and most net import of each member that keep every true limit.
+        """The least and most net import of each member that keep every limit and its margin.
 
         The room under each limit is shared by size among the members that move it. So where a
         limit binds, they keep to their bookings in that direction.
         """
-        scenario, step, point = self._scenario, self._step, self._point
-        source_kw = [scenario.max_kw[step], scenario.min_kw[step], np.inf]
-        if scenario.outage_flags(step, 1, known_only=False)[0]:
-            source_kw[:BALANCE] = 0, 0
-        bounds_kw = self._limits.bounds_kw(np.array([source_kw]), planned=False)[0]
-        held = np.isfinite(bounds_kw)
-        room_kw = (bounds_kw - point.levels_kw[0])[held].clip(min=0)
+        point, margin_kw = self._point, self._booking.margin_kw[0]
+        held = np.isfinite(margin_kw)
+        held[BALANCE] = False
+        room_kw = margin_kw[held].clip(min=0)
         effect = point.rough_effects(0)[held]
         effect[np.abs(effect) < LEAST_EFFECT] = 0
         size_kw = np.abs(self._booked_kw) + np.abs(self._booked_kw).mean() + 1e-6

@@ -35,7 +35,7 @@ class FeederSupply(Supply):
         for name, net_kw in absent_kw.items():
             self._absent_kw[:, places[name]] = net_kw
         self._background_kva = feeder.background_kva(step, steps)
-        self._bounds_kw = self._limits.bounds_kw(self._source.bounds_kw, planned=True)
+        self._bounds_kw = self._limits.bounds_kw(self._source.bounds_kw)
         self._last: tuple[Floats, OperatingPoint] | None = None
         self._multipliers = np.zeros(self._bounds_kw.shape)
         """[step, limit] of the last z-update, from which the next one starts."""
