@@ -36,6 +36,7 @@ def _counts(opens, closes, timeline):
 
 
 def _programme_kw(spec, step_minutes):
-    by_minute = np.repeat(spec["profile_kw"], spec["profile_minutes"])
-    padded = np.append(by_minute, np.zeros(-len(by_minute) % step_minutes))
-    return padded.reshape(-1, step_minutes).mean(axis=1)
+    minutes = spec["profile_minutes"] * np.arange(len(spec["profile_kw"]) + 1)
+    used = spec["profile_minutes"] * np.cumsum([0, *spec["profile_kw"]])
+    edges = step_minutes * np.arange(math.ceil(minutes[-1] / step_minutes) + 1)
+    return np.diff(np.interp(edges, minutes, used)) / step_minutes

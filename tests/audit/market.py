@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tests.audit.findings import HALF_CENT
+from tests.audit.refunds import check_refunds
 from tests.audit.supply import read_supply
 
 # How near to a limit the utility's load must be for that limit to explain a moved price.
@@ -35,7 +36,11 @@ class Terms:
 def planning_steps(scenario):
     strategy, steps = scenario.setting("strategy"), scenario.timeline.steps
     if strategy in ("dda", "none"):
-        return np.append(True, scenario.timeline.day_ends()[:-1])
+        planned = np.append(True, scenario.timeline.day_ends()[:-1])
+        for outage in scenario.public.get("outage", []):
+            first = scenario.timeline.minute_of(outage["start"]) // scenario.timeline.step_minutes
+            planned |= (np.arange(steps) == first) & (not outage.get("announced"))
+        return planned
     return (np.arange(steps) == 0) | (strategy != "hindsight")
 
 
@@ -62,7 +67,9 @@ def check_market(scenario, run, findings):
         findings.equal(f"bill of {name}", bill["bill"], paid, HALF_CENT)
     _check_costs(scenario, run, supply, terms, findings)
     if "congestion_rent" in rows:
-        _check_rent(scenario, run, supply, terms, findings)
+        check_refunds(scenario, run, supply, findings)
+        if "feeder" not in scenario.public:
+            _check_rent(scenario, run, supply, terms, findings)
     return terms
 
 
@@ -70,7 +77,7 @@ def _check_load(run, supply, load_kw, metered_kw, findings):
     rows = run.operator
     findings.equal("utility_kw", rows["utility_kw"], load_kw)
     findings.equal("fast_kw", rows["fast_kw"], sum(b["shortfall_kw"] for b in run.bills.values()))
-    breaches = {"breach_kw": load_kw}
+    breaches = {"breach_kw": np.where(supply.outage, metered_kw, load_kw)}
     if "metered_kw" in rows:
         findings.equal("metered_kw", rows["metered_kw"], metered_kw)
         breaches["metered_breach_kw"] = metered_kw
@@ -137,17 +144,20 @@ def _terms(scenario, rows, supply, base):
 
 
 def _check_costs(scenario, run, supply, terms, findings):
-    rows, load_kw = run.operator, run.operator["utility_kw"]
+    rows, community = run.operator, "community" in scenario.public
+    load_kw = rows["metered_kw" if scenario.metered or community else "utility_kw"]
     fuel = supply.cost_an_hour(load_kw, supply.a1)
-    exports = sum(terms[name].sell * (-kw).clip(min=0) for name, kw in run.booked_kw.items())
+    potential = _buy_factor(scenario) * supply.cost_an_hour(load_kw, _slope(scenario, supply) / 2)
+    if community and scenario.setting("strategy") == "alone":
+        billed_kw = [bill["import_kw"] - bill["export_kw"] for bill in run.bills.values()]
+        fuel = potential = sum(supply.cost_an_hour(kw, 0) for kw in billed_kw)
+    exports = sum(terms[name].sell * bill["export_kw"] for name, bill in run.bills.items())
+    fast = sum(terms[name].imbalance * bill["shortfall_kw"] for name, bill in run.bills.items())
     hourly = {
         "generation_cost": fuel,
-        "utility_cost": fuel + exports * ("community" not in scenario.public),
-        "fast_cost": sum(
-            terms[n].imbalance * bill["shortfall_kw"] for n, bill in run.bills.items()
-        ),
-        "supply_potential": _buy_factor(scenario)
-        * supply.cost_an_hour(load_kw, _slope(scenario, supply) / 2),
+        "utility_cost": fuel if community else fuel + exports,
+        "fast_cost": 0 if community else fast,
+        "supply_potential": potential,
     }
     for column, cost in hourly.items():
         findings.equal(column, rows[column], cost * scenario.timeline.hours, HALF_CENT)
@@ -155,22 +165,17 @@ def _check_costs(scenario, run, supply, terms, findings):
 
 def _check_rent(scenario, run, supply, terms, findings):
     """The rent is what members pay beyond their bills at the price that no limit moved."""
-    rows, moved = run.operator, run.operator["congestion_price"]
-    rent = sum(bill["congestion_rent"] for bill in run.bills.values())
-    findings.equal("congestion_rent", rows["congestion_rent"], rent, HALF_CENT)
-    refunded = scenario.public["tariff"]["congestion_rent"] == "refunded"
-    for name, bill in run.bills.items():
-        findings.equal(f"refund of {name}", bill["refund"], refunded * rent / len(terms), HALF_CENT)
-    if "feeder" in scenario.public:
-        return
-    unmoved = rows["base_price"] - moved
+    rows, hours = run.operator, scenario.timeline.hours
+    unmoved = rows["base_price"] - rows["congestion_price"]
     least, most = _unmoved_range(scenario, rows, supply)
     if "community" in scenario.public:
         least, most = supply.sell, supply.buy
     findings.within("base price less congestion_price", unmoved, least, most, 1e-7)
     free = _terms(scenario, rows, supply, unmoved)
     for name, bill in run.bills.items():
-        extra = (terms[name].bill_an_hour(bill) - free.bill_an_hour(bill)) * scenario.timeline.hours
+        extra = (terms[name].bill_an_hour(bill) - free.bill_an_hour(bill)) * hours
+        if "true_up" in bill:
+            extra = rows["congestion_price"] * run.metered_kw[name] * hours
         findings.equal(f"congestion rent of {name}", bill["congestion_rent"], extra, HALF_CENT)
 
 
