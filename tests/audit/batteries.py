@@ -71,7 +71,8 @@ def _check_levels(spec, rows, scenario, import_room_kw, findings):
 
 def _keep_steps(spec, scenario):
     timeline = scenario.timeline
-    keep = "never" if scenario.setting("strategy") == "rules" else spec.get("keep", "midnight")
+    unaided = scenario.setting("strategy") in ("none", "rules")
+    keep = "never" if unaided else spec.get("keep", "midnight")
     if keep == "midnight":
         return timeline.day_ends()
     return (np.arange(timeline.steps) == timeline.steps - 1) & (keep == "run_end")

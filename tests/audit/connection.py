@@ -39,7 +39,7 @@ def check_connection(site, rows, bill, terms, scenario, findings):
     _check_shedding(site, rows, terms, scenario, findings)
     if scenario.metered:
         _check_metering(site, rows, terms, scenario, findings)
-    if scenario.setting("strategy") in ("rules", "hindsight"):
+    if scenario.setting("strategy") == "hindsight":
         missed_kw = (
             metered_kw(rows) - rows["booked_kw"] if scenario.metered else rows["shortfall_kw"]
         )
