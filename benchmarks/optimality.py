@@ -15,9 +15,9 @@ from gridaccord.arrays import Floats
 from gridaccord.central import JointModel
 from gridaccord.operator.coordination.choice import coordinate
 from gridaccord.operator.coordination.method import Agreement
-from gridaccord.operator.coordination.multipliers import WarmStart
 from gridaccord.operator.coordination.rounds import Rounds
 from gridaccord.operator.coordination.tariff import Tariff
+from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.scenario.public import CoordinationTable
 
 
@@ -58,7 +58,7 @@ def compare_windows(
         agreement = coordinate(rounds, settings, warm_start)
         agreed = time.perf_counter()
         members = [ems.negotiation for ems in bench.members.values()]
-        joint = JointModel(members, rounds.tariff, settings.solver_seconds).solve()
+        joint = JointModel(members, rounds, settings.solver_seconds).solve()
         solved = time.perf_counter()
         assert joint is not None
         plans = [member.checked[agreement.round].values for member in members]

@@ -6,7 +6,9 @@ from typing import Any
 
 from gridaccord.agents.planning.ems import Ems
 from gridaccord.authoring.check import check_scenario
-from gridaccord.operator.coordination.market import Market, WindowSolver
+from gridaccord.central import CentralPlanner
+from gridaccord.operator.coordination.choice import WindowSolver
+from gridaccord.operator.coordination.market import Market
 from gridaccord.operator.coordination.rounds import RoundRecord, Row
 from gridaccord.protocol.messages import Metered, Offer, Plan, Settle
 from gridaccord.scenario.locate import locate_scenario
@@ -18,7 +20,7 @@ class Bench:
     def __init__(self, scenario: Path | str, overrides: Mapping[str, Any] = {}) -> None:
         checked = check_scenario(locate_scenario(scenario), overrides)
         self.public = checked.public
-        rules = self.public.spec.coordination.rules()
+        rules = self.public.spec.rules()
         self.members = {
             name: Ems(microgrid, self.public.clock, rules)
             for name, microgrid in checked.microgrids.items()
@@ -45,5 +47,7 @@ class Bench:
         solve_window: WindowSolver | None = None,
         on_round: Callable[[RoundRecord], None] | None = None,
     ) -> list[Row]:
+        if solve_window is None and self.public.spec.coordination.method == "central":
+            solve_window = CentralPlanner(self.public, self.members)
         market = Market(self.public, self, on_round, solve_window)
         return [market.run_step(step).row for step in range(steps or self.public.clock.steps)]

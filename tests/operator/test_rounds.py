@@ -5,9 +5,9 @@ import pytest
 
 from gridaccord.operator.coordination.admm import Accelerator
 from gridaccord.operator.coordination.choice import coordinate
-from gridaccord.operator.coordination.multipliers import WarmStart
 from gridaccord.operator.coordination.rounds import Rounds, Signals
 from gridaccord.operator.coordination.tariff import Tariff
+from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import Offer
 from gridaccord.scenario.public import CoordinationTable
 
@@ -15,7 +15,7 @@ FLAGS = ("load_settled", "battery_settled", "generator_settled")
 
 
 def tariff(a1=0.001, a2=(0.1, 0.1), max_kw=np.inf):
-    return Tariff(a1, np.array(a2), a1, 1.2, 0.8, 3, -np.inf, max_kw, 1.0)
+    return Tariff(a1, np.array(a2), a1, 1.2, 0.8, 3, np.full(2, -np.inf), np.full(2, max_kw), 1.0)
 
 
 class Scripted:
@@ -48,9 +48,9 @@ def rounds_of(fleet, prices=None, names=("a", "b"), **settings):
     )
 
 
-def agree(rounds, **settings):
+def agree(rounds):
     warm_start = WarmStart.cold(np.zeros((len(rounds.present), 2)))
-    return coordinate(rounds, CoordinationTable(**settings), warm_start)
+    return coordinate(rounds, rounds.settings, warm_start)
 
 
 def test_buying_costs_more_than_selling_earns_on_both_sides_of_zero():
@@ -117,7 +117,7 @@ def test_the_published_penalty_follows_size_and_grows_after_round_sixteen():
     sizes_kw = {"a": [300, 300], "b": [100, 100], "c": [0, 0]}
     fleet = Scripted(lambda name, request: (sizes_kw[name], {"load_settled": False}))
     agreement = agree(
-        rounds_of(fleet, names=tuple(sizes_kw), max_rounds=40), method="paper", pi=2.0
+        rounds_of(fleet, names=tuple(sizes_kw), max_rounds=40, method="paper", pi=2.0)
     )
     unit = 2 * 1.2 * 0.001
     assert fleet.requests[1]["a"].prices.base == pytest.approx([0.5, 0.5])
@@ -137,7 +137,7 @@ def test_the_best_round_is_kept_and_commits_are_bounded():
         checks.extend([request.round] if name == "a" else [])
         return [90 + 10 * len(checks)] * 2, {"regret_ok": name not in regretful[len(checks) - 1]}
 
-    agreement = agree(rounds_of(Scripted(answer)), max_commits=3)
+    agreement = agree(rounds_of(Scripted(answer), max_commits=3))
     assert len(checks) == 4
     assert (agreement.round, agreement.regretful) == (checks[1], 1)
     assert agreement.result.net_import_kw.tolist() == [[110, 110]] * 2

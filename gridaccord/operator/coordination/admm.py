@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.multipliers import Multipliers, WarmStart
+from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
+from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import RoundKind
-from gridaccord.scenario.public import CoordinationTable
 
 MEMORY = 8
 REGULARISATION = 1e-6
@@ -49,10 +49,10 @@ ROUGH_SHARE = 1e-3
 
 
 class Admm:
-    def __init__(self, rounds: Rounds, settings: CoordinationTable, start: WarmStart) -> None:
+    def __init__(self, rounds: Rounds, start: WarmStart) -> None:
         self._rounds, self._tariff, self._start = rounds, rounds.tariff, rounds.open("relax", start)
         rho = self._tariff.price_slope * RHO_OVER_SLOPE
-        self._dual = Multipliers(rounds.supply, self._start, rho, settings.xi[1])
+        self._dual = Multipliers(rounds, self._start, rho)
         self._shares, self._accelerator = self._dual.shares, Accelerator()
         self._dual_tolerance_kw = np.inf
         """ξ alone bounds the dual residual, until a regret check finds the plans frozen."""
@@ -84,8 +84,8 @@ class Admm:
             self._dual_tolerance_kw, tolerance_kw / 100
         )
 
-    def result(self, offers: Offers) -> WarmStart:
-        return self._dual.warm_start(offers.net_import_kw)
+    def result(self, offers: Offers) -> tuple[Floats, WarmStart]:
+        return self._dual.result(offers.net_import_kw)
 
     def _relax(self) -> None:
         """A warm window takes one relaxed round to feel the new forecasts, unless a limit gives."""

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.multipliers import WarmStart
-from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
+from gridaccord.operator.coordination.rounds import Offers, RegretCheck, Rounds
+from gridaccord.operator.coordination.warm_start import WarmStart
 
 RECOMMIT_DAMPING = (1.0, 0.1)
 """The next is tried when a commit leads back to an earlier plan; after the last, it is a cycle."""
@@ -28,7 +28,8 @@ class Method(Protocol):
     def residuals_are_small(self) -> bool:
         """Its own test for stopping, beside the four ξ tests."""
 
-    def result(self, offers: Offers) -> WarmStart: ...
+    def result(self, offers: Offers) -> tuple[Floats, WarmStart]:
+        """The base price that these offers lead to, and the next window's start."""
 
     @property
     def tolerance_kw(self) -> float: ...
@@ -45,11 +46,11 @@ class Agreement:
     solver_gap: float | None = None
 
 
-def agree(method: Method, rounds: Rounds, max_commits: int) -> Agreement:
+def agree(method: Method, rounds: Rounds) -> Agreement:
     """Iterate until ξ holds, check regret, and commit again where the check fails."""
     best, check = _converge(method, rounds, method.start())
     seen, repeats = [best.result.net_import_kw], 0
-    for attempt in range(max_commits):
+    for attempt in range(rounds.settings.max_commits):
         if not check.regretful or repeats == len(RECOMMIT_DAMPING) or not rounds.has_room(3):
             break
         members = check.regretful
@@ -67,18 +68,17 @@ def agree(method: Method, rounds: Rounds, max_commits: int) -> Agreement:
     return best
 
 
-def _converge(method: Method, rounds: Rounds, offers: Offers) -> tuple[Agreement, Offers]:
+def _converge(method: Method, rounds: Rounds, offers: Offers) -> tuple[Agreement, RegretCheck]:
     """Go on until ξ and the limits hold; then check regret at the plans' own prices."""
     while not (settled := offers.settled and method.residuals_are_small()) and rounds.has_room(2):
         offers = method.iterate()
-    result = method.result(offers)
-    price = rounds.supply.price(offers.net_import_kw) + result.congestion_price
-    check = rounds.ask(Signals(rounds.everyone("regret"), price))
+    price, result = method.result(offers)
+    check = rounds.check(price)
     converged = settled and check.at_rest
     return Agreement(check.round, price, result, converged, len(check.regretful)), check
 
 
-def _is_better(found: Agreement, best: Agreement, check: Offers) -> bool:
+def _is_better(found: Agreement, best: Agreement, check: RegretCheck) -> bool:
     if (found.converged, found.regretful) == (best.converged, best.regretful):
         return check.regrets_fell
     return (not found.converged, found.regretful) < (not best.converged, best.regretful)

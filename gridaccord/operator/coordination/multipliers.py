@@ -1,59 +1,48 @@
 """The multipliers of sharing ADMM (Boyd et al. 2011, §7.3), which are the prices."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.penalty import AdaptiveRho, Shares
-from gridaccord.operator.coordination.supply import Clearing, Supply
+from gridaccord.operator.coordination.penalty import UNBOUND_SHARE, AdaptiveRho, Shares
+from gridaccord.operator.coordination.rounds import Rounds, typical_load_kw
+from gridaccord.operator.coordination.supply import Clearing
+from gridaccord.operator.coordination.warm_start import WarmStart
 
 CONGESTED_RHO = 0.3
 """ρ where a limit first binds, in typical prices per typical load."""
 PRICE_REACH = (-1e2, 1e4)
 """How far, in typical prices, a price is moved before its limit counts as out of reach."""
-LIMIT_TOLERANCE_SHARE = 2e-4
-
-
-@dataclass(frozen=True)
-class WarmStart:
-    """What one window's rounds hand to the next."""
-
-    net_import_kw: Floats
-    congestion_price: Floats
-    """A value a step, or a row a present member."""
-    breach_rho: Floats
-    """The largest ρ that it took to mend a breach."""
-    typical_kw: float = 0.0
-    known_steps: int = 0
-    """The steps after these are guesses."""
-    base_price: Floats | None = None
-    """The prices that were agreed for the known steps."""
-    typical_price: float = 0.0
-    limit_price: Floats | None = None
-    """As in `Clearing`."""
-
-    @classmethod
-    def cold(cls, net_import_kw: Floats) -> "WarmStart":
-        steps = net_import_kw.shape[1]
-        return cls(net_import_kw, np.zeros(steps), np.zeros(steps))
+FIRST_GUESS = 0.1
+"""The typical price at first, where the operator has none of its own to go by."""
+BLIND_REACH = 1e7
+"""Its reach then, in any currency."""
 
 
 class Multipliers:
     """The price λ of each step, its penalty ρ, and the residuals that steer both."""
 
-    def __init__(self, supply: Supply, start: WarmStart, rho: float, tolerance_kw: float) -> None:
-        self._supply, self._most_tolerance_kw = supply, tolerance_kw
+    def __init__(self, rounds: Rounds, start: WarmStart, rho: float) -> None:
+        self._rounds, self._supply = rounds, rounds.supply
         self.anchor_kw = start.net_import_kw
         """The exchanges that the next round is to stay near."""
         size_kw = np.abs(self.anchor_kw).max(axis=1) + 1e-3
         self.shares = Shares(size_kw)
         self.typical_kw = max(float(size_kw.sum()), start.typical_kw)
         self.breach_rho = start.breach_rho.copy()
-        base = supply.price(self.anchor_kw, within_limits=True)
-        self._typical_price = float(np.abs(base).mean()) or 1.0
+        base = self._supply.price(self.anchor_kw, within_limits=True)
+        self._blind = not base.any()
+        self._typical_price = float(np.abs(base).mean()) or start.typical_price or FIRST_GUESS
+        self._reach = [
+            np.sign(reach) * BLIND_REACH if self._blind else reach * self._typical_price
+            for reach in PRICE_REACH
+        ]
         self.price = self._posted = base + start.congestion_price
-        self._rho = AdaptiveRho(rho, base.shape[-1])
+        if start.base_price is not None and rounds.tariff.community_buy is not None:
+            # In balance, a community's price does not follow from the exchanges.
+            self.price[..., : start.base_price.shape[-1]] = start.base_price
+        if base.ndim > 1 or not (rho or self._supply.is_flat):
+            rho = max(rho, UNBOUND_SHARE * self._congested_rho)
+        self._rho = AdaptiveRho(rho, rounds.steps)
         self._rho.engage(np.atleast_2d(start.congestion_price).any(axis=0), self._congested_rho)
         self.primal_residual_kw = self.dual_residual_kw = np.inf
         self.stalled = False
@@ -65,7 +54,7 @@ class Multipliers:
 
     @property
     def tolerance_kw(self) -> float:
-        return min(self._most_tolerance_kw, LIMIT_TOLERANCE_SHARE * self.typical_kw)
+        return self._rounds.tolerance_kw(self.typical_kw)
 
     @property
     def _congested_rho(self) -> float:
@@ -79,15 +68,21 @@ class Multipliers:
     def _clear(self, price: Floats, net_import_kw: Floats) -> Clearing:
         return self._supply.clear(price, net_import_kw, self.rho, self.shares.values)
 
-    def warm_start(self, net_import_kw: Floats) -> WarmStart:
-        clearing = self._clear(self.price, net_import_kw)
-        binds = self._supply.margin_kw(net_import_kw) <= 10 * self.tolerance_kw
-        return WarmStart(
+    def result(self, net_import_kw: Floats) -> tuple[Floats, WarmStart]:
+        """The base price that these plans lead to, and the next window's start."""
+        supply, tariff, near_kw = self._supply, self._rounds.tariff, 10 * self.tolerance_kw
+        clearing, price = self._clear(self.price, net_import_kw), supply.price(net_import_kw)
+        if tariff.community_buy is not None:
+            in_balance = np.abs(supply.utility_kw(net_import_kw)) <= self.tolerance_kw
+            price = np.where(in_balance, clearing.price - clearing.congestion_price, price)
+        congestion_price = clearing.congestion_price * (supply.margin_kw(net_import_kw) <= near_kw)
+        learnt = self._typical_price if self._blind else 0.0
+        return price + congestion_price, WarmStart(
             net_import_kw,
-            clearing.congestion_price * binds,
+            congestion_price,
             self.breach_rho.copy(),
             self.typical_kw,
-            limit_price=None if clearing.limit_price is None else clearing.limit_price * binds,
+            typical_price=learnt,
         )
 
     def update(self, net_import_kw: Floats) -> tuple[float, float]:
@@ -99,7 +94,7 @@ class Multipliers:
             float(primal_kw.max()),
             float(dual_kw.max()),
         )
-        self.typical_kw = max(self.typical_kw, float(np.abs(net_import_kw).max(axis=1).sum()))
+        self.typical_kw = max(self.typical_kw, typical_load_kw(net_import_kw))
         tolerance_kw = self.tolerance_kw
         breached = self._supply.margin_kw(net_import_kw) < -tolerance_kw
         self._rho.engage(primal_kw > tolerance_kw, self._congested_rho)
@@ -107,7 +102,7 @@ class Multipliers:
         self.stalled = bool(stalled.any())
         self.breach_rho = np.maximum(self.breach_rho, self.rho * stalled)
         # Where no price holds a limit, the price goes back to (25) and the breach is reported.
-        low, high = (reach * self._typical_price for reach in PRICE_REACH)
+        low, high = self._reach
         lost = np.atleast_2d((price < low) | (price > high)).any(axis=0) & breached
         if lost.any():
             self._supply.drop_limits(lost)

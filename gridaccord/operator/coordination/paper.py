@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.multipliers import Multipliers, WarmStart
+from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
-from gridaccord.scenario.public import CoordinationTable
+from gridaccord.operator.coordination.warm_start import WarmStart
 
 N = 16
 ALPHA = 0.5
 
 
 class Paper:
-    def __init__(self, rounds: Rounds, settings: CoordinationTable, start: WarmStart) -> None:
-        self._rounds, self._pi = rounds, settings.pi
+    def __init__(self, rounds: Rounds, pi: float, start: WarmStart) -> None:
+        self._rounds, self._pi = rounds, pi
         # At ρ = a1 the multiplier update gives the price (25) of the last plans.
         rho = rounds.tariff.price_slope
-        self._dual = Multipliers(rounds.supply, rounds.open("paper", start), rho, settings.xi[1])
+        self._dual = Multipliers(rounds, rounds.open("paper", start), rho)
 
     @property
     def tolerance_kw(self) -> float:
@@ -39,8 +39,8 @@ class Paper:
     def residuals_are_small(self) -> bool:
         return self._dual.primal_residual_kw <= self.tolerance_kw
 
-    def result(self, offers: Offers) -> WarmStart:
-        return self._dual.warm_start(offers.net_import_kw)
+    def result(self, offers: Offers) -> tuple[Floats, WarmStart]:
+        return self._dual.result(offers.net_import_kw)
 
     def _penalty(self) -> Floats:
         """(32) and (33), with π in units of buy_factor·a1·Δt."""

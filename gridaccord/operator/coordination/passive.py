@@ -1,37 +1,46 @@
-"""The baseline of strategy `none`: members ignore prices, so no limit moves one."""
+"""Windows that need no iteration: each member answers one set of prices, once."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
-from gridaccord.operator.coordination.multipliers import WarmStart
-from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
-from gridaccord.protocol.messages import RoundKind
-from gridaccord.scenario.public import CoordinationTable
+import numpy as np
+
+from gridaccord.operator.coordination.method import Agreement
+from gridaccord.operator.coordination.rounds import Rounds, Signals, typical_load_kw
+from gridaccord.operator.coordination.warm_start import WarmStart
 
 
-class Passive:
-    tolerance_kw = 0.0
+def uncoordinated(rounds: Rounds, start: WarmStart, *, heeds_prices: bool) -> Agreement:
+    """The baselines. Members plan for the price of their last plans, and no limit moves it."""
+    if heeds_prices and rounds.tariff.price_slope:
+        start = rounds.open("relax", start)
+    price = rounds.supply.price(start.net_import_kw)
+    offers = rounds.ask(Signals(rounds.everyone("commit"), price))
+    check = rounds.check(price)
+    price = rounds.supply.price(offers.net_import_kw)
+    result = WarmStart(offers.net_import_kw, np.zeros_like(price), np.zeros(rounds.steps))
+    return Agreement(check.round, price, result, True, len(check.regretful))
 
-    def __init__(self, rounds: Rounds, settings: CoordinationTable, start: WarmStart) -> None:
-        self._rounds = rounds
-        self._net_kw = rounds.open("relax", start).net_import_kw
 
-    def start(self) -> Offers:
-        return self._ask("commit")
+def at_fixed_prices(rounds: Rounds, start: WarmStart) -> Agreement | WarmStart:
+    """Where only a limit can move the price, free answers that keep the limits are the optimum.
 
-    def iterate(self) -> Offers:
-        return self._ask("refine")
-
-    def recommit(self, members: Sequence[int], damping: float, *, frozen: bool) -> Offers:
-        return self.start()
-
-    def residuals_are_small(self) -> bool:
-        return True
-
-    def result(self, offers: Offers) -> WarmStart:
-        return WarmStart.cold(offers.net_import_kw)
-
-    def _ask(self, kind: RoundKind) -> Offers:
-        rounds = self._rounds
-        offers = rounds.ask(Signals(rounds.everyone(kind), rounds.supply.price(self._net_kw)))
-        self._net_kw = offers.net_import_kw
-        return offers
+    Otherwise this gives the start from which to iterate.
+    """
+    supply = rounds.supply
+    tolerance_kw = rounds.tolerance_kw(start.typical_kw)
+    was_limited = start.known_steps and (
+        start.congestion_price.any()
+        or start.breach_rho.any()
+        or supply.margin_kw(start.net_import_kw)[: start.known_steps].min() < 10 * tolerance_kw
+    )
+    if was_limited or not supply.is_flat or not rounds.has_room(2):
+        return start
+    price = supply.price(start.net_import_kw)
+    net_kw = rounds.ask(Signals(rounds.everyone("commit"), price)).net_import_kw
+    start = replace(start, net_import_kw=net_kw, known_steps=rounds.steps)
+    if supply.margin_kw(net_kw).min() < -tolerance_kw:
+        return start
+    check = rounds.check(price)
+    typical_kw = max(start.typical_kw, typical_load_kw(net_kw))
+    result = replace(start, congestion_price=np.zeros_like(price), typical_kw=typical_kw)
+    return start if check.regretful else Agreement(check.round, price, result, True, 0)

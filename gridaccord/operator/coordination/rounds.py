@@ -9,14 +9,15 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.observer import Observer
-from gridaccord.operator.coordination.multipliers import LIMIT_TOLERANCE_SHARE, WarmStart
 from gridaccord.operator.coordination.supply import SingleBus, Supply
 from gridaccord.operator.coordination.tariff import Tariff
+from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import Metered, Offer, Plan, RoundKind, Settle
 from gridaccord.scenario.public import CoordinationTable
 
 Row = dict[str, float | int | bool | str]
 Residuals = tuple[float, float | None]
+LIMIT_TOLERANCE_SHARE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -121,14 +122,26 @@ class Signals:
 
 @dataclass(frozen=True)
 class Offers:
+    """The members' answers in one round."""
+
     round: int
     net_import_kw: Floats
+    """By member and step."""
     settled: bool
     """All four ξ tests hold."""
+
+
+@dataclass(frozen=True)
+class RegretCheck(Offers):
     regretful: list[int]
     at_rest: bool
     regrets_fell: bool
     """Each member with too much regret has less than at any earlier check."""
+
+
+def typical_load_kw(net_import_kw: Floats) -> float:
+    """The fleet's size: the sum of the members' largest exchanges."""
+    return float(np.abs(net_import_kw).max(axis=1).sum())
 
 
 class Rounds:
@@ -144,8 +157,9 @@ class Rounds:
         supply: Supply | None = None,
     ) -> None:
         self.step, self.tariff, self.present = step, tariff, present
-        self._fleet, self._xi_cost, self._on_round = fleet, settings.xi[0], on_round
-        self._absent_rows = np.reshape(list(absent_kw.values()), (len(absent_kw), len(tariff.a2)))
+        self.steps, self.settings = len(tariff.a2), settings
+        self._fleet, self._on_round = fleet, on_round
+        self._absent_rows = np.reshape(list(absent_kw.values()), (len(absent_kw), self.steps))
         self.absent_kw: Floats = self._absent_rows.sum(axis=0)
         """The net import of the members that cannot answer."""
         self.supply = supply or SingleBus(tariff, self.absent_kw)
@@ -159,6 +173,10 @@ class Rounds:
     def has_room(self, rounds: int) -> bool:
         return self.held + rounds <= self.most
 
+    def tolerance_kw(self, typical_kw: float) -> float:
+        """How far a fleet of this size may pass a limit."""
+        return min(self.settings.xi[1], LIMIT_TOLERANCE_SHARE * typical_kw)
+
     def open(self, kind: RoundKind, start: WarmStart) -> WarmStart:
         """A cold window has nothing to stay near, so it opens with free answers to (25)."""
         if start.known_steps:
@@ -168,19 +186,34 @@ class Rounds:
 
     def ask(self, signals: Signals, update: Callable[[Floats], Residuals] | None = None) -> Offers:
         """Hold a round. `update` takes the offers in, and gives the method's own residuals."""
+        return self._hold(signals, update)[0]
+
+    def check(self, price: Floats) -> RegretCheck:
+        """Hold a regret round."""
+        offers, answers = self._hold(Signals(self.everyone("regret"), price), None)
+        return RegretCheck(
+            **vars(offers),
+            regretful=[row for row, answer in enumerate(answers) if not answer.regret_ok],
+            at_rest=all(answer.at_rest for answer in answers),
+            regrets_fell=all(answer.regret_ok or answer.regret_lowest for answer in answers),
+        )
+
+    def _hold(
+        self, signals: Signals, update: Callable[[Floats], Residuals] | None
+    ) -> tuple[Offers, list[Offer]]:
         started = time.perf_counter()
         offers = self._fleet.plan(self._requests(signals))
         if lost := set(self.present) - set(offers):
             raise MemberLost(lost)
         ordered = [offers[name] for name in self.present]
-        shape = (len(ordered), len(self.absent_kw))
+        shape = (len(ordered), self.steps)
         net_kw = np.reshape([offer.import_kw for offer in ordered], shape) - np.reshape(
             [offer.export_kw for offer in ordered], shape
         )
         utility_kw, price = self.supply.utility_kw(net_kw), signals.base_price
         cost = self._utility_cost(net_kw, utility_kw, price)
         margin_kw = float(self.supply.margin_kw(net_kw).min())
-        binds = margin_kw <= LIMIT_TOLERANCE_SHARE * np.abs(net_kw).max(axis=1).sum()
+        binds = margin_kw <= self.tolerance_kw(typical_load_kw(net_kw))
         binding_limit = self.supply.nearest_limit(net_kw) if binds else ""
         moved_kw = None if self._last_kw is None else float(np.abs(net_kw - self._last_kw).max())
         primal_kw, dual_kw = update(net_kw) if update else (max(0.0, -margin_kw), moved_kw)
@@ -198,7 +231,7 @@ class Rounds:
             (len(ordered), 4),
         ).astype(bool)
         load, battery, generator = (bool(flags[:, test].all()) for test in range(3))
-        xi_passed = (change is not None and change <= self._xi_cost, load, battery, generator)
+        xi_passed = (change is not None and change <= self.settings.xi[0], load, battery, generator)
         self._on_round(
             RoundRecord(
                 step=self.step,
@@ -222,14 +255,7 @@ class Rounds:
             )
         )
         self.held += 1
-        return Offers(
-            round=self.held - 1,
-            net_import_kw=net_kw,
-            settled=all(xi_passed),
-            regretful=np.flatnonzero(~flags[:, 3]).tolist(),
-            at_rest=all(offer.at_rest for offer in ordered),
-            regrets_fell=all(offer.regret_ok or offer.regret_lowest for offer in ordered),
-        )
+        return Offers(self.held - 1, net_kw, all(xi_passed)), ordered
 
     def _utility_cost(self, net_import_kw: Floats, utility_kw: Floats, price: Floats) -> Floats:
         """(29) a step: fuel, and what exporters are paid."""

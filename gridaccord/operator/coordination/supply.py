@@ -18,8 +18,6 @@ class Clearing:
     """The part of the price that holds a limit."""
     primal_residual_kw: Floats
     """Σ |offer − z| a step, where a limit keeps the supply from following; 0 elsewhere."""
-    limit_price: Floats | None = None
-    """The multiplier of each limit of `Linearised`, a row a limit, if the supply needs it later."""
 
 
 @dataclass(frozen=True)
