@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from importlib.machinery import SourceFileLoader
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from traceback import walk_tb
@@ -78,7 +79,7 @@ def _run_file(path: Path, code: bytes) -> ModuleType:
     # The name follows from the path alone, so that what one process pickles the next can load.
     place = hashlib.sha256(bytes(path)).hexdigest()[:12]
     name = f"gridaccord_plugin_{re.sub('[^0-9A-Za-z]', '_', path.stem)}_{place}"
-    spec = spec_from_file_location(name, path.with_suffix(".py"))
+    spec = spec_from_file_location(name, path, loader=SourceFileLoader(name, str(path)))
     assert spec is not None
     module = sys.modules[name] = module_from_spec(spec)
     _users_packages.add(name)

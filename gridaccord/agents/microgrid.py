@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_origin
 
 from pydantic import Field, create_model, model_validator
 
@@ -11,25 +12,35 @@ from gridaccord.agents.devices import device_types
 from gridaccord.agents.devices.base import Device, NamedTable
 from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.forecaster import load_forecaster
+from gridaccord.agents.own_devices.find import Kind, is_built_in, own_kinds
+from gridaccord.agents.own_devices.guard import guarded
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError, Origin
+from gridaccord.plugins import users_code
 from gridaccord.scenario.locate import name_problem
-from gridaccord.scenario.overrides import NO_OVERRIDES, Overrides, apply_overrides
+from gridaccord.scenario.overrides import NO_OVERRIDES, Overrides, apply_overrides, json_value
 from gridaccord.scenario.sizes import MAX_DEVICES
-from gridaccord.scenario.toml_file import read_toml
+from gridaccord.scenario.toml_file import Document, read_toml
 from gridaccord.scenario.validation import all_problems, refuse_newer_format, validate
 from gridaccord.series.load import PowerProfile
+from gridaccord.series.parsed_files import parsing_once
 from gridaccord.tables import KeyProblem, Table
 from gridaccord.wording import printable
 
 
-class MicrogridTables(Table):
+class _Header(Table):
     format_version: Literal[1] = 1
     """The version of this file format."""
+    plugins: list[str] = Field([])
+    """Python files, relative to this one, or installed modules that define your own devices."""
+
+
+class MicrogridTables(_Header):
+    device_kinds: ClassVar[tuple[Kind, ...]] = ()
 
     def device_specs(self) -> Iterator[tuple[type[Device[Any]], str, Table]]:
         """Each device's type, dotted key and table."""
-        for kind in device_types():
+        for kind in self.device_kinds:
             value = getattr(self, kind.table)
             if isinstance(value, list):
                 yield from ((kind, f"{kind.table}.{spec.name}", spec) for spec in value)
@@ -56,15 +67,19 @@ def _field(kind: type[Device[Any]]) -> Any:
     return table | None, Field(None, description=kind.summary)
 
 
+@lru_cache(maxsize=64)
+def _file_model(own: tuple[Kind, ...]) -> type[MicrogridTables]:
+    kinds = (*device_types(), *own)
+    fields = {kind.table: _field(kind) for kind in kinds}
+    model = create_model("MicrogridFile", __base__=MicrogridTables, __module__=__name__, **fields)
+    model.device_kinds = kinds
+    return model
+
+
 if TYPE_CHECKING:
     MicrogridFile = MicrogridTables
 else:
-    MicrogridFile = create_model(
-        "MicrogridFile",
-        __base__=MicrogridTables,
-        __module__=__name__,
-        **{kind.table: _field(kind) for kind in device_types()},
-    )
+    MicrogridFile = _file_model(())
 
 
 @dataclass(frozen=True)
@@ -86,13 +101,15 @@ class Microgrid:
         return {device.key: device.profile for device in self.devices if device.profile}
 
 
+@parsing_once()
 def load_microgrid(spec: MicrogridFile, path: Path, clock: Clock) -> Microgrid:
     """Read every series, and report all that fail together."""
     devices, problems = [], []
     for kind, key, table in spec.device_specs():
         origin = Origin(path, key)
         try:
-            devices.append(kind(table, clock, origin))
+            given = table, clock, origin
+            devices.append(kind(*given) if is_built_in(kind) else guarded(kind, *given))
             load_forecaster(getattr(table, "forecaster", None), origin)
         except InputError as error:
             problems.append(error)
@@ -101,9 +118,13 @@ def load_microgrid(spec: MicrogridFile, path: Path, clock: Clock) -> Microgrid:
     return Microgrid(path, spec, devices)
 
 
-_DEVICE_LISTS = [
-    key for key, field in MicrogridFile.model_fields.items() if get_origin(field.annotation) is list
-]
+def _model_for(document: Document, overrides: Overrides, path: Path) -> type[MicrogridTables]:
+    """The file's model, with a table for each device of its plugins."""
+    plugins = json_value(overrides.get("plugins", document.get("plugins")))
+    plugins = validate(_Header, {} if plugins is None else {"plugins": plugins}, path).plugins
+    tables = {*document, *(key.partition(".")[0] for key in overrides)}
+    taken = {*MicrogridFile.model_fields, *dir(MicrogridFile)}
+    return _file_model(own_kinds(plugins, tables, taken, Origin(path)))
 
 
 def read_microgrid(path: Path, own_overrides: Overrides = NO_OVERRIDES) -> MicrogridFile:
@@ -112,16 +133,24 @@ def read_microgrid(path: Path, own_overrides: Overrides = NO_OVERRIDES) -> Micro
         raise InputError(f"{path}: this is a scenario's public file; give a microgrid's NAME.toml")
     if problem := name_problem(path.stem):
         raise InputError(printable(f"{path}: the file's name is the microgrid's, and {problem}"))
-    for key in _DEVICE_LISTS:
+    refuse_newer_format(document, path)
+    model = _model_for(document, own_overrides, path)
+    lists = [
+        kind.table
+        for kind in model.device_kinds
+        if get_origin(model.model_fields[kind.table].annotation) is list
+    ]
+    for key in lists:
         document.setdefault(key, [])
     overridden = apply_overrides(document, own_overrides, path)
     refuse_newer_format(document, path)
-    devices = sum(
-        len(document[key]) for key in _DEVICE_LISTS if isinstance(document.get(key), list)
-    )
+    devices = sum(len(document[key]) for key in lists if isinstance(document.get(key), list))
     if devices > MAX_DEVICES:
         raise InputError(
             f"{path}: has {devices:,} devices, and the limit is {MAX_DEVICES:,}; "
             "merge like devices, or split the microgrid"
         )
-    return validate(MicrogridFile, document, path, overridden)
+    if model is MicrogridFile:
+        return validate(model, document, path, overridden)
+    with users_code(Origin(path, "plugins"), "a check of a table failed"):
+        return validate(model, document, path, overridden)

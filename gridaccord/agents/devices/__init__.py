@@ -1,5 +1,6 @@
 """One module a kind of device. A module put here is found, read from TOML and planned."""
 
+from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 from gridaccord.agents.devices.base import Device
 
 
-def device_types() -> list[type[Device[Any]]]:
+@cache
+def device_types() -> tuple[type[Device[Any]], ...]:
     """Required devices first, then by table, so that results have a stable column order."""
     found = [
         member
@@ -19,4 +21,5 @@ def device_types() -> list[type[Device[Any]]]:
         and member.__module__ == module.__name__
         and "table" in vars(member)
     ]
-    return sorted(found, key=lambda kind: (not kind.required, kind.table != "grid", kind.table))
+    found.sort(key=lambda kind: (not kind.required, kind.table != "grid", kind.table))
+    return tuple(found)

@@ -178,7 +178,7 @@ class Device(Generic[Spec]):
     table: ClassVar[str]
     """Its table in NAME.toml. A spec with a `name` makes that an array of tables."""
     spec_type: ClassVar[type[Table]]
-    summary: ClassVar[str]
+    summary: ClassVar[str] = ""
     required: ClassVar[bool] = False
     held_in_real_time: ClassVar[tuple[str, ...]] = ()
     """Variables that keep their planned value while a miss is balanced locally."""
@@ -200,6 +200,8 @@ class Device(Generic[Spec]):
             self.profile = load_power(spec, clock, origin)
         self.notes: list[str] = []
         """What it assumed or left out while reading; `gridaccord check` prints these."""
+        self.values: dict[str, Floats] = {}
+        """Its values over time, by key."""
         self.file_values: dict[str, Floats] = {}
         """What it read from files, by key. A run resumes only if these are unchanged."""
 
@@ -216,6 +218,7 @@ class Device(Generic[Spec]):
         origin = self.origin.child(key)
         loaded = load_values(given, self.clock, origin, quantity, least=least, most=most)
         self.notes += [f"{key}: {note}" for note in loaded.notes]
+        self.values[key] = loaded.values
         if hasattr(given, "file"):
             self.file_values[key] = loaded.values
         return loaded.values

@@ -1,21 +1,26 @@
 """An agent's info.json: whose results a subfolder holds, and from which inputs."""
 
 import hashlib
+import inspect
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 
 from gridaccord.agents.microgrid import Microgrid
+from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.clock import Clock
 from gridaccord.plugins import referenced_file
 from gridaccord.protocol.messages import Rules
-from gridaccord.store.documents import Info, common_info, fingerprint
+from gridaccord.store.documents import Info, common_info, fingerprint, spec_info
 
 
 def agent_info(microgrid: Microgrid, clock: Clock, rules: Rules, run_id: str) -> Info:
-    spec = microgrid.spec.model_dump(mode="json")
+    given = spec_info(microgrid.spec)
+    # A plugin may move, as it does on a cluster; its code is among the fingerprints.
+    del given["spec"]["plugins"]
     return {
         **common_info(run_id, microgrid.name, clock, rules, solver_versions()),
-        "grid": spec["grid"],
+        "grid": given["spec"]["grid"],
         "devices": [
             {
                 "name": device.name,
@@ -24,7 +29,7 @@ def agent_info(microgrid: Microgrid, clock: Clock, rules: Rules, run_id: str) ->
             }
             for device in microgrid.devices
         ],
-        "spec": spec,
+        **given,
         "series": _fingerprints(microgrid),
     }
 
@@ -39,6 +44,9 @@ def _fingerprints(microgrid: Microgrid) -> dict[str, str]:
                 found[f"{device.key}.history"] = fingerprint(profile.past_kw)
         for key, values in device.file_values.items():
             found[f"{device.key}.{key}"] = fingerprint(values)
+        if not is_built_in(type(device)):
+            source = Path(inspect.getfile(type(device))).read_bytes()
+            found[f"{device.key}.plugin"] = hashlib.sha256(source).hexdigest()
         if reference := getattr(device.spec, "forecaster", None):
             file = referenced_file(reference, microgrid.path.parent)
             code = file.read_bytes() + reference.rpartition(":")[2].encode() if file else None

@@ -1,0 +1,1 @@
+"""Devices that users write: finding them, and holding them to the interface."""
