@@ -106,9 +106,9 @@ class Appliance(Device[ApplianceTable]):
         from scipy import sparse  # Reading a scenario has no need of it.
 
         start = model.binary("start")
-        stages_kw = self._programme_kw[: start.size]
+        stages_kw = self._programme_kw[: model.steps]
         lags = -np.arange(len(stages_kw))
-        effect = sparse.diags_array(stages_kw, offsets=lags, shape=(start.size, start.size))
+        effect = sparse.diags_array(stages_kw, offsets=lags, shape=(model.steps, model.steps))
         waiting = model.variable("waiting", upper=model.series("may_wait"))
         power = model.variable("power", lower=None)
         model.require(

@@ -27,6 +27,8 @@ from gridaccord.series.spec import OverTime
 from gridaccord.tables import KeyProblem
 
 ROUNDING_K = 1e-5
+TOKEN = 1e-6
+"""A cost too small to steer, which keeps a variable at its least."""
 COLDEST_C = -273.15
 COP_RANGE = {"least": 0.01, "most": 100}
 
@@ -163,14 +165,13 @@ class HeatPump(Device[HeatPumpTable]):
             )
         for key in self._given_c:
             model.require(model.variable(key, lower=None) == model.series(key))
-        outside = model.variable("outside")
-        unready = model.variable("unready", upper=model.series("most_unready"))
+        outside, unready = model.variable("outside"), model.variable("unready")
         model.require(
             temperature == after,
             outside >= own["min_c"] - temperature,
             outside >= temperature - own["max_c"],
-            outside + unready >= model.series("ready_min") - temperature,
-            outside + unready >= temperature - model.series("ready_max"),
+            unready >= model.series("ready_min") - temperature,
+            unready >= temperature - model.series("ready_max"),
         )
 
     def _power_kw(self, variables: Mapping[str, Any]) -> dict[str, Any]:
@@ -183,18 +184,16 @@ class HeatPump(Device[HeatPumpTable]):
         span = window.span
         given: Inputs = {key: values[span] for key, values in self._given_c.items()}
         low_c, high_c = (self._given_c[key][span].copy() for key in ("min_c", "max_c"))
-        most_unready = np.zeros(window.steps)
         unaided_kw = {}
         if window.strategy in ("none", "rules"):
             unaided_kw = self._thermostat_kw(span, state["temperature"])
-        elif (ready := self._ready_band(window)) != (low_c[-1], high_c[-1]):
-            most_unready[-1] = high_c[-1] - low_c[-1]
-            low_c[-1], high_c[-1] = ready
+        else:
+            low_c[-1], high_c[-1] = self._ready_band(window)
         for mode, max_kw in self._max_kw.items():
             given[f"least_{mode}"] = unaided_kw.get(mode, 0.0)
             given[f"most_{mode}"] = unaided_kw.get(mode, max_kw)
             given[f"{mode}_k_per_kw"] = self._k_per_kw[mode][span]
-        ready_c = {"ready_min": low_c, "ready_max": high_c, "most_unready": most_unready}
+        ready_c = {"ready_min": low_c, "ready_max": high_c}
         return {**given, **ready_c, **state, "drift": self._drift_k[span]}
 
     def _ready_band(self, window: Window) -> tuple[float, float]:
@@ -219,15 +218,25 @@ class HeatPump(Device[HeatPumpTable]):
         hours, per_kh = self.clock.step_hours, self.spec.discomfort_cost
         unaided = rates.strategy in ("none", "rules")
         forgone = Cost((3 * rates.buy if unaided else 0.9 * rates.lost_load) * hours, billed=False)
-        # A kelvin that is lacking at the window's end lasts until full power has made it up.
-        pace = [kw * abs(self._k_per_kw[m][rates.span][-1]) for m, kw in self._max_kw.items()]
-        lasts_hours = max(hours / min(pace, default=1.0), hours, 1.0)
+        unready = np.full(len(rates.base), TOKEN)
+        if not unaided:
+            unready[-1] += per_kh * self._lasting_hours(rates.span.stop)
         return {
-            # Unaided, the powers are given; a token keeps `outside` from floating.
-            "outside": Cost(per_kh * hours, planned=None if per_kh and not unaided else 1e-6),
-            "unready": Cost(self._kept * per_kh * lasts_hours, billed=False),
+            "outside": Cost(per_kh * hours, planned=None if per_kh and not unaided else TOKEN),
+            "unready": Cost(unready, billed=False),
             **{f"forgone_{mode}": forgone for mode in self._max_kw},
         }
+
+    def _lasting_hours(self, stop: int) -> float:
+        """For how long a kelvin that is lacking at a window's end is taken to be felt."""
+        if stop == self.clock.steps or not self._max_kw:
+            return 0.0
+        hours = self.clock.step_hours
+        usual_kw = self._usual_kw[stop : stop + math.ceil(24 / hours)]
+        flat_out = np.isin(usual_kw, list(self._max_kw.values()))
+        flat_out_hours = hours * (self._kept ** np.flatnonzero(flat_out)).sum()
+        slowest_k = min(kw * abs(self._k_per_kw[mode][stop]) for mode, kw in self._max_kw.items())
+        return float(self._kept * max(flat_out_hours, hours / slowest_k, 1.0))
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
         return -self._usual_kw

@@ -48,7 +48,7 @@ class CheckedModel:
 
     def __init__(self, model: DeviceModel) -> None:
         self._model = model
-        self.variables = model.variables
+        self.variables, self.steps = model.variables, model.steps
         self.previous, self.recent_sum = model.previous, model.recent_sum
         self.series_names: set[str] = set()
         self.number_names: set[str] = set()
