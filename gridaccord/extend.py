@@ -16,13 +16,15 @@ __all__ = [
     "Flows",
     "Inputs",
     "KeyProblem",
-    "Method",
+    "Linearised",
     "Moment",
     "NamedTable",
     "Numbers",
     "Offers",
     "Origin",
     "OverTime",
+    "OwnMethod",
+    "Post",
     "PriceWindow",
     "Rates",
     "RecordFile",
@@ -51,7 +53,9 @@ if TYPE_CHECKING:
     from gridaccord.arrays import Floats
     from gridaccord.clock import Clock
     from gridaccord.errors import Origin
-    from gridaccord.operator.coordination.own import Method, Offers, PriceWindow
+    from gridaccord.operator.coordination.own import OwnMethod, Post, PriceWindow
+    from gridaccord.operator.coordination.rounds import Offers
+    from gridaccord.operator.coordination.supply import Linearised
     from gridaccord.series.records import read_records
     from gridaccord.series.spec import OverTime, RecordFile
     from gridaccord.series.wall_clock import ClockTime, daily_periods, period_minutes, step_shares
@@ -65,7 +69,9 @@ else:
         "arrays": "Floats",
         "clock": "Clock",
         "errors": "Origin",
-        "operator.coordination.own": "Method Offers PriceWindow",
+        "operator.coordination.own": "OwnMethod Post PriceWindow",
+        "operator.coordination.rounds": "Offers",
+        "operator.coordination.supply": "Linearised",
         "series.records": "read_records",
         "series.spec": "OverTime RecordFile",
         "series.wall_clock": "ClockTime daily_periods period_minutes step_shares",
