@@ -33,7 +33,7 @@ class Limits:
         """[end, branch]"""
         self.rated: Indices = np.flatnonzero(np.isfinite(self.rating_kva[0]))
         self.names = [
-            *("utility.max_kw", "utility.min_kw", "community in balance"),
+            *("utility.max_kw", "utility.min_kw", "community"),
             *(f"{side} voltage at {bus}" for side in ("high", "low") for bus in buses.values()),
             *[network.branches[branch].name for branch in self.rated] * 2,
         ]

@@ -59,7 +59,8 @@ class _Booking:
         near = margin_kw <= near_kw
         near[BALANCE] = known.any() and abs(margin_kw[BALANCE]) <= near_kw
         prices = np.zeros(len(margin_kw))
-        prices[BALANCE] = level = self._lower_price[step] + self._surcharge[step] * ~near[BALANCE]
+        prices[BALANCE] = self._surcharge[step] * ~near[BALANCE]
+        level = self._lower_price[step] + prices[BALANCE]
         if len(limits := np.flatnonzero(near)) and known.any():
             effect = point.effects(np.full_like(limits, step), limits)[:, known]
             rest = agreed[known] - level * point.source_share[step, known]
@@ -68,6 +69,8 @@ class _Booking:
             most = np.where(limits == BALANCE, self._source.spread[step], np.inf)
             found = solve_box_qps((effect @ effect.T)[None], pull[None], most[None], 0 * pull[None])
             prices[limits] += found[0] * (found[0] > PRICE_NOISE * np.abs(agreed[known]).max())
+        self._source.balance_first(prices[None], slice(step, step + 1))
+        prices[BALANCE] += self._lower_price[step]
         limits = np.union1d(np.flatnonzero(prices), [BALANCE])
         nodes = point.marginal_costs(step, limits, prices[limits])
         members = (nodes[self.limits.member_nodes] * self.limits.kva_per_kw.conj()).real

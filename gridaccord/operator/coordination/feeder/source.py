@@ -28,6 +28,17 @@ class Source:
         """The part of `price` that is a community's spread."""
         return self.spread * (source_kw >= 0)
 
+    def balance_first(self, multipliers: Floats, steps: slice = slice(None)) -> None:
+        """A limit that lies at a community's balance takes only what the spread cannot."""
+        bounds_kw = self.bounds_kw[steps]
+        for limit, sign, room in (
+            (MOST, 1, self.spread[steps] - multipliers[:, BALANCE]),
+            (LEAST, -1, multipliers[:, BALANCE]),
+        ):
+            moved = np.minimum(multipliers[:, limit], room) * (bounds_kw[:, limit] == 0)
+            multipliers[:, limit] -= moved
+            multipliers[:, BALANCE] += sign * moved
+
     def limit_name(self, step: int, limit: int) -> str | None:
         out = self.bounds_kw[step, MOST] == self.bounds_kw[step, LEAST] == 0
-        return "outage" if out and limit <= BALANCE else None
+        return "outage" if out and limit < BALANCE else None

@@ -8,7 +8,7 @@ from gridaccord.arrays import Flags, Floats
 from gridaccord.feeder.feeder import Feeder
 from gridaccord.feeder.flow import Indices
 from gridaccord.operator.coordination.feeder.box_qp import solve_box_qps
-from gridaccord.operator.coordination.feeder.limits import BALANCE, limits_of
+from gridaccord.operator.coordination.feeder.limits import BALANCE, SOURCE_LIMITS, limits_of
 from gridaccord.operator.coordination.feeder.point import OperatingPoint
 from gridaccord.operator.coordination.feeder.source import Source
 from gridaccord.operator.coordination.supply import Clearing, Linearised, Supply
@@ -83,10 +83,11 @@ class FeederSupply(Supply):
         limit_cost = self._hold_limits(point, free_kw, respond)
         gap_kw = beyond_kw - (free_kw - respond(steps, limit_cost))
         inside = (self._multipliers > 0) & (self._multipliers < self._highest_multipliers())
-        binds = inside.any(axis=1)
+        binds, multipliers = inside.any(axis=1), self._multipliers[:, :SOURCE_LIMITS].copy()
+        self._source.balance_first(multipliers)
         return Clearing(
             price + (penalty * gap_kw).T,
-            (limit_cost - surcharge[:, None] * share).T * binds,
+            (limit_cost - multipliers[:, [BALANCE]] * share).T * binds,
             np.abs(gap_kw).sum(axis=1) * binds,
         )
 
@@ -154,7 +155,7 @@ class FeederSupply(Supply):
     def _margins_kw(self, net_import_kw: Floats) -> Floats:
         """[step, limit]"""
         margin_kw = self._bounds_kw - self._point(net_import_kw).levels_kw
-        margin_kw[:, BALANCE] = np.abs(margin_kw[:, BALANCE])
+        margin_kw[:, BALANCE] = np.inf
         return margin_kw
 
     def margin_kw(self, net_import_kw: Floats) -> Floats:
@@ -177,7 +178,6 @@ class FeederSupply(Supply):
 
     def linearised(self, net_import_kw: Floats) -> Linearised:
         point, margin_kw = self._point(net_import_kw), self._margins_kw(net_import_kw)
-        margin_kw[:, BALANCE] = np.inf
         effect = np.zeros((*margin_kw.shape, len(self._present)))
         for limit in np.flatnonzero(np.isfinite(margin_kw).any(axis=0)):
             steps = np.arange(len(margin_kw))
