@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -57,13 +57,20 @@ def is_alive(process: psutil.Process) -> bool:
 class Command:
     """A gridaccord command in the background, with its output in a file."""
 
-    def __init__(self, words: Sequence[object], folder: Path, prefix: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        words: Sequence[object],
+        folder: Path,
+        prefix: Sequence[str] = (),
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.log = folder / f"{words[0]}-{time.monotonic_ns()}.log"
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
                 [*prefix, *GRIDACCORD, *map(str, words)],
                 cwd=folder,
+                env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -15,6 +15,7 @@ from typing import Any
 
 import psutil
 
+from benchmarks.release import CHECKOUT, environment_of
 from benchmarks.rigs import GRIDACCORD, steps_done
 
 
@@ -47,12 +48,12 @@ class Run:
         return self.clock_seconds / len(self.rounds)
 
 
-def simulate(root: Path, scenario: Path | str, *options: object) -> Run:
+def simulate(root: Path, scenario: Path | str, *options: object, code: Path = CHECKOUT) -> Run:
     """In a terminal, as a user would: the live view is drawn and the report written."""
     run = Run(Path(mkdtemp(dir=root)) / "run")
     command = [*GRIDACCORD, "simulate", *map(str, [scenario, "--out", run.folder, *options])]
     screen, terminal = pty.openpty()
-    environment = os.environ | {"TERM": "xterm-256color", "COLUMNS": "100", "LINES": "30"}
+    environment = environment_of(code) | {"TERM": "xterm-256color", "COLUMNS": "100", "LINES": "30"}
     began = time.perf_counter()
     process = subprocess.Popen(command, stdout=terminal, stderr=terminal, env=environment)
     os.close(terminal)

@@ -1,7 +1,4 @@
-"""How time, rounds and memory grow with the fleet, and what the operator costs alone.
-
-python -m benchmarks.scale
-"""
+"""How time, rounds and memory grow with the fleet, and what the operator costs alone."""
 
 import csv
 import json
@@ -9,14 +6,18 @@ import re
 import statistics
 import subprocess
 import time
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 import psutil
 
 from benchmarks import light_agents
+from benchmarks.release import CHECKOUT, environment_of
 from benchmarks.rigs import GRIDACCORD, Command, wait_for
 from gridaccord.launch.local.capacity import reserve_open_files
 from gridaccord.protocol.keys import invite, new_operator_keys
@@ -35,46 +36,71 @@ a2 = 0.1
 
 
 def measure(
-    small: int = 10, large: int = 100, light: int = 1000, steps: int = 24
+    sizes: Sequence[int] = (10, 100, 1000), light: int = 1000, steps: int = 24
 ) -> dict[str, float]:
+    figures = {}
     with TemporaryDirectory() as folder:
-        few, many = (run_fleet(Path(folder), size, steps) for size in (small, large))
+        fleets = {size: run_fleet(Path(folder), size, steps) for size in sizes}
         alone = run_operator_alone(Path(folder) / "light", light)
-    return {
-        **{f"small_{key}": value for key, value in few.items()},
-        **{f"large_{key}": value for key, value in many.items()},
-        "time_ratio": many["seconds"] / few["seconds"],
-        "clock_time_ratio": many["clock_seconds"] / few["clock_seconds"],
-        "rounds_ratio": many["rounds"] / few["rounds"],
-        "mb_per_further_agent": (many["pss_mb"] - few["pss_mb"]) / (large - small),
-        **{f"operator_{key}": value for key, value in alone.items()},
-    }
+    for size, fleet in fleets.items():
+        figures |= {
+            f"{size:,} microgrids: whole command, s": fleet.seconds,
+            f"{size:,} microgrids: clock alone, s": fleet.clock_seconds,
+            f"{size:,} microgrids: rounds a window": fleet.rounds,
+            f"{size:,} microgrids: unconverged steps": fleet.unconverged_steps,
+            f"{size:,} microgrids: memory, MB": fleet.pss_mb,
+        }
+    for few, many in pairwise(fleets.values()):
+        against = f"{many.size:,} against {few.size:,}"
+        figures |= {
+            f"{against}: whole command, times as long": many.seconds / few.seconds,
+            f"{against}: clock alone, times as long": many.clock_seconds / few.clock_seconds,
+            f"{against}: a further agent, MB": many.further_agent_mb(few),
+        }
+    return figures | {f"operator alone, {light:,} agents: {k}": v for k, v in alone.items()}
 
 
-def run_fleet(root: Path, size: int, steps: int) -> dict[str, float]:
-    """`seconds` is the whole command without its report; `clock_seconds` leaves out start-up."""
-    scenario, out = root / f"fleet-{size}", root / f"run-{size}"
-    words = ["init", str(scenario), "--microgrids", str(size)]
-    subprocess.run([*GRIDACCORD, *words], check=True, capture_output=True)
-    began, pss_mb = time.perf_counter(), 0.0
-    run = Command(["simulate", scenario, "--out", out, "--steps", steps, "--no-report"], root)
+@dataclass(frozen=True)
+class Fleet:
+    size: int
+    seconds: float
+    """The whole command without its report."""
+    clock_seconds: float
+    rounds: float
+    unconverged_steps: int
+    pss_mb: float
+    """The proportional set size of all its processes: the largest of a few samples."""
+
+    def further_agent_mb(self, smaller: "Fleet") -> float:
+        return (self.pss_mb - smaller.pss_mb) / (self.size - smaller.size)
+
+
+def run_fleet(root: Path, size: int, steps: int, code: Path = CHECKOUT) -> Fleet:
+    folder, environment = Path(mkdtemp(dir=root)), environment_of(code)
+    words = ["init", str(folder / "fleet"), "--microgrids", str(size)]
+    subprocess.run([*GRIDACCORD, *words], env=environment, check=True, capture_output=True)
+    options = ["--out", "run", "--steps", steps, "--no-report"]
+    began, pss_mb, out = time.perf_counter(), 0.0, folder / "run"
+    run = Command(["simulate", "fleet", *options], folder, environment=environment)
     try:
         # Reading the figure is slow, so it is taken at a few steps only.
-        for step in sorted({1, steps // 4, steps // 2, 3 * steps // 4}):
-            run.await_steps(out / "operator", step, 3600)
+        for step in sorted({1, steps // 4, steps // 2, 3 * steps // 4, steps - 1} - {0}):
+            while run.running and len(_steps(out)) < step:
+                time.sleep(0.05)
             pss_mb = max(pss_mb, _pss_mb(run))
-        if run.wait(3600):
+        if run.process.wait():
             raise RuntimeError(run.output[-2000:])
     finally:
         run.kill()
     seconds, rows = time.perf_counter() - began, _steps(out)
-    return {
-        "seconds": seconds,
-        "clock_seconds": _timings(out)["wall_seconds"],
-        "rounds": statistics.mean(int(row["rounds"]) for row in rows),
-        "unconverged_steps": sum(row["converged"] == "0" for row in rows),
-        "pss_mb": pss_mb,
-    }
+    return Fleet(
+        size,
+        seconds,
+        _timings(out)["wall_seconds"],
+        statistics.mean(int(row["rounds"]) for row in rows),
+        sum(row["converged"] == "0" for row in rows),
+        pss_mb,
+    )
 
 
 def run_operator_alone(root: Path, size: int, steps: int = 6) -> dict[str, float]:
@@ -109,9 +135,9 @@ def run_operator_alone(root: Path, size: int, steps: int = 6) -> dict[str, float
     wall_seconds, cpu_seconds, _ = np.subtract(samples[-1], samples[0])
     return {
         "rounds": rounds / (steps - 1),
-        "ms_per_round": 1000 * wall_seconds / rounds,
-        "cpu_ms_per_round": 1000 * cpu_seconds / rounds,
-        "resident_mb": max(resident_mb for _, _, resident_mb in samples),
+        "a round, ms": 1000 * wall_seconds / rounds,
+        "its processor time a round, ms": 1000 * cpu_seconds / rounds,
+        "memory, MB": max(resident_mb for _, _, resident_mb in samples),
     }
 
 
@@ -124,13 +150,9 @@ def _pss_mb(run: Command) -> float:
 
 
 def _steps(out: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader((out / "operator" / "steps.csv").read_text().splitlines()))
+    path = out / "operator" / "steps.csv"
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
 
 
 def _timings(out: Path) -> dict[str, float]:
     return dict(json.loads((out / "operator" / "timings.json").read_text()))
-
-
-if __name__ == "__main__":
-    for name, figure in measure().items():
-        print(f"{name:<30}{figure:>12.2f}")

@@ -1,15 +1,21 @@
 """The default method against the published one, and against finer and longer runs of itself."""
 
 import os
+import time
+from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
+from typing import Any
+from unittest.mock import patch
 
 from benchmarks.runs import Run, simulate
+from gridaccord.agents.process.recorder import AgentRecorder
+from gridaccord.launch.in_process import run_in_process
+from gridaccord.protocol.messages import Plan, Settle
 
-BASELINE = ("--method", "paper", "--engine", "reference")
 PI_VALUES = (0.25, 0.5, 1.0, 2.0)
-SCAN_STEPS = 3
 BASELINE_STEPS = 12
 # Scenarios on Elia's measurements, which may not be shipped.
 REAL_CASES = Path(
@@ -27,6 +33,7 @@ def measure() -> dict[str, float]:
             "five_day: median rounds a warm window": median(default.rounds[1:]),
             "five_day: unconverged steps": default.summary["unconverged_steps"],
             **overhead(default),
+            **use_of_the_cores(root, default),
             **fifty_days(root, default),
             **quarter_hours(root),
             **against_published(root, default),
@@ -42,17 +49,44 @@ def overhead(run: Run) -> dict[str, float]:
     spread = (own + sum(others)) / min(os.cpu_count() or 1, len(agents))
     percent = 100 / run.clock_seconds
     return {
-        "messaging and view: operator and slowest agent, % of wall": (own + max(others)) * percent,
-        "messaging and view: all processes over the cores, % of wall": spread * percent,
-        "view alone, % of wall": operator["view_seconds"] * percent,
+        "messaging and view: operator and slowest agent, % of time": (own + max(others)) * percent,
+        "messaging and view: all, shared among the cores, % of time": spread * percent,
+        "view alone, % of time": operator["view_seconds"] * percent,
+    }
+
+
+def use_of_the_cores(root: Path, run: Run) -> dict[str, float]:
+    """A round lasts until its slowest member has answered, however many cores there are."""
+    rounds: defaultdict[object, list[float]] = defaultdict(list)
+
+    def timed(answer: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+        def timed_answer(recorder: AgentRecorder, request: Plan | Settle) -> Any:
+            began = time.perf_counter()
+            reply = answer(recorder, request)
+            rounds[request.step, request.type, request.round].append(time.perf_counter() - began)
+            return reply
+
+        return timed_answer
+
+    timers = {name: timed(getattr(AgentRecorder, name)) for name in ("plan", "settle")}
+    with patch.multiple(AgentRecorder, **timers):
+        alone = Run(run_in_process("five_day", out=root / "one process"))
+    cores = os.cpu_count() or 1
+    saved = sum(sum(each) - max(*each, sum(each) / cores) for each in rounds.values())
+    return {
+        "five_day: processes, times as fast as one process": alone.clock_seconds
+        / run.clock_seconds,
+        "five_day: the most that these cores could give, times as fast": alone.clock_seconds
+        / (alone.clock_seconds - saved),
     }
 
 
 def fifty_days(root: Path, five_days: Run) -> dict[str, float]:
     run = simulate(root, "five_day", "--set", "clock.steps=1200")
     return {
-        "50 days over 5: whole command": run.seconds / five_days.seconds,
-        "50 days over 5: clock alone": run.clock_seconds / five_days.clock_seconds,
+        "50 days: whole command, times as long as 5 days": run.seconds / five_days.seconds,
+        "50 days: clock alone, times as long as 5 days": run.clock_seconds
+        / five_days.clock_seconds,
         "50 days: largest agent by day 5, MB": max(
             mb for s, mb in run.agent_mb.items() if s <= 120
         ),
@@ -74,34 +108,43 @@ def quarter_hours(root: Path) -> dict[str, float]:
         fine = simulate(root, name, *(f"--set=clock.{key}" for key in keys))
     return {
         f"{name}: a 15-minute step, ms": 1000 * fine.seconds_a_step,
-        f"{name}: a 15-minute step over an hourly one": fine.seconds_a_step / hourly.seconds_a_step,
+        f"{name}: a 15-minute step, times as long as an hourly one": fine.seconds_a_step
+        / hourly.seconds_a_step,
         f"{name}: unconverged 15-minute steps": fine.summary["unconverged_steps"],
     }
 
 
 def against_published(root: Path, whole_default: Run) -> dict[str, float]:
-    """The best π is the quickest of those that reach equilibrium in the first windows."""
+    """The gain has two factors: the algorithm, with both on the fast engine, and the engine.
 
-    def published(pi: float, steps: int) -> Run:
-        keys = (f"pi={pi}", "max_rounds=60", "max_commits=0")
+    The published method gets its best π: the quickest of those with the most windows converged.
+    """
+
+    def published(pi: float, engine: str) -> Run:
+        keys = ("method=paper", f"engine={engine}", f"pi={pi}", "max_rounds=60", "max_commits=0")
         options = [f"--set=coordination.{key}" for key in keys]
-        return simulate(root, "five_day", *BASELINE, *options, "--steps", steps)
+        return simulate(root, "five_day", *options, "--steps", BASELINE_STEPS)
 
-    scan = {pi: published(pi, SCAN_STEPS) for pi in PI_VALUES}
+    scan = {pi: published(pi, "fast") for pi in PI_VALUES}
     best_pi = min(
         scan, key=lambda pi: (scan[pi].summary["unconverged_steps"], scan[pi].clock_seconds)
     )
-    baseline = published(best_pi, BASELINE_STEPS)
-    default = simulate(root, "five_day", "--steps", BASELINE_STEPS)
+    baseline = published(best_pi, "reference")
+    slow, fast = baseline.seconds_a_step, scan[best_pi].seconds_a_step
+    default = simulate(root, "five_day", "--steps", BASELINE_STEPS).seconds_a_step
     figures = {}
     for pi, run in scan.items():
-        figures[f"paper, π = {pi:g}: a step, s"] = run.seconds_a_step
-        figures[f"paper, π = {pi:g}: unconverged steps"] = run.summary["unconverged_steps"]
+        figures[f"paper on the fast engine, π = {pi:g}: a step, s"] = run.seconds_a_step
+        figures[f"paper on the fast engine, π = {pi:g}: unconverged steps"] = run.summary[
+            "unconverged_steps"
+        ]
     return figures | {
         "paper: best π": best_pi,
-        "paper at its best π: a step, s": baseline.seconds_a_step,
-        "paper at its best π: median rounds": median(baseline.rounds),
-        "paper over default, the same steps": baseline.seconds_a_step / default.seconds_a_step,
-        "paper over default's whole run, a step": baseline.seconds_a_step
-        / whole_default.seconds_a_step,
+        "paper on the reference engine: a step, s": slow,
+        "paper on the reference engine: median rounds": median(baseline.rounds),
+        "paper on the reference engine: unconverged steps": baseline.summary["unconverged_steps"],
+        "the default, times as fast as that on the same steps": slow / default,
+        "  of which the algorithm (both on the fast engine), times": fast / default,
+        "  of which the engine (both by the published method), times": slow / fast,
+        "the default's whole run, times as fast a step": slow / whole_default.seconds_a_step,
     }

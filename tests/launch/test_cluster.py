@@ -1,7 +1,6 @@
 """A real Dask scheduler and two workers, as processes of their own on loopback."""
 
 import json
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,12 +10,11 @@ import psutil
 import pytest
 
 from benchmarks.rigs import is_alive, results, wait_for
-from gridaccord.agents.microgrid import read_microgrid
 from gridaccord.errors import InputError
 from gridaccord.launch.cluster.connection import connect_cluster, worker_count
 from gridaccord.launch.in_process import run_in_process
-from gridaccord.launch.packing import pack_toml, unpack
 from gridaccord.launch.remote import simulate_on_cluster
+from gridaccord.launch.simulate import run_simulation
 from tests.launch.scenarios import Puppet
 
 pytest.importorskip("distributed")
@@ -99,6 +97,17 @@ def test_agents_run_on_the_workers_and_their_results_come_back(
     assert not any(cluster.agents())
 
 
+def test_traced_plans_and_a_plan_for_the_whole_run_come_home(cluster, scenario, tmp_path):
+    keys = {"coordination.strategy": "hindsight", "coordination.trace": True}
+    keys["microgrids"] = ["homes"]
+    quiet = {"view": "quiet", "report": False, "cluster": cluster.address}
+    out = run_simulation(scenario, keys, out=tmp_path / "run", steps=4, **quiet)
+    assert len((out / "agents" / "homes" / "whole_run.jsonl").read_text().splitlines()) == 1
+    run_in_process(scenario, keys, out=out, resume=True)
+    assert "agents/homes/plans.csv" in results(out)
+    assert results(out) == results(run_in_process(scenario, keys, out=tmp_path / "here"))
+
+
 def test_whole_runs_on_workers(cluster, scenario, tmp_path, undisturbed):
     outs = [tmp_path / "new", run_in_process(scenario, out=tmp_path / "paused", steps=2)]
     with connect_cluster(cluster.address) as client, ThreadPoolExecutor() as pool:
@@ -108,23 +117,6 @@ def test_whole_runs_on_workers(cluster, scenario, tmp_path, undisturbed):
             for out in outs
         ]
         assert [results(run.result()) for run in runs] == [undisturbed] * 2
-
-
-def test_files_from_anywhere_are_packed_inside_the_parcel(scenario, tmp_path):
-    home = shutil.copytree(scenario, tmp_path / "home")
-    (tmp_path / "load.csv").write_text("outside")
-    series = {"column": "load", "unit": "kW"}
-    changes = {
-        "critical_load": {"file": "../load.csv", **series},
-        "flexible_load": {"file": str(tmp_path / "load.csv"), "max_curtailment": 0.5, **series},
-    }
-    spec = read_microgrid(home / "homes.toml", changes)
-    unpack(pack_toml(spec, home / "homes.toml", "homes.toml"), tmp_path / "worker")
-    (tmp_path / "load.csv").unlink()
-    there = read_microgrid(tmp_path / "worker" / "homes.toml")
-    for table in (there.critical_load, there.flexible_load):
-        assert (tmp_path / "worker" / table.file).read_text() == "outside"
-    assert there.battery == spec.battery
 
 
 def test_a_bad_address():

@@ -2,7 +2,9 @@
 
 import ast
 import json
+import os
 import shutil
+import signal
 import stat
 import subprocess
 import sys
@@ -85,11 +87,20 @@ def test_a_command_that_fails_is_named(with_dairy, tmp_path, command, error, sai
         run_simulation(with_dairy(command), out=tmp_path / "run", **QUIET)
 
 
-def test_a_stubborn_command_and_its_child_go_with_a_killed_launcher(with_dairy, start):
-    run = start("simulate", with_dairy(["sh", "-c", "trap '' TERM; sleep 200 & wait"]))
+@pytest.mark.parametrize("terminal_closes", [False, True])
+def test_a_stubborn_command_and_its_child_go_with_the_launcher(
+    with_dairy, start, tmp_path, terminal_closes
+):
+    scenario = with_dairy(["sh", "-c", "trap '' TERM; sleep 200 & wait"])
+    run = start("simulate", scenario, "--out", "run")
     wait_for(lambda: any(process.name() == "sleep" for process in run.family()), "the command")
     family = run.family()
-    run.process.kill()
-    run.wait()
+    if terminal_closes:
+        os.killpg(run.process.pid, signal.SIGHUP)
+        assert run.wait() == 130
+        assert not (tmp_path / "run" / "external" / "dairy.key").exists()
+    else:
+        run.process.kill()
+        run.wait()
     wait_for(lambda: not any(map(is_alive, family)), "the end of every process", 30)
     assert "Traceback" not in run.output
