@@ -10,6 +10,7 @@ import argparse
 import json
 import os
 import random
+import shutil
 import signal
 import sys
 import time
@@ -25,34 +26,88 @@ import psutil
 from benchmarks.namespaces import OPERATOR_HOST, Network, why_unavailable
 from benchmarks.rigs import Command, hand_out_files, is_alive, results, steps_done, wait_for
 from gridaccord.protocol.client import DEAD_LINK_SECONDS
-from gridaccord.scenario.locate import locate_scenario
+from gridaccord.scenario.locate import bundled_scenarios
 
-SCENARIO = locate_scenario("quick").parent
 NAMES = ["homes", "farm", "workshop"]
 STEPS = 24
 LOCAL_FAULTS = [
     *["kill agent"] * 5,
     *["kill operator"] * 2,
     "kill launcher",
-    "kill fork server",
+    "kill agents' fork server",
+    "kill operator's fork server",
     "Ctrl-C",
+    "close terminal",
     "freeze agent",
 ]
 NETWORK_FAULTS = [*["kill remote agent", "kill remote operator", "loss", "reset"] * 2, "partition"]
 CUT_SECONDS = {"loss": 2.0, "reset": 1.2, "partition": DEAD_LINK_SECONDS + 2.0}
+# Added to `quick`, so that every kind of state must survive a kill. The cable's rating binds.
+ADDITIONS = {
+    "scenario": """
+[feeder]
+voltage_kv = 0.4
+source = "station"
+min_voltage_pu = 0.9
+lines = [
+    { from = "station", to = "street", r_ohm = 0.01, x_ohm = 0.01, max_kva = 170 },
+    { from = "street", to = "lane", r_ohm = 0.04, x_ohm = 0.02 },
+]
+members = { homes = { bus = "street" }, farm = { bus = "lane" }, workshop = { bus = "street" } }
+""",
+    "homes": """
+[[ev]]
+name = "car"
+max_charge_kw = 11
+min_charge_kw = 4
+arrive = "09:00"
+depart = "19:00"
+energy_kwh = 30
+
+[[heat_pump]]
+name = "hall"
+max_kw = 10
+cop = 3
+outdoor_c = 8
+loss_kw_per_k = 1
+capacity_kwh_per_k = 20
+initial_c = 21
+min_c = 20
+max_c = 23
+""",
+    "workshop": """
+[[appliance]]
+name = "washer"
+profile_kw = [6, 2, 4]
+profile_minutes = 60
+start = "06:00"
+end = "18:00"
+""",
+}
+
+
+def write_scenario(folder: Path) -> Path:
+    shutil.copytree(bundled_scenarios()["quick"].parent, folder)
+    for name, tables in ADDITIONS.items():
+        path = folder / f"{name}.toml"
+        text = path.read_text().replace("[coordination]", "[coordination]\ntrace = true")
+        path.write_text(text.replace("[tariff]", '[tariff]\nsettlement = "metered"') + tables)
+    return folder
 
 
 class LocalRun:
     """`gridaccord simulate`, resumed whenever it ends early."""
 
-    def __init__(self, root: Path, stack: ExitStack) -> None:
+    def __init__(self, scenario: Path, root: Path, stack: ExitStack) -> None:
         self.folders = dict.fromkeys(["operator", *NAMES], root / "run")
-        self._root, self._stack = root, stack
+        self._scenario, self._root, self._stack = scenario, root, stack
         self._start()
 
     def _start(self, *words: str) -> None:
         options = ["--no-report", "--deadline", 1, "--on-silence", "wait"]
-        self.main = Command(["simulate", SCENARIO, "--out", "run", *options, *words], self._root)
+        self.main = Command(
+            ["simulate", self._scenario, "--out", "run", *options, *words], self._root
+        )
         self._stack.callback(self.main.kill)
 
     def strike(self, fault: str, name: str) -> None:
@@ -71,16 +126,21 @@ class LocalRun:
         return dict(json.loads((self._root / "run" / "processes.json").read_text()))
 
     def _end_and_resume(self, fault: str, pids: dict[str, int]) -> None:
-        server = psutil.Process(pids[NAMES[0]]).parent()
-        assert server is not None
-        family = [server, *map(psutil.Process, pids.values())]
-        victim, status = {
-            "kill operator": (pids["operator"], 1),
-            "kill fork server": (server.pid, 1),
-            "kill launcher": (self.main.process.pid, -signal.SIGKILL),
-            "Ctrl-C": (-self.main.process.pid, 130),
+        launcher = self.main.process.pid
+        family = self.main.family()
+        victim, number, status = {
+            "kill operator": (pids["operator"], signal.SIGKILL, 1),
+            "kill agents' fork server": (psutil.Process(pids[NAMES[0]]).ppid(), signal.SIGKILL, 1),
+            "kill operator's fork server": (
+                psutil.Process(pids["operator"]).ppid(),
+                signal.SIGKILL,
+                1,
+            ),
+            "kill launcher": (launcher, signal.SIGKILL, -signal.SIGKILL),
+            "Ctrl-C": (-launcher, signal.SIGINT, 130),
+            "close terminal": (-launcher, signal.SIGHUP, 130),
         }[fault]
-        os.kill(victim, signal.SIGINT if fault == "Ctrl-C" else signal.SIGKILL)
+        os.kill(victim, number)
         if self.main.wait() not in (status, 0) or "Traceback" in self.main.output:
             raise AssertionError(f"{fault} ended the run wrongly; see {self.main.log}")
         wait_for(lambda: not any(map(is_alive, family)), "the end of every process", 30)
@@ -94,8 +154,8 @@ class LocalRun:
 class NetworkRun:
     """`operator` and each `agent` on a host of its own, started again by hand when killed."""
 
-    def __init__(self, root: Path, stack: ExitStack) -> None:
-        self._homes = hand_out_files(SCENARIO, NAMES, root)
+    def __init__(self, scenario: Path, root: Path, stack: ExitStack) -> None:
+        self._homes = hand_out_files(scenario, NAMES, root)
         self.folders = {name: home / "run" for name, home in self._homes.items()}
         self._network, self._stack = stack.enter_context(Network(NAMES)), stack
         self.commands: dict[str, Command] = {}
@@ -166,7 +226,12 @@ def _await_commit(checkpoint: Path) -> None:
 
 
 def campaign(
-    root: Path, kind: type[LocalRun | NetworkRun], faults: Sequence[str], seed: int, reference: Path
+    scenario: Path,
+    root: Path,
+    kind: type[LocalRun | NetworkRun],
+    faults: Sequence[str],
+    seed: int,
+    reference: Path,
 ) -> Counter[str]:
     """Raises AssertionError at the first run whose results differ from the reference's."""
     dice, left, tally = random.Random(seed), list(faults), Counter[str]()
@@ -177,7 +242,7 @@ def campaign(
         folder = root / f"{kind.__name__}-{number}"
         folder.mkdir()
         with ExitStack() as stack:
-            run = kind(folder, stack)
+            run = kind(scenario, folder, stack)
             struck = disturb(run, iter(left), dice)
         if results(*set(run.folders.values()), summary=whole) != results(reference, summary=whole):
             raise AssertionError(f"{folder} differs from {reference}")
@@ -201,11 +266,12 @@ def main() -> int:
         Counter[str](),
     )
     print(f"runs and logs: {root}", flush=True)
+    scenario = write_scenario(root / "scenario")
     with ExitStack() as stack:
-        LocalRun(root, stack).finish()
+        LocalRun(scenario, root, stack).finish()
     for kind, choices in ((LocalRun, LOCAL_FAULTS), (NetworkRun, NETWORK_FAULTS)):
         faults = dice.choices(choices, k=arguments.faults // 2)
-        tally += campaign(root, kind, faults, arguments.seed, root / "run")
+        tally += campaign(scenario, root, kind, faults, arguments.seed, root / "run")
     for what, number in sorted(tally.items()):
         print(f"{number:>4}  {what}")
     print("every run gave the undisturbed run's results")

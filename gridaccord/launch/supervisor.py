@@ -31,6 +31,7 @@ from gridaccord.wording import counted, printable
 # Time for an external agent to save its own results after Stop.
 EXTERNAL_GRACE_SECONDS = 10.0
 FLEET_TICKS_A_SECOND = 50
+FEEDER_SUPPLY = "gridaccord.operator.coordination.feeder.supply"
 READERS = re.compile(r"gridaccord\.(series|feeder)\..+|python_calamine")
 
 
@@ -76,7 +77,8 @@ class Supervisor:
     def run(self) -> None:
         processes, grace_seconds = self._processes, leaving_seconds(self._launch)
         members = self._launch.checked.microgrids.values()
-        processes.operator_server.load(readers_for([self._public.spec]))
+        power_flow = [FEEDER_SUPPLY] if self._public.feeder else []
+        processes.operator_server.load(readers_for([self._public.spec]) + power_flow)
         if not self._cluster:
             readers = readers_for(member.spec for member in members)
             processes.agents.server.load(readers, self._large_fleet)

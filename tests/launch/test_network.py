@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.fault_campaign import SCENARIO, LocalRun, NetworkRun, campaign
+from benchmarks.fault_campaign import LocalRun, NetworkRun, campaign, write_scenario
 from benchmarks.namespaces import OPERATOR_HOST, Network, why_unavailable
 from gridaccord.launch.in_process import run_in_process
 
@@ -14,18 +14,25 @@ def rights():
 
 
 @pytest.fixture(scope="module")
-def reference(tmp_path_factory):
-    return run_in_process(SCENARIO, out=tmp_path_factory.mktemp("reference"))
+def on_a_feeder(tmp_path_factory):
+    return write_scenario(tmp_path_factory.mktemp("campaign") / "scenario")
 
 
-def test_local_kills(tmp_path, reference):
-    tally = campaign(tmp_path, LocalRun, ["kill agent"] * 4 + ["kill operator"], 1, reference)
+@pytest.fixture(scope="module")
+def reference(on_a_feeder, tmp_path_factory):
+    return run_in_process(on_a_feeder, out=tmp_path_factory.mktemp("reference"))
+
+
+def test_local_kills(on_a_feeder, tmp_path, reference):
+    tally = campaign(
+        on_a_feeder, tmp_path, LocalRun, ["kill agent"] * 4 + ["kill operator"], 1, reference
+    )
     assert (tally["kill agent"], tally["kill operator"]) == (4, 1)
 
 
-def test_kills_and_cuts_between_hosts(rights, tmp_path, reference):
+def test_kills_and_cuts_between_hosts(rights, on_a_feeder, tmp_path, reference):
     faults = ["loss", "kill remote agent", "partition", "kill remote operator", "reset"]
-    tally = campaign(tmp_path, NetworkRun, faults, 1, reference)
+    tally = campaign(on_a_feeder, tmp_path, NetworkRun, faults, 1, reference)
     assert [tally[fault] for fault in faults] == [1] * 5
     said = "".join(log.read_text() for log in tmp_path.rglob("*.log"))
     assert "has been silent for 3 s" in said
