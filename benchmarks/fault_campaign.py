@@ -50,7 +50,7 @@ voltage_kv = 0.4
 source = "station"
 min_voltage_pu = 0.9
 lines = [
-    { from = "station", to = "street", r_ohm = 0.01, x_ohm = 0.01, max_kva = 170 },
+    { from = "station", to = "street", r_ohm = 0.01, x_ohm = 0.01, max_kva = 140 },
     { from = "street", to = "lane", r_ohm = 0.04, x_ohm = 0.02 },
 ]
 members = { homes = { bus = "street" }, farm = { bus = "lane" }, workshop = { bus = "street" } }

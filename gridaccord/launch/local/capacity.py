@@ -15,7 +15,7 @@ SPARE_FILES = 64
 THREADS_PER_AGENT = 5
 # The launcher, the operator and the libraries that all agents share.
 SHARED_MB = 400
-AGENT_MB = 40
+AGENT_MB = 16
 CGROUP = Path("/sys/fs/cgroup")
 # From this size on, memory is worth some processor time.
 LARGE_FLEET = 8
