@@ -4,7 +4,7 @@ import json
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from gridaccord.agents.planning.realtime import TOTALS
+from gridaccord.agents.planning.accounting import TOTALS
 from gridaccord.clock import Clock
 from gridaccord.scenario.public import CoordinationTable
 from gridaccord.store.csv_text import format_lines
@@ -52,7 +52,7 @@ def write_run(
 
     def write(part, name, info, **tables):
         part.mkdir(parents=True)
-        info = {**common_info(run_id, name, clock, coordination.rules()), **info}
+        info = {**common_info(run_id, name, clock, coordination.rules("scheduled")), **info}
         (part / "info.json").write_text(json.dumps(info))
         for stem, rows in tables.items():
             lines = [rows[0].keys(), *(cells.values() for cells in rows)]

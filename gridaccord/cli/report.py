@@ -3,9 +3,11 @@
 import argparse
 import re
 import sys
+from datetime import date
 from pathlib import Path
 
 from gridaccord.errors import InputError
+from gridaccord.wording import listed
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,9 +20,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "the files are written into the first",
     )
     parser.add_argument(
-        "--figures", choices=["svg", "pdf"], help="also write each figure as a file, into figures/"
+        "--figures",
+        choices=["svg", "pdf", "png"],
+        help="also write each figure as a file, into figures/",
     )
-    parser.add_argument(
+    stretch = parser.add_mutually_exclusive_group()
+    stretch.add_argument(
+        "--week",
+        type=_day,
+        metavar="DATE",
+        help="draw the seven days from this local date, into week-DATE.html",
+    )
+    stretch.add_argument(
         "--span",
         type=_span,
         metavar="FIRST:END",
@@ -35,39 +46,68 @@ def _span(text: str) -> range:
     return range(int(match[1]), int(match[2]))
 
 
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no date; write it like 2024-06-03") from None
+
+
 def run(arguments: argparse.Namespace) -> int:
+    from gridaccord.results.gather import descend
+    from gridaccord.store.files import writing_to
     from gridaccord.view.output import PlainLog
 
-    studies = [folder for folder in arguments.folders if (folder / "study.json").is_file()]
-    report = _study_report(arguments, studies[0]) if studies else _run_report(arguments)
+    folders = [descend(folder) for folder in arguments.folders]
+    studies = [folder for folder in folders if (folder / "study.json").is_file()]
+    week = f"week-{arguments.week}" if arguments.week else ""
+    figures = folders[0] / "figures" / week
+    with writing_to(folders[0]):
+        if studies:
+            report, lacking = _study_report(arguments, studies[0])
+        else:
+            report, lacking = _run_report(arguments, folders, figures, f"{week or 'report'}.html")
     log = PlainLog(sys.stdout)
     log.write(f"Report: {report}")
-    if arguments.figures and (report.parent / "figures").is_dir():
-        log.write(f"Figures: {report.parent / 'figures'}")
+    if arguments.figures and figures.is_dir():
+        log.write(f"Figures: {figures}")
+    if lacking:
+        PlainLog(sys.stderr).write(
+            f"warning: no installed font has {listed(sorted(lacking), 12)}, so the figures show "
+            "boxes there; use --figures svg, or install a font that has them"
+        )
     return 0
 
 
-def _study_report(arguments: argparse.Namespace, study: Path) -> Path:
+def _study_report(arguments: argparse.Namespace, study: Path) -> tuple[Path, set[str]]:
     if len(arguments.folders) > 1:
         raise InputError(f"{study}: this is a study's folder; give it alone")
-    if arguments.span is not None:
-        raise InputError(f"{study}: --span is for runs; give one of this study's run folders")
-    from gridaccord.studies.report import write_study_report
+    for flag in ("span", "week"):
+        if getattr(arguments, flag) is not None:
+            raise InputError(f"{study}: --{flag} is for runs; give one of this study's run folders")
+    from gridaccord.studies.outcomes import read_outcomes
+    from gridaccord.studies.report import write_results
 
-    return write_study_report(study, figure_format=arguments.figures)
+    return write_results(read_outcomes(study), arguments.figures)
 
 
-def _run_report(arguments: argparse.Namespace) -> Path:
+def _run_report(
+    arguments: argparse.Namespace, folders: list[Path], figures: Path, file: str
+) -> tuple[Path, set[str]]:
+    """The report, and the characters that its exported figures cannot show."""
     from gridaccord.report.build import write_run_report
     from gridaccord.report.figures import export_figures
+    from gridaccord.results.calendar import week_from
     from gridaccord.results.run import RunResults
     from gridaccord.results.summary import save_summary
     from gridaccord.view.closing import print_summary
 
-    results = RunResults.open(*arguments.folders)
-    report = write_run_report(results, arguments.span)
-    save_summary(results.summary, results.folders[0])
-    if arguments.figures:
-        export_figures(results, arguments.figures, arguments.span)
-    print_summary(results.summary, results.folders[0])
-    return report
+    results = RunResults.open(*folders)
+    span = week_from(results.gathered, arguments.week) if arguments.week else arguments.span
+    report = write_run_report(results, span, file)
+    save_summary(results.summary, folders[0])
+    lacking = (
+        export_figures(results, figures, arguments.figures, span) if arguments.figures else set()
+    )
+    print_summary(results.summary, folders[0])
+    return report, lacking

@@ -7,15 +7,25 @@ from typing import Any
 
 from gridaccord.cli.options import (
     add_scenario_options,
-    end_tidily_on_signals,
     scenario_from,
     view_mode,
 )
+from gridaccord.errors import InputError
 from gridaccord.wording import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_scenario_options(parser)
+    compares = parser.prog.endswith("compare")
+    add_scenario_options(parser, hidden=["strategy"] * compares)
+    if compares:
+        parser.add_argument(
+            "--variants",
+            nargs="+",
+            action="extend",
+            metavar="NAME",
+            help="which to run, of dmpc, dda, none, dmpc_local, rules, alone and hindsight "
+            "(default: all that apply; on a feeder, rules alone dmpc)",
+        )
     parser.epilog = "The same command again goes on where it was interrupted."
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="the study's folder (default: one under runs/)"
@@ -38,17 +48,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, defaults: Mapping[str, Any] = {}, **definition: Any) -> int:
     """`defaults` are overrides that the user's own may replace."""
-    end_tidily_on_signals()
     from gridaccord.scenario.overrides import layered
     from gridaccord.store.run_folder import scenario_name
     from gridaccord.studies.runner import run_study
     from gridaccord.studies.study import Definition
 
     path, overrides = scenario_from(arguments)
+    variants = " ".join(getattr(arguments, "variants", None) or []).replace(",", " ").split()
+    if getattr(arguments, "variants", None) and not variants:
+        raise InputError("--variants names none; write it like --variants rules dmpc")
     asked = Definition(
         kind=arguments.command,
         scenario=printable(scenario_name(path)),
         overrides=layered(defaults, overrides),
+        variants=variants,
         **{"steps": arguments.steps, "seeds": arguments.seeds, **definition},
     )
     run_study(asked, path, out=arguments.out, view=view_mode(arguments), cluster=arguments.cluster)

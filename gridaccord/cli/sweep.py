@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gridaccord.cli import study
+from gridaccord.cli.options import from_working_folder
 from gridaccord.errors import InputError
 
 
@@ -24,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gridaccord.studies.designs import PI_VALUES, PUBLISHED_STOP
-    from gridaccord.studies.study import PI_KEY
+    from gridaccord.studies.study import METHOD_KEY, PI_KEY
 
     values = parse_values(arguments.values or [])
     if arguments.key in (None, PI_KEY):
@@ -33,7 +34,10 @@ def run(arguments: argparse.Namespace) -> int:
         return study.run(arguments, PUBLISHED_STOP, key=PI_KEY, values=swept, steps=steps)
     if not values:
         raise InputError("--key needs its values; add them, as in --values 6 12 24")
-    return study.run(arguments, key=arguments.key.strip(), values=values)
+    key = arguments.key.strip()
+    if key == METHOD_KEY:
+        values = [from_working_folder(each) if isinstance(each, str) else each for each in values]
+    return study.run(arguments, key=key, values=values)
 
 
 def parse_values(words: Sequence[str]) -> list[Any]:

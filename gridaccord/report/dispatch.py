@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -92,7 +93,7 @@ def _stored_kwh(run: GatheredRun, name: str) -> dict[str, Floats]:
     stored_kwh = {
         device.name: np.concatenate(
             [
-                [device.spec.initial_soc * device.spec.capacity_kwh],
+                [(device.number("initial_soc") or 0) * (device.number("capacity_kwh") or 0)],
                 agent.steps.numbers(f"{device.name}.stored_kwh"),
                 unknown,
             ]
@@ -221,10 +222,9 @@ class DispatchCanvas:
     def _draw_storage(self, dispatch: Dispatch) -> None:
         if not self._stored:
             return
-        steps = np.arange(self._bins.span.start, self._bins.span.stop + 1)
         looks = zip(cycle([style.BLUE, style.VERMILION, style.GREEN]), ["-", "--", "-.", ":"])
         lines = [
-            self._stored.plot(steps, kwh[steps], color=colour, linestyle=dashes)[0]
+            self._draw_level(self._stored, kwh, colour, dashes)
             for kwh, (colour, dashes) in zip(dispatch.stored_kwh.values(), looks, strict=False)
         ]
         most_kwh = np.nanmax(np.concatenate([[0], *dispatch.stored_kwh.values()]))
@@ -234,6 +234,16 @@ class DispatchCanvas:
             self._stored, lines, names, loc="lower left", bbox_to_anchor=(1.007, 0), borderaxespad=0
         )
         self._drawn += [*lines, key]
+
+    def _draw_level(self, axes: Axes, kwh: Floats, colour: str, dashes: str) -> Line2D:
+        """Where steps are grouped: their mean, in a band from the least to the most."""
+        bins, look = self._bins, {"color": colour, "linestyle": dashes}
+        if bins.steps_each == 1:
+            steps = np.arange(bins.span.start, bins.span.stop + 1)
+            return axes.plot(steps, kwh[steps], color=colour, linestyle=dashes)[0]
+        low, high = bins.troughs(kwh[1:]), bins.peaks(kwh[1:])
+        self._drawn.append(bins.fill(axes, low, high, color=colour, alpha=0.2))
+        return bins.draw(axes, kwh[1:], **look)
 
 
 def _corners(x: Floats, y: Floats) -> Floats:

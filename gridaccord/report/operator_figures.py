@@ -4,18 +4,23 @@ import math
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.report import style
+from gridaccord.report.panels import (
+    LIMIT_LOOK,
+    Key,
+    draw_bars,
+    finish,
+    mark_steps,
+    shade_steps,
+    share_time,
+)
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
 from gridaccord.results.spells import NEGLIGIBLE
-
-Key = dict[str, Artist]
 
 PRICES: dict[str, tuple[str, dict[str, Any]]] = {
     "buy_price": ("Buy", {"color": style.VERMILION, "linewidth": 0.8}),
@@ -29,45 +34,59 @@ ROUND_KINDS = {
     "regret": ("D", style.BLACK),
     "paper": ("o", style.BLUE),
 }
-LIMIT_LOOK: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
 
 
 def draw_prices(results: RunResults, bins: Bins) -> Figure:
-    figure = style.new_figure(2.3)
+    figure, steps = style.new_figure(2.3), results.gathered.steps
     axes = figure.subplots()
     key: Key = {
-        label: bins.draw(axes, results.gathered.steps.numbers(column), **look)
+        label: bins.draw(axes, steps.numbers(column), **look)
         for column, (label, look) in PRICES.items()
     }
-    _finish(axes, "Prices", "Price (currency/kWh)", key)
+    if (congestion_price := steps.numbers_or_zeros("congestion_price"))[bins.span].any():
+        base = bins.means(steps.numbers("base_price"))
+        unmoved = base - bins.means(congestion_price)
+        key["Moved by a limit"] = bins.fill(axes, unmoved, base, color=style.ORANGE, alpha=0.35)
+    key |= shade_steps(axes, bins, steps.numbers_or_zeros("outage") > 0, "Outage")
+    finish(axes, "Prices", "Price (currency/kWh)", key)
     bins.label(axes)
     return figure
 
 
 def draw_generation(results: RunResults, bins: Bins) -> Figure:
-    steps, utility = results.gathered.steps, results.gathered.info.spec.utility
-    planned_kw, fast_kw = steps.numbers("utility_kw"), steps.numbers("fast_kw")
+    run = results.gathered
+    steps, utility, metered = (
+        run.steps,
+        run.info.spec.utility,
+        results.summary["settlement"] == "metered",
+    )
+    planned_kw, actual_kw = steps.numbers("utility_kw"), run.metered_kw
     figure = style.new_figure(3.2)
-    total, fast = figure.subplots(2, height_ratios=[2.4, 1])
+    total, miss = figure.subplots(2, height_ratios=[2.4, 1])
     key: Key = {
         "Planned": bins.draw(total, planned_kw, color=style.BLUE, zorder=3),
-        "Actual": bins.draw(total, planned_kw + fast_kw, color=style.ORANGE),
+        "Actual": bins.draw(total, actual_kw, color=style.ORANGE),
     }
-    shown_kw = bins.means(planned_kw)
+    shown_kw = np.append(bins.means(planned_kw), bins.means(actual_kw))
     near_kw = 0.25 * np.ptp(shown_kw) + 1e-3 * np.abs(shown_kw).max()
-    limits_kw = (utility.min_kw, utility.max_kw) if utility else ()
+    limits_kw = (utility.min_kw, utility.max_kw)
     for limit_kw in (limit for limit in limits_kw if isinstance(limit, int | float)):
         # A distant limit would only flatten the curves.
         if shown_kw.min() - near_kw < limit_kw < shown_kw.max() + near_kw:
             key["Limit"] = total.axhline(limit_kw, **LIMIT_LOOK)
-    breached = np.abs(steps.numbers("breach_kw")) > NEGLIGIBLE
-    key |= _mark(total, bins, np.where(breached, planned_kw, np.nan), "Limit breached")
-    _finish(total, "The utility's generation", "Power (kW)", key)
-    _bars(fast, bins.edges, bins.means(fast_kw), style.ORANGE)
-    _finish(fast, "Fast generation: actual less planned", "Power (kW)", {}, ticks=3)
-    for axes in (total, fast):
-        bins.label(axes)
-    _hide_time(total)
+    heights_kw = np.full(len(steps), np.nan)
+    for column, power_kw in (("breach_kw", planned_kw), ("metered_breach_kw", actual_kw)):
+        breached = np.abs(steps.numbers_or_zeros(column)) > NEGLIGIBLE
+        heights_kw[breached] = power_kw[breached]
+    key |= mark_steps(total, bins, heights_kw, "Limit breached")
+    key |= shade_steps(total, bins, steps.numbers_or_zeros("outage") > 0, "Outage")
+    finish(
+        total, "The utility's supply" if metered else "The utility's generation", "Power (kW)", key
+    )
+    draw_bars(miss, bins.edges, bins.means(actual_kw - planned_kw), style.ORANGE)
+    title = "Actual less planned" if metered else "Fast generation: actual less planned"
+    finish(miss, title, "Power (kW)", {}, ticks=3)
+    share_time([total, miss], bins)
     figure.align_ylabels()
     return figure
 
@@ -79,22 +98,19 @@ def draw_convergence(results: RunResults, bins: Bins) -> Figure:
     figure = style.new_figure(2.0 if regret is None else 3.2)
     panels = figure.subplots(1 if regret is None else 2, squeeze=False)[:, 0]
     rounds = run.steps.numbers("rounds")
-    _bars(panels[0], bins.edges, bins.peaks(rounds), style.BLUE)
+    draw_bars(panels[0], bins.edges, bins.peaks(rounds), style.BLUE)
     failed = np.where(run.steps.flags("converged"), np.nan, rounds)
-    key = _mark(panels[0], bins, failed, "Unconverged")
-    _finish(panels[0], "Rounds of each window", "Rounds", key, ticks=4, whole=True)
+    key = mark_steps(panels[0], bins, failed, "Unconverged")
+    finish(panels[0], "Rounds of each window", "Rounds", key, ticks=4, whole=True)
     if regret is not None:
-        _bars(panels[1], bins.edges, bins.peaks(regret), style.GREEN)
+        draw_bars(panels[1], bins.edges, bins.peaks(regret), style.GREEN)
         tolerance = 100 * run.info.rules.regret_tolerance
         key = {"Tolerance": panels[1].axhline(tolerance, **LIMIT_LOOK)}
         failed = np.where(run.steps.flags("equilibrium"), np.nan, regret)
-        key |= _mark(panels[1], bins, failed, "No equilibrium")
+        key |= mark_steps(panels[1], bins, failed, "No equilibrium")
         whose = "of any microgrid" if results.summary["complete"] else "in the records at hand"
-        _finish(panels[1], f"The worst regret {whose}", "Share of gross cost (%)", key, ticks=4)
-    for axes in panels:
-        bins.label(axes, "peaks")
-    if regret is not None:
-        _hide_time(panels[0])
+        finish(panels[1], f"The worst regret {whose}", "Share of gross cost (%)", key, ticks=4)
+    share_time(list(panels), bins, "peaks")
     figure.align_ylabels()
     return figure
 
@@ -115,7 +131,9 @@ def longest_window(results: RunResults, span: range) -> int | None:
     """The step whose window took the most rounds, if any took more than one."""
     rounds = results.gathered.steps.numbers("rounds")[span]
     step = span.start + int(rounds.argmax())
-    return step if _changing_rounds(results, step).any() else None
+    change = results.round_table.numbers("change", may_be_empty=True)
+    # With no price of the utility's there is no cost to change.
+    return step if change[_changing_rounds(results, step)].any() else None
 
 
 def _changing_rounds(results: RunResults, step: int) -> Flags:
@@ -145,7 +163,7 @@ def draw_rounds(results: RunResults, bins: Bins) -> Figure:
         key[kind] = axes.plot(number[chosen], change[chosen], marker, color=colour, ms=3.5)[0]
     key["ξ1"] = axes.axhline(max(xi_cost, 10.0**lowest), **LIMIT_LOOK)
     title = f"The window of {results.clock.time(step):%Y-%m-%d %H:%M %Z}"
-    _finish(axes, title, "Change of utility cost\n(currency)", key)
+    finish(axes, title, "Change of utility cost\n(currency)", key)
     axes.set_yscale("log")
     axes.yaxis.set_minor_locator(NullLocator())
     decades = range(lowest, math.floor(math.log10(max(change.max(), xi_cost))) + 1)
@@ -155,36 +173,3 @@ def draw_rounds(results: RunResults, bins: Bins) -> Figure:
     axes.set_xlabel("Round")
     style.plain_numbers(axes.xaxis, 12, whole=True)
     return figure
-
-
-def _bars(axes: Axes, edges: Floats, values: Floats, colour: str) -> None:
-    """As one shape, which is far quicker than a rectangle a step."""
-    area = axes.fill_between(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), color=colour, lw=0)
-    area.sticky_edges.y.append(0)
-    if not values.any():
-        axes.update_datalim([(edges[0], 0.1)])
-
-
-def _mark(axes: Axes, bins: Bins, heights: Floats, label: str) -> Key:
-    """A cross at each step whose height is a number."""
-    steps = np.array(bins.span)[np.isfinite(heights[bins.span])]
-    if not len(steps):
-        return {}
-    crosses = axes.plot(steps + 0.5, heights[steps], "x", color=style.VERMILION, clip_on=False)
-    crosses[0].set_zorder(4)
-    return {label: crosses[0]}
-
-
-def _finish(
-    axes: Axes, title: str, unit: str, key: Key, *, ticks: int = 6, whole: bool = False
-) -> None:
-    axes.set_title(title)
-    axes.set_ylabel(unit)
-    style.plain_numbers(axes.yaxis, ticks, whole=whole)
-    if key:
-        style.add_legend(axes, list(key.values()), list(key))
-
-
-def _hide_time(axes: Axes) -> None:
-    axes.set_xlabel("")
-    axes.tick_params(labelbottom=False)

@@ -2,17 +2,18 @@
 
 from datetime import datetime
 
-from gridaccord.report.page import Block, Card, Fold, Link, Section, Table
-from gridaccord.report.savings import Savings
+from gridaccord.report.page import Block, Card, Fold, Link, Section, Table, Tone
+from gridaccord.report.savings import Savings, can_estimate_savings
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
 from gridaccord.results.summary import Summary
-from gridaccord.wording import amount, amounts_with_total, counted, listed, percent
+from gridaccord.wording import amount, amounts, amounts_with_total, counted, listed, percent
 
 MOST_EVENTS = 500
 COLUMNS = {
     "cost": "Cost",
     "bill": "Grid bill",
+    "contract_cost": "Contract",
     "device_cost": "Own costs",
     "saving": "Saved",
     "import_kwh": "Import (kWh)",
@@ -21,9 +22,27 @@ COLUMNS = {
     "curtailed_kwh": "Curtailed (kWh)",
     "unserved_kwh": "Unserved (kWh)",
 }
+ALWAYS_SHOWN = {"cost", "import_kwh", "export_kwh", "unserved_kwh"}
+FURTHER_COLUMNS = {
+    "peak_cost": "Peak charges",
+    "congestion_rent": "Congestion rent",
+    "refund": "Refund",
+    "spilled_kwh": "Spilled (kWh)",
+    "surplus_kwh": "Surplus (kWh)",
+    "ev_missed_kwh": "Cars missed (kWh)",
+    "discomfort_kh": "Discomfort (K·h)",
+    "co2_kg": "CO₂ (kg)",
+}
+SHARES = {"self_sufficiency": "Self-sufficiency", "self_consumption": "Self-consumption"}
+WORST_UNITS = {"kw": "kW", "kva": "kVA", "kwh": "kWh", "kh": "K·h", "pu": "pu"}
 EVENTS = {
     "unserved": "Load unserved",
     "breaches": "Utility limit breached",
+    "metered_breaches": "Meter past the utility's limit",
+    "overloads": "Overloaded",
+    "voltage_excursions": "Voltage out of its band",
+    "ev_misses": "Car's charge missed",
+    "discomforts": "Temperature out of its band",
     "reserve_misses": "Reserve missed",
     "battery_deficits": "Battery below its required level",
     "absences": "Absent",
@@ -34,23 +53,44 @@ def anchor_of(results: RunResults, name: str) -> str:
     return f"microgrid-{results.microgrids.index(name) + 1}"
 
 
-def cards(summary: Summary, savings: Savings) -> list[Card]:
+def cards(results: RunResults, savings: Savings) -> list[Card]:
+    summary = results.summary
     members = counted(len(summary["microgrids"]), "microgrid")
     label, note = {
         "settled": ("Total cost", f"of {members}, as settled"),
         "mixed": ("Cost known here", "some private costs are missing"),
         "bills": ("Grid bills", f"of {members}; private costs are missing"),
     }[summary["cost_basis"]]
-    saved = Card("Saved", "Unknown", "needs every microgrid's records")
-    if savings is not None:
-        basis = "by batteries and generators; an estimate"
-        saved = Card("Saved", amount(sum(savings.values())), basis)
     return [
         Card(label, amount(summary["total_cost"]), note),
-        saved,
+        *_gain_card(results, savings),
+        *_feeder_card(summary),
         _equilibrium_card(summary),
         _unserved_card(summary),
     ]
+
+
+def _gain_card(results: RunResults, savings: Savings) -> list[Card]:
+    summary = results.summary
+    if savings is not None:
+        basis = "by batteries and generators; an estimate"
+        return [Card("Saved", amount(sum(savings.values())), basis)]
+    if can_estimate_savings(results.gathered):
+        return [Card("Saved", "Unknown", "needs every microgrid's records")]
+    if None in (summary["self_sufficiency"], summary["self_consumption"]):
+        return []
+    note = f"self-consumption {summary['self_consumption']:.0%}"
+    return [Card("Self-sufficiency", f"{summary['self_sufficiency']:.0%}", note)]
+
+
+def _feeder_card(summary: Summary) -> list[Card]:
+    if summary["lowest_voltage_pu"] is None:
+        return []
+    tone: Tone = "bad" if summary["overloads"] or summary["voltage_excursions"] else "good"
+    band = f"{summary['lowest_voltage_pu']:.3f} to {summary['highest_voltage_pu']:.3f} pu"
+    if summary["worst_loading"] is None:
+        return [Card("Voltage", band, "as metered", tone)]
+    return [Card("Worst loading", f"{summary['worst_loading']:.1%}", f"voltage {band}", tone)]
 
 
 def _equilibrium_card(summary: Summary) -> Card:
@@ -60,8 +100,9 @@ def _equilibrium_card(summary: Summary) -> Card:
         return Card(
             "Equilibrium", value, f"missed in {verdict.short_of_equilibrium(summary)}", "bad"
         )
-    if summary["strategy"] == "none":
-        return Card("Equilibrium", "Not sought", "strategy none optimises nothing")
+    if (strategy := summary["strategy"]) in verdict.NOT_SEEKING:
+        reason = f"strategy {strategy} {verdict.NOT_SEEKING[strategy]}"
+        return Card("Equilibrium", "Not sought", reason)
     if not summary["private"]:
         return Card("Equilibrium", "Central plan", f"{windows}; not private")
     note = f"in {summary['windows']:,} of {windows}"
@@ -89,10 +130,10 @@ def who_pays_what(results: RunResults, savings: Savings) -> Section:
     columns = {
         key: amounts_with_total([entry[key] for entry in entries])
         for key in COLUMNS
-        if any(entry[key] is not None for entry in entries)
+        if any(entry[key] or (key in ALWAYS_SHOWN and entry[key] == 0) for entry in entries)
     }
     if summary["cost_basis"] == "bills":
-        del columns["cost"]
+        columns = {"bill": columns.pop("cost"), **columns}
     else:
         for row, entry in enumerate([*entries, summary]):
             columns["cost"][row] += "" if entry["cost_basis"] == "settled" else "*"
@@ -105,47 +146,83 @@ def who_pays_what(results: RunResults, savings: Savings) -> Section:
     blocks: list[Block] = [Table(head, rows, ["Total", *totals])]
     if summary["cost_basis"] == "mixed":
         blocks.append("* Grid bills stand in for costs whose records are missing.")
-    blocks.append(
-        f"The utility generated {amount(summary['utility_kwh'])} kWh as planned, at a cost of "
-        f"{amount(summary['utility_cost'])}, and {amount(summary['fast_kwh'])} kWh more from fast "
-        f"generators, for {amount(summary['fast_cost'])}. Its peak load was "
-        f"{amount(summary['peak_kw'])} kW. {verdict.equilibrium(summary)}"
-    )
-    meanings = [
-        "The grid bill is scheduled import less export at the retail prices, plus any shortfall at "
-        "the imbalance price. Own costs are fuel, starts and stops, battery wear, curtailment and "
-        "unserved load. Cost is their sum.",
-        "Saved is what a microgrid would have paid on top, had every battery and generator in the "
-        "fleet stood idle and prices risen with the load. Tasks, curtailing and forecast misses "
-        "stay as they were, and no limit is checked, so it is too low where the grid could not "
-        "have stood in. gridaccord ablate simulates that case in full, and gridaccord compare "
-        "gives the saving against daily planning and against none.",
+    blocks.append(" ".join([*verdict.findings(summary), verdict.equilibrium(summary)]))
+    meanings = Fold("What the columns mean", _meanings(summary, savings))
+    return Section("Who pays what", [*blocks, *_further(summary), meanings, *_events(summary)])
+
+
+def _further(summary: Summary) -> list[Block]:
+    entries = [*summary["microgrids"].values(), summary]
+    columns = {
+        title: amounts([entry[key] for entry in entries])
+        for key, title in FURTHER_COLUMNS.items()
+        if any(entry[key] for entry in entries)
+    }
+    if any(entry["self_consumption"] is not None for entry in entries):
+        for key, title in SHARES.items():
+            columns[title] = [
+                "" if entry[key] is None else f"{entry[key]:.0%}" for entry in entries
+            ]
+    if not columns:
+        return []
+    *rows, foot = zip([*summary["microgrids"], "All"], *columns.values(), strict=True)
+    return [Fold("Further results by microgrid", [Table(["Microgrid", *columns], rows, foot)])]
+
+
+def _meanings(summary: Summary, savings: Savings) -> list[Block]:
+    billed = {
+        "scheduled": "scheduled import less export at the retail prices, plus any shortfall at "
+        "the imbalance price",
+        "metered": "metered import less export at the retail prices",
+    }[summary["settlement"]]
+    meanings: list[Block] = [
+        f"The grid bill is what the operator charges: {billed}, less any refund. A contract is "
+        "with the microgrid's own supplier, and includes its peak charges. Own costs are fuel, "
+        "starts and stops, battery wear, curtailment, missed charge, discomfort and unserved "
+        "load. Cost is the sum of the three. A column that is zero throughout is left out.",
+        "Congestion rent is the part of the grid bill that was paid because a limit moved the "
+        "price. The refund is the rent that was returned, and in a community what makes the bills "
+        "add up to the community's own.",
+        "Self-sufficiency is the share of the load that was neither imported nor unserved. "
+        "Self-consumption is the share of own generation that was neither exported nor wasted. "
+        "For all microgrids together, what one sells to another counts as their own.",
     ]
-    return Section(
-        "Who pays what", [*blocks, Fold("What the columns mean", meanings), *_events(summary)]
+    if savings is not None:
+        meanings.append(
+            "Saved is what a microgrid would have paid on top, had every battery and generator in "
+            "the fleet stood idle and prices risen with the load. Tasks, curtailing and forecast "
+            "misses stay as they were, and no limit is checked, so it is too low where the grid "
+            "could not have stood in."
+        )
+    meanings.append(
+        "gridaccord ablate simulates the fleet without its batteries and generators, and "
+        "gridaccord compare gives the saving against other strategies."
     )
+    return meanings
 
 
 def _events(summary: Summary) -> list[Block]:
-    rows = [
-        [
-            label,
-            spell.get("microgrid", ""),
-            *(f"{datetime.fromisoformat(spell[edge]):%Y-%m-%d %H:%M}" for edge in ("start", "end")),
-            "".join(
-                f"{amount(spell[key])} {unit}"
-                for key, unit in (("worst_kw", "kW"), ("worst_kwh", "kWh"))
-                if key in spell
-            ),
-            amount(spell["kwh"]) if "kwh" in spell else "",
-        ]
-        for key, label in EVENTS.items()
-        for spell in summary[key]
-    ]
-    if not rows:
+    kinds = {label: summary[key] for key, label in EVENTS.items() if summary[key]}
+    if not kinds:
         return []
-    head = ["What", "Microgrid", "From (local time)", "Until", "At worst", "Energy (kWh)"]
-    blocks: list[Block] = [Table(head, rows[:MOST_EVENTS], text_columns=4)]
-    if len(rows) > MOST_EVENTS:
-        blocks.append(f"summary.json lists the other {len(rows) - MOST_EVENTS:,}.")
-    return [Fold("What needs attention, by microgrid and time", blocks, open=True)]
+    # Each kind gets its share, so that a common one cannot crowd out a grave one.
+    most = MOST_EVENTS // len(kinds)
+    rows = [_event(label, spell) for label, spells in kinds.items() for spell in spells[:most]]
+    head = ["What", "Where", "From (local time)", "Until", "At worst", "Energy"]
+    blocks: list[Block] = [Table(head, rows, text_columns=4)]
+    if others := sum(map(len, kinds.values())) - len(rows):
+        blocks.append(f"summary.json lists the other {others:,}.")
+    return [Fold("What needs attention, by place and time", blocks, open=True)]
+
+
+def _event(label: str, spell: Summary) -> list[str]:
+    worst = (
+        f"{f'{value:+.4f}' if key == 'pu' else amount(value)} {unit}"
+        for key, unit in WORST_UNITS.items()
+        if (value := spell.get(f"worst_{key}")) is not None
+    )
+    energy = (
+        f"{amount(spell[unit.lower()])} {unit}" for unit in ("kWh", "kVAh") if unit.lower() in spell
+    )
+    times = (f"{datetime.fromisoformat(spell[edge]):%Y-%m-%d %H:%M}" for edge in ("start", "end"))
+    return [label, verdict.place_of(spell), *times, "".join(worst), "".join(energy)]

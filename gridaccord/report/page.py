@@ -14,6 +14,8 @@ from gridaccord.store.files import write_atomic
 from gridaccord.version import VERSION
 from gridaccord.wording import printable
 
+Tone = Literal["", "good", "bad"]
+
 
 @dataclass(frozen=True)
 class Card:
@@ -22,7 +24,7 @@ class Card:
     label: str
     value: str
     note: str = ""
-    tone: Literal["", "good", "bad"] = ""
+    tone: Tone = ""
 
 
 @dataclass(frozen=True)

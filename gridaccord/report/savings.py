@@ -18,11 +18,12 @@ SAVING_DEVICES = {"battery", "generator"}
 def can_estimate_savings(run: GatheredRun) -> bool:
     """Only where all that a member pays for energy follows from the price rule (25)."""
     spec = run.info.spec
-    if spec.utility is None or spec.community or spec.outage or run.info.feeder:
+    if spec.community or spec.outage or run.info.feeder:
         return False
     tables = {device.table for agent in run.agents.values() for device in agent.info.devices}
     return (
-        tables <= KNOWN_DEVICES | SAVING_DEVICES
+        bool(run.steps.numbers("base_price").any())
+        and tables <= KNOWN_DEVICES | SAVING_DEVICES
         and not any("contract_cost" in agent.steps.columns for agent in run.agents.values())
         and not run.bills.numbers_or_zeros("refund").any()
     )
@@ -34,15 +35,14 @@ def device_savings(run: GatheredRun) -> Savings:
     The grid supplies their power instead, and prices rise with it by (25). Tasks, curtailing and
     forecast misses stay as they were, and no limit is checked. None if any record is missing.
     """
-    utility = run.info.spec.utility
-    if utility is None or not run.complete or not can_estimate_savings(run):
+    if not run.complete or not can_estimate_savings(run):
         return None
     columns = {name: agent.steps.numbers for name, agent in run.agents.items()}
     supplied_kw = {
         name: own("generator_kw") + own("discharge_kw") - own("charge_kw")
         for name, own in columns.items()
     }
-    slope = utility.a1 * (2 if run.info.spec.tariff.pricing == "marginal" else 1)
+    slope = run.info.spec.utility.a1 * (2 if run.info.spec.tariff.pricing == "marginal" else 1)
     paid_price = run.steps.numbers("base_price")
     idle_price = paid_price + slope * np.sum(list(supplied_kw.values()), 0)
     savings = {}
@@ -67,8 +67,9 @@ def _running_cost(run: GatheredRun, name: str) -> float:
     lost_per_hour = agent.info.grid.lost_load_cost * own("unserved_kw")
     for device in agent.info.devices:
         if device.table == "flexible_load":
-            penalty = np.abs(run.steps.numbers("base_price")) * device.spec.penalty_factor
-            if device.spec.penalty_per_kwh is not None:
-                penalty[:] = device.spec.penalty_per_kwh
+            factor, fixed = device.number("penalty_factor"), device.number("penalty_per_kwh")
+            penalty = np.abs(run.steps.numbers("base_price")) * (factor or 0)
+            if fixed is not None:
+                penalty[:] = fixed
             lost_per_hour = lost_per_hour + penalty * own("curtailed_kw")
     return float(own("device_cost").sum() - run.clock.step_hours * lost_per_hour.sum())

@@ -4,7 +4,6 @@ import hashlib
 import io
 import re
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -22,6 +21,7 @@ from matplotlib.legend import Legend
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import Formatter, MaxNLocator
 
+from gridaccord.report.fonts import add_fallback_fonts, no_glyph_warnings
 from gridaccord.wording import printable
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -32,6 +32,7 @@ PALETTE = [BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, BLACK, YELLOW]
 
 # The width of a two-column journal page.
 WIDTH_INCHES = 7.16
+PRINT_DPI = 300
 
 SETTINGS: dict[str, Any] = {
     "font.size": 8,
@@ -124,15 +125,17 @@ class _PlainFormatter(Formatter):
 NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 
 
-def export_figure(figure: Figure, path: Path) -> Path:
-    """Write SVG or PDF, as the suffix says."""
+def export_figure(figure: Figure, path: Path) -> set[str]:
+    """Write SVG, PDF or PNG, as the suffix says. Return the characters that it cannot show."""
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.suffix == ".svg":
         path.write_text(_svg(figure, path.stem), encoding="utf-8")
-    else:
-        with figure_style():
-            figure.savefig(path, format="pdf", metadata={"CreationDate": None})
-    return path
+        return set()
+    metadata = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
+    with figure_style(), no_glyph_warnings():
+        lacking = add_fallback_fonts(figure)
+        figure.savefig(path, metadata=metadata, dpi=PRINT_DPI)
+    return lacking
 
 
 def inline_svg(figure: Figure, name: str, description: str, backdrop: str = "") -> Markup:
@@ -143,8 +146,8 @@ def inline_svg(figure: Figure, name: str, description: str, backdrop: str = "") 
     own_ids = rf"\g<0>b{hashlib.sha256(name.encode()).hexdigest()[:10]}"
     body = re.sub(r' id="|url\(#|href="#', own_ids, backdrop) + svg_body(figure, name)
     width, height = 72 * figure.get_size_inches()
-    warm_start = Markup('<svg viewBox="0 0 {:.2f} {:.2f}" role="img" aria-label="{}">')
-    return warm_start.format(width, height, description) + Markup(f"{body}</svg>")
+    opening = Markup('<svg viewBox="0 0 {:.2f} {:.2f}" role="img" aria-label="{}">')
+    return opening.format(width, height, description) + Markup(f"{body}</svg>")
 
 
 def svg_body(figure: Figure, name: str) -> str:
@@ -161,9 +164,8 @@ def _shorten_path(path: re.Match[str]) -> str:
 
 def _svg(figure: Figure, salt: str) -> str:
     text = io.StringIO()
-    with figure_style(), warnings.catch_warnings():
+    # The reader's browser draws the text, with whichever font has the glyph.
+    with figure_style(), no_glyph_warnings():
         matplotlib.rcParams["svg.hashsalt"] = salt
-        # The reader's browser draws the text, with whichever font has the glyph.
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure.savefig(text, format="svg", metadata=NO_METADATA)
     return text.getvalue()

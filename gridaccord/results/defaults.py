@@ -26,7 +26,7 @@ def abandoned_surplus(run: GatheredRun) -> dict[str, float] | None:
 
     It would first have replaced import, and then been sold, at the operator's prices.
     """
-    if getattr(run.info.spec.tariff, "settlement", "") == "metered" or not run.agents:
+    if run.info.spec.tariff.settlement == "metered" or not run.agents:
         return None
     buy, sell = (run.steps.numbers(f"{side}_price").clip(min=0) for side in ("buy", "sell"))
     energies, values = [], []
@@ -47,8 +47,7 @@ def export_ban(run: GatheredRun) -> dict[str, float] | None:
 
     The value is an upper bound, since the price would have fallen as more was sold.
     """
-    utility = run.info.spec.utility
-    if utility is None or utility.min_kw != 0:
+    if run.info.spec.utility.min_kw != 0:
         return None
     congestion_price = run.steps.numbers_or_zeros("congestion_price")
     held = (congestion_price < -NEGLIGIBLE) & (run.steps.numbers("utility_kw") < AT_LIMIT_KW)

@@ -24,7 +24,7 @@ class FeederRecord:
 
     @property
     def lines(self) -> list[str]:
-        return [f"{line.start} to {line.end}" for line in self.info.lines]
+        return [f"{line.kind} {line.start} to {line.end}" for line in self.info.lines]
 
     def by_bus(self, column: str) -> Floats:
         values = self.bus_table.numbers(column, may_be_empty=True)
@@ -44,7 +44,11 @@ class FeederRecord:
     def voltages_pu(self, column: str = "metered_voltage_pu") -> Floats:
         """NaN at the source, where the limits do not apply."""
         voltages_pu = self.by_bus(column)
-        voltages_pu[:, [n for n, bus in enumerate(self.buses) if bus == self.info.source]] = np.nan
+        node = {switch.end: switch.start for switch in self.info.switches}
+        source = node.get(self.info.source, self.info.source)
+        voltages_pu[:, [n for n, bus in enumerate(self.buses) if node.get(bus, bus) == source]] = (
+            np.nan
+        )
         return voltages_pu
 
     def excursion_pu(self) -> Floats:

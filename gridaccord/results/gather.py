@@ -14,6 +14,8 @@ from gridaccord.errors import InputError
 from gridaccord.results.csv_file import CsvFile, read_csv_file
 from gridaccord.results.feeder import FeederRecord, read_feeder_record
 from gridaccord.results.info import AgentInfo, Info, OperatorInfo, read_info
+from gridaccord.store.documents import INFO_FILE
+from gridaccord.wording import listed, printable
 
 
 @dataclass(frozen=True)
@@ -100,11 +102,37 @@ def gather(folders: Sequence[Path]) -> GatheredRun:
     return GatheredRun(info, Clock.from_info(info.clock), operator, steps, bills, agents)
 
 
+def descend(folder: Path) -> Path:
+    """A folder such as runs/ stands for the one run or study in it."""
+    if not folder.is_dir() or _holds_results(folder):
+        return folder
+    inner = [
+        child
+        for child in sorted(folder.glob("*/"))
+        if _holds_results(child) and not (child / INFO_FILE).is_file()
+    ]
+    if len(inner) > 1:
+        names = listed([printable(child.name) for child in inner])
+        raise InputError(f"{folder}: holds several runs or studies; give one of them: {names}")
+    return inner[0] if inner else folder
+
+
+def _holds_results(folder: Path) -> bool:
+    return (folder / "study.json").is_file() or any(
+        (place / INFO_FILE).is_file() for place in _places(folder)
+    )
+
+
+def _places(folder: Path) -> list[Path]:
+    return [folder, folder / "operator", *sorted((folder / "agents").glob("*/"))]
+
+
 def _subfolders(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder; give a run folder")
-    places = [folder, folder / "operator", *sorted((folder / "agents").glob("*/"))]
-    found = [place for place in places if (place / "info.json").is_file()]
+    found = [place for place in _places(folder) if (place / INFO_FILE).is_file()]
+    if not found and (folder / "study.json").is_file():
+        raise InputError(f"{folder}: this is a study; give one of the run folders in it")
     if not found:
         raise InputError(
             f"{folder}: this is no run folder; give one that holds operator/info.json "

@@ -37,7 +37,7 @@ class Info(BaseModel):
 
 class UtilityInfo(BaseModel, extra="allow"):
     a1: Annotated[float, Field(ge=0)]
-    min_kw: Any
+    min_kw: Any = None
     max_kw: Any = None
     """Each limit is a number, or values over time as the scenario states them."""
 
@@ -48,7 +48,7 @@ class CoordinationInfo(BaseModel, extra="allow"):
 
 
 class PublicInfo(BaseModel, extra="allow"):
-    utility: UtilityInfo | None = None
+    utility: UtilityInfo
     community: Any = None
     outage: Any = None
     tariff: TariffTable
@@ -58,7 +58,9 @@ class PublicInfo(BaseModel, extra="allow"):
 class LineInfo(BaseModel):
     start: str = Field(alias="from")
     end: str = Field(alias="to")
+    kind: str = "line"
     max_kva: float | None = None
+    open: bool = False
 
 
 class FeederInfo(BaseModel):
@@ -67,6 +69,8 @@ class FeederInfo(BaseModel):
     max_voltage_pu: float | None = None
     members: dict[str, str]
     lines: list[LineInfo]
+    switches: list[LineInfo] = []
+    """Closed, so that their two buses are one node."""
 
 
 class OperatorInfo(Info):
@@ -76,21 +80,15 @@ class OperatorInfo(Info):
     feeder: FeederInfo | None = None
 
 
-class DeviceKeys(BaseModel):
-    """The keys that the report uses, of whichever kinds of device have them."""
-
-    capacity_kwh: float = 0
-    initial_soc: float = 0
-    max_kw: float | None = None
-    rated_kw: float | None = None
-    penalty_factor: float = 0
-    penalty_per_kwh: float | None = None
-
-
 class DeviceInfo(BaseModel):
     name: str
     table: str
-    spec: DeviceKeys
+    spec: dict[str, Any]
+
+    def number(self, key: str) -> float | None:
+        """None unless it has this key as a plain number, since a user's own device may not."""
+        value = self.spec.get(key)
+        return value if isinstance(value, int | float) else None
 
 
 class GridInfo(BaseModel):

@@ -4,22 +4,31 @@ from collections.abc import Sequence
 
 from gridaccord.report.page import Table
 from gridaccord.studies.outcomes import CONFIDENCE, Difference, Outcomes
-from gridaccord.studies.study import PI_KEY, Variant
-from gridaccord.wording import amount, amounts, percent, significant
+from gridaccord.studies.study import METHOD_KEY, PI_KEY, Variant
+from gridaccord.wording import amount, amounts, listed, percent, significant
 
+MOST_LOSERS = 12
+EXCESSES = ("metered_breaches", "overloads", "voltage_excursions")
 INTERVAL = f"{CONFIDENCE:.0%} interval"
 FLEET_ROWS = {
     "utility_cost": "Utility's cost",
-    "utility_kwh": "Scheduled generation, kWh",
-    "fast_kwh": "Fast generation, kWh",
+    "contract_cost": "Contracts",
+    "congestion_rent": "Congestion rent",
+    "utility_kwh": "Scheduled, kWh",
+    "fast_kwh": "Fast kWh",
     "peak_kw": "Peak load, kW",
-    "curtailed_kwh": "Curtailed load, kWh",
-    "unserved_kwh": "Unserved load, kWh",
+    "metered_breach_kwh": "Past limits, kWh",
+    "overload_kvah": "Overload, kVAh",
+    "spilled_kwh": "Spilled, kWh",
+    "curtailed_kwh": "Curtailed, kWh",
+    "unserved_kwh": "Unserved, kWh",
+    "ev_missed_kwh": "Cars missed, kWh",
+    "discomfort_kh": "Discomfort, K·h",
+    "co2_kg": "CO2, kg",
 }
-STEP_ROWS = {
-    "unconverged_steps": "Unconverged steps",
-    "no_equilibrium_steps": "Steps with no equilibrium",
-}
+ALWAYS_SHOWN = {"peak_kw", "unserved_kwh"}
+SHARE_ROWS = {"worst_loading": "Worst loading", "self_sufficiency": "Self-sufficiency"}
+STEP_ROWS = {"unconverged_steps": "Unconverged", "no_equilibrium_steps": "No equilibrium"}
 ENDINGS = {
     "round_limit_windows": "unconverged: round limit",
     "unconverged_steps": "unconverged: frozen",
@@ -30,6 +39,7 @@ SWEEP_COLUMNS = {
     "utility_cost": "Utility's cost",
     "fast_kwh": "Fast kWh",
 }
+METHOD_COLUMNS = {"total_cost": "Total cost", "social_cost": "Social cost"}
 
 
 def tables(outcomes: Outcomes, microgrids: Sequence[str]) -> list[Table]:
@@ -44,24 +54,56 @@ def tables(outcomes: Outcomes, microgrids: Sequence[str]) -> list[Table]:
         for variant in study.variants
         if variant.changed_microgrids
     ]
+    scheduled = by_microgrid(
+        outcomes, "Scheduled cost", "scheduled_cost", microgrids, "scheduled_cost"
+    )
     return [
+        *([_gap(outcomes)] if outcomes.gap_closed("rules") is not None else []),
         by_microgrid(outcomes, "Settled cost", "cost", microgrids, "total_cost"),
-        by_microgrid(outcomes, "Scheduled cost", "scheduled_cost", microgrids, "scheduled_cost"),
+        *([] if is_metered(outcomes) else [scheduled]),
         _fleet(outcomes),
+        *([_gains(outcomes, microgrids)] if study.has("dmpc", "alone") else []),
         *(losses or [_differences(outcomes)]),
     ]
+
+
+def is_metered(outcomes: Outcomes) -> bool:
+    return all(own[0]["settlement"] == "metered" for own in outcomes.summaries.values())
+
+
+def findings(outcomes: Outcomes) -> list[str]:
+    """Who loses by cooperating, and what keeps a comparison from being like for like."""
+    study, found = outcomes.study, []
+    if losers := outcomes.losers():
+        names = [f"{name} ({signed(loss)})" for name, loss in losers.items()]
+        found.append(f"Paying more under dmpc than alone: {listed(names, MOST_LOSERS)}.")
+    elif study.has("dmpc", "alone"):
+        found.append("No microgrid pays more under dmpc than alone.")
+    if study.has("rules", "hindsight") and outcomes.gap_closed("rules") is None:
+        found.append("hindsight costs no less than rules here, so there is no gap to close.")
+    for name in ("rules", "alone"):
+        if study.has(name) and any(s[key] for s in outcomes.summaries[name] for key in EXCESSES):
+            found.append(f"Under {name} shared limits were passed, at no cost to the members.")
+    return found
 
 
 def method(outcomes: Outcomes) -> str:
     """How to read the tables."""
     study, seeds = outcomes.study, outcomes.study.seeds
-    text = (
-        "Settled cost is the scheduled cost plus the real-time shortfalls and the load they left "
-        "unserved."
-        if study.definition.key != PI_KEY
-        else "Rounds include the closing regret check. Regret is what the microgrids, each "
-        "alone, could still save in a window; the worst is a share of its owner's gross cost."
-    )
+    if study.definition.key == PI_KEY:
+        text = (
+            "Rounds include the closing regret check. Regret is what the microgrids, each "
+            "alone, could still save in a window; the worst is a share of its owner's gross cost."
+        )
+    elif is_metered(outcomes):
+        text = "Settled cost is the bills, net of refunds, plus contracts and own costs."
+    else:
+        text = (
+            "Settled cost is the scheduled cost plus the real-time shortfalls and the load they "
+            "left unserved."
+        )
+    if outcomes.gap_closed("rules") is not None:
+        text += " The gap is the total cost under rules less that under hindsight."
     if len(seeds) > 1:
         text += f" Figures are means over seeds {seeds[0]} to {seeds[-1]}."
         text += " Intervals are Student's t on the differences seed by seed." * bool(study.pairs)
@@ -98,15 +140,40 @@ def by_microgrid(
     return Table([title, *(variant.label for variant in variants)], rows, foot)
 
 
-def _fleet(outcomes: Outcomes) -> Table:
-    variants = outcomes.study.variants
+def _gap(outcomes: Outcomes) -> Table:
+    costs = {v.name: outcomes.mean(v.name, "total_cost") or 0.0 for v in outcomes.study.variants}
+    names = sorted(costs, key=lambda name: -costs[name])
     rows = [
-        [label, *amounts([outcomes.mean(variant.name, key) for variant in variants])]
-        for key, label in FLEET_ROWS.items()
+        [outcomes.study.variant(name).label, cost, f"{outcomes.gap_closed(name):z.1%}"]
+        for name, cost in zip(names, amounts([costs[name] for name in names]), strict=True)
     ]
+    return Table(["Strategy", "Total cost", "Gap closed"], rows)
+
+
+def _gains(outcomes: Outcomes, microgrids: Sequence[str]) -> Table:
+    """A gain is what a member would pay more alone, so it is a change the other way round."""
+
+    def row(label: str, key: str, name: str | None) -> list[str]:
+        return [label, *_change(outcomes, outcomes.difference(("dmpc", "alone"), key, name), -1)]
+
+    head = ["Gain of dmpc over alone", "Gain", *_change_head(outcomes)[1:]]
+    rows = [row(name, "cost", name) for name in microgrids]
+    return Table(head, rows, row("Total", "total_cost", None))
+
+
+def _fleet(outcomes: Outcomes) -> Table:
+    """A row that is zero or unknown throughout is left out."""
+    variants, rows = outcomes.study.variants, []
+    for key, label in (FLEET_ROWS | SHARE_ROWS).items():
+        means = [outcomes.mean(variant.name, key) for variant in variants]
+        if key in SHARE_ROWS and any(means):
+            rows.append([label, *("?" if mean is None else f"{mean:.1%}" for mean in means)])
+        elif key in ALWAYS_SHOWN or any(means):
+            rows.append([label, *amounts(means)])
     rows += [
         [label, *(_steps_of_all(outcomes, variant, key) for variant in variants)]
         for key, label in STEP_ROWS.items()
+        if any(_count(outcomes, variant, key) for variant in variants)
     ]
     return Table(["Whole system", *(variant.label for variant in variants)], rows)
 
@@ -123,11 +190,13 @@ def _change_head(outcomes: Outcomes) -> list[str]:
     return ["Change", "Share", *([INTERVAL] if len(outcomes.study.seeds) > 1 else [])]
 
 
-def _change(outcomes: Outcomes, difference: Difference | None) -> list[str]:
+def _change(outcomes: Outcomes, difference: Difference | None, sign: int = 1) -> list[str]:
     if difference is None:
         return ["?"] * len(_change_head(outcomes))
-    interval = [" to ".join(map(signed, difference.interval))] if difference.interval else []
-    return [signed(difference.mean), signed_share(difference.share), *interval]
+    edges = sorted(sign * edge for edge in difference.interval or ())
+    share = None if difference.share is None else sign * difference.share
+    interval = [" to ".join(map(signed, edges))] if edges else []
+    return [signed(sign * difference.mean), signed_share(share), *interval]
 
 
 def _differences(outcomes: Outcomes) -> Table:
@@ -164,7 +233,9 @@ def _rounds_and_regret(outcomes: Outcomes, variant: Variant) -> list[str]:
 
 def _sweep(outcomes: Outcomes) -> Table:
     variants = outcomes.study.variants
-    columns = [amounts([outcomes.mean(v.name, key) for v in variants]) for key in SWEEP_COLUMNS]
+    methods = outcomes.study.definition.key == METHOD_KEY
+    titles = METHOD_COLUMNS if methods else SWEEP_COLUMNS
+    columns = [amounts([outcomes.mean(v.name, key) for v in variants]) for key in titles]
     rows = [
         [
             variant.label,
@@ -174,7 +245,13 @@ def _sweep(outcomes: Outcomes) -> Table:
         ]
         for variant, *cells in zip(variants, *columns, strict=True)
     ]
-    head = ["Value", *SWEEP_COLUMNS.values(), "Median rounds", "Worst regret", "No equilibrium"]
+    head = [
+        "Method" if methods else "Value",
+        *titles.values(),
+        "Median rounds",
+        "Worst regret",
+        "No equilibrium",
+    ]
     return Table(head, rows)
 
 

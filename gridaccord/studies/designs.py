@@ -11,12 +11,17 @@ from typing import Any
 
 from gridaccord.authoring.check import CheckedScenario, check_scenario
 from gridaccord.errors import InputError
+from gridaccord.launch.folder import notes_on_steps
 from gridaccord.operator.process.recorder import end_step
 from gridaccord.scenario.overrides import Overrides, is_within, layered
-from gridaccord.studies.study import PI_KEY, Definition, Study, Variant
-from gridaccord.wording import counted, listed, printable
+from gridaccord.scenario.public import PublicScenario
+from gridaccord.scenario.read import read_public, split_overrides
+from gridaccord.studies.study import METHOD_KEY, PI_KEY, Definition, Study, Variant, source_of
+from gridaccord.wording import counted, did_you_mean, listed, printable
 
 MAX_RUNS = 10_000
+# A month of quarter-hours.
+MOST_HINDSIGHT_STEPS_UNASKED = 2976
 PI_VALUES = [2.0**power for power in range(-5, 5)]
 # As published, the iteration ends when ξ holds: regret is then measured, but not acted on.
 PUBLISHED_STOP = {
@@ -29,7 +34,15 @@ STRATEGIES = {
     "dda": ("dda", "utility"),
     "none": ("none", "utility"),
     "dmpc_local": ("dmpc", "local"),
+    "rules": ("rules", "utility"),
+    "alone": ("alone", "utility"),
+    "hindsight": ("hindsight", "utility"),
 }
+ON_A_FEEDER = ("rules", "alone", "dmpc")
+PAIRS = (
+    *(("dmpc", "dda"), ("dmpc", "none"), ("dda", "none"), ("dmpc_local", "dmpc")),
+    *(("dmpc", "rules"), ("dmpc", "alone"), ("dmpc", "hindsight")),
+)
 EQUIPMENT = {"battery": "batteries", "generator": "generators"}
 
 
@@ -39,6 +52,8 @@ class Design:
 
     definition: Definition
     path: Path
+    begun: Sequence[str] = ()
+    """The variants of the study that this one goes on with."""
     variants: list[Variant] = field(default_factory=list)
     checked: list[CheckedScenario] = field(default_factory=list)
     pairs: list[tuple[str, str]] = field(default_factory=list)
@@ -58,13 +73,18 @@ class Design:
         )
 
 
-def design_study(definition: Definition, path: Path) -> tuple[Study, list[str]]:
+def design_study(
+    definition: Definition, path: Path, begun: Sequence[str] = ()
+) -> tuple[Study, list[str]]:
     """The study, and the scenario's warnings."""
     if definition.seeds < 1:
         raise InputError(f"--seeds is {definition.seeds}; give 1 or more")
-    if (runs := definition.seeds * (len(definition.values) or len(STRATEGIES))) > MAX_RUNS:
+    if (
+        runs := definition.seeds
+        * (len(definition.values or definition.variants or begun or STRATEGIES))
+    ) > MAX_RUNS:
         raise InputError(f"up to {runs:,} runs are past the limit of {MAX_RUNS:,}; ask for fewer")
-    design = Design(definition, path)
+    design = Design(definition, path, begun)
     {"compare": _compare, "ablate": _ablate, "sweep": _sweep}[definition.kind](design)
     seeds = _seeds(design)
     pairs = zip(design.variants, design.checked, strict=True)
@@ -75,13 +95,15 @@ def design_study(definition: Definition, path: Path) -> tuple[Study, list[str]]:
         )
     study = Study(
         definition=definition,
-        source=printable(str(path.resolve())),
+        source=source_of(path),
         variants=design.variants,
         seeds=seeds,
         pairs=design.pairs,
         notes=design.notes,
     )
-    return study, list(dict.fromkeys(text for each in design.checked for text in each.warnings))
+    warnings = [text for each in design.checked for text in each.warnings]
+    warnings += notes_on_steps(design.checked[0].public, definition.steps, 0)
+    return study, list(dict.fromkeys(warnings))
 
 
 def _refuse_set(design: Design, key: str, remedy: str) -> None:
@@ -93,13 +115,54 @@ def _refuse_set(design: Design, key: str, remedy: str) -> None:
 
 def _compare(design: Design) -> None:
     keys = ("coordination.strategy", "coordination.balancing")
-    for key in keys:
-        _refuse_set(design, key, "leave it out, or choose your own variants with `sweep`")
-    for name, values in STRATEGIES.items():
-        design.add(name, name.replace("_", " + "), dict(zip(keys, values, strict=True)))
-    design.pairs = [("dmpc", "dda"), ("dmpc", "none"), ("dda", "none"), ("dmpc_local", "dmpc")]
-    if external := list(design.checked[0].public.spec.external):
+    _refuse_set(design, keys[0], "leave it out, and choose strategies with --variants")
+    public = read_public(design.path, split_overrides(design.path, design.definition.overrides)[0])
+    # The paper's comparison has the utility cover every miss. A metered site keeps its own way.
+    metered = public.spec.tariff.settlement == "metered"
+    if not metered:
+        _refuse_set(design, keys[1], "leave it out, or choose your own variants with `sweep`")
+    usual = [] if design.definition.variants else _usual_strategies(design, public)
+    names = list(design.definition.variants or design.begun or usual)
+    for index, name in enumerate(names):
+        if name not in STRATEGIES or name in names[:index]:
+            advice = (
+                "is given twice"
+                if name in STRATEGIES
+                else f"is unknown; {did_you_mean(name, STRATEGIES)}"
+            )
+            raise InputError(printable(f"--variants: {name} {advice}"))
+        changes = dict(zip(keys, STRATEGIES[name], strict=True))
+        if metered and name != "dmpc_local":
+            del changes[keys[1]]
+        design.add(name, name.replace("_", " + "), changes)
+    if len(names) < 2:
+        raise InputError("--variants: give two or more; `simulate --strategy` runs a single one")
+    design.pairs = [pair for pair in PAIRS if {*pair} <= {*names}]
+    for name in names[1:]:
+        if not any(name in pair for pair in design.pairs):
+            design.pairs.append((name, names[0]))
+    if external := list(public.spec.external):
         design.notes.append(f"External, so free to ignore the strategy: {listed(external)}.")
+
+
+def _usual_strategies(design: Design, public: PublicScenario) -> list[str]:
+    """All that can run, and that would not repeat another."""
+    spec, steps, reasons = public.spec, public.clock.steps, {}
+    names = list(ON_A_FEEDER if public.feeder else STRATEGIES)
+    if spec.tariff.settlement == "metered" and spec.coordination.balancing == "local":
+        names = [name for name in names if name != "dmpc_local"]
+    if len(spec.microgrids) == 1 and not public.feeder:
+        names.remove("alone")
+    if end_step(public, design.definition.steps) < steps:
+        reasons["hindsight"] = "it plans the whole run, and is no bound on a part of it"
+    if steps > MOST_HINDSIGHT_STEPS_UNASKED:
+        reasons["hindsight"] = f"a window of {steps:,} steps can take long to plan"
+    if spec.external:
+        reasons |= dict.fromkeys(["rules", "hindsight"], "an external agent may not know it")
+    for name in names:
+        if name in reasons and name not in design.begun:
+            design.notes.append(f"{name} is left out: {reasons[name]}. --variants can ask for it.")
+    return [name for name in names if name not in reasons]
 
 
 def _ablate(design: Design) -> None:
@@ -137,10 +200,11 @@ def _sweep(design: Design) -> None:
     if key == "clock.seed" and design.definition.seeds > 1:
         raise InputError("--seeds: cannot go with a sweep over clock.seed; leave one out")
     for index, value in enumerate(values):
-        label = _pi_label(value) if key == PI_KEY else value_text(value)
+        text = _short_method(value, values) if key == METHOD_KEY else value_text(value)
+        label = _pi_label(value) if key == PI_KEY else text
         if value in values[:index]:
             raise InputError(printable(f"--values: {label} is given twice; remove one"))
-        stem = re.sub(r"[^A-Za-z0-9_.-]+", "_", value_text(value))[:40].strip("_.")
+        stem = re.sub(r"[^A-Za-z0-9_.-]+", "_", text)[:40].strip("_.")
         name = f"{index + 1:0{len(str(len(values)))}}_{stem}".rstrip("_")
         design.add(name, label, {key: value})
     if key == PI_KEY and design.checked[0].public.spec.coordination.method != "paper":
@@ -151,6 +215,15 @@ def _sweep(design: Design) -> None:
 
 def value_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _short_method(method: Any, methods: Sequence[Any]) -> str:
+    """An own method goes by its class's name, or by as much more as tells it from the others."""
+    for shorten in (lambda text: text.rpartition(":")[2], lambda text: Path(text).name):
+        names = [shorten(value_text(each)) for each in methods]
+        if names.count(name := names[methods.index(method)]) == 1:
+            return str(name)
+    return value_text(method)
 
 
 def _pi_label(value: Any) -> str:

@@ -14,8 +14,9 @@ from gridaccord.report.figures import MOST_POINTS
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
 from gridaccord.studies.comparisons import INTERVAL, ending, pair_label
+from gridaccord.studies.feeder_figure import draw_feeder_comparison
 from gridaccord.studies.outcomes import Outcomes
-from gridaccord.studies.study import PI_KEY
+from gridaccord.studies.study import METHOD_KEY, PI_KEY
 
 MOST_NAMED = 16
 LONGEST_LABEL = 16
@@ -48,10 +49,12 @@ SWEEP_PANELS = [
     ("peak_kw", "Peak load", "Power (kW)"),
     ROUNDS,
 ]
+METHOD_PANELS = [*PI_PANELS, SWEEP_PANELS[0], ("social_cost", "Social cost", "Cost (currency)")]
+PANELS_BY_KEY = {PI_KEY: PI_PANELS, METHOD_KEY: METHOD_PANELS}
 
 
 def draw_sweep(outcomes: Outcomes) -> Figure:
-    panels = PI_PANELS if outcomes.study.definition.key == PI_KEY else SWEEP_PANELS
+    panels = PANELS_BY_KEY.get(outcomes.study.definition.key or "", SWEEP_PANELS)
     study, rows = outcomes.study, len(panels) // 2
     figure = style.new_figure(0.5 + 2.1 * rows)
     endings = np.array([ending(outcomes, variant) for variant in study.variants])
@@ -111,8 +114,8 @@ def _scale(axes: Axes, measure: str, values: Floats) -> None:
 
 
 # Each mark has a shape and each line a dash of its own, so that grey print tells them apart too.
-MARKERS = "osD^"
-DASHES = ("-", "--", ":", "-.")
+MARKERS = "osD^vPX"
+DASHES = ("-", "--", ":", "-.", (0, (5, 1)), (0, (1, 3)), (0, (3, 1, 1, 1, 1, 1)))
 
 Drawing = tuple[str, Figure, str]
 
@@ -127,11 +130,14 @@ def draw_figures(outcomes: Outcomes, runs: Mapping[str, RunResults]) -> Iterator
     if study.definition.kind == "sweep":
         yield "sweep", draw_sweep(outcomes), "The runs against the swept value."
         return
+    seed = f" Seed {study.seeds[0]}." * (len(study.seeds) > 1)
+    if any(results.gathered.feeder for results in runs.values()):
+        caption = "The feeder under each variant, as metered. Bills include contracts and refunds."
+        yield "feeder", draw_feeder_comparison(outcomes, runs), caption + seed
     bars = f" Bars are {INTERVAL}s." * (len(study.seeds) > 1)
     caption = "The change in each microgrid's settled cost. Below zero is a saving."
     yield "cost_changes", _cost_changes(outcomes), caption + bars
-    seed = f" Seed {study.seeds[0]}." * (len(study.seeds) > 1)
-    caption = "The utility's actual generation, its fast part, and the base price."
+    caption = "What the utility supplied, the part that was not planned, and the base price."
     yield "generation", _generation(runs), caption + seed
 
 
@@ -149,7 +155,9 @@ def _cost_changes(outcomes: Outcomes) -> Figure:
         if len(names) <= MOST_NAMED:
             handles.append(axes.bar(places, means, 0.62 / len(pairs), color=colour)[0])
         else:
-            handles += axes.plot(places, means, MARKERS[index % 4], color=colour, markersize=2.5)
+            handles += axes.plot(
+                places, means, MARKERS[index % len(MARKERS)], color=colour, markersize=2.5
+            )
         if margins.any():
             axes.vlines(places, means - margins, means + margins, style.BLACK, linewidth=0.8)
     axes.axhline(0, color=style.BLACK, linewidth=0.6)
@@ -158,7 +166,7 @@ def _cost_changes(outcomes: Outcomes) -> Figure:
     axes.set(xlabel="Microgrid", ylabel="Change in cost (currency)")
     style.plain_numbers(axes.yaxis)
     labels = [pair_label(outcomes, pair) for pair in pairs]
-    style.add_legend(figure, handles, labels, loc="outside upper right", ncols=2)
+    style.add_legend(figure, handles, labels, loc="outside upper right", ncols=2 + (len(pairs) > 4))
     return figure
 
 
@@ -170,16 +178,16 @@ def _generation(runs: Mapping[str, RunResults]) -> Figure:
     handles = []
     for index, results in enumerate(runs.values()):
         numbers = results.gathered.steps.numbers
-        look = {"color": style.PALETTE[index % 4], "linestyle": DASHES[index % 4], "linewidth": 0.9}
-        handles.append(bins.draw(total, numbers("utility_kw") + numbers("fast_kw"), **look))
-        bins.draw(fast, numbers("fast_kw"), **look)
+        look = {"color": style.PALETTE[index], "linestyle": DASHES[index], "linewidth": 0.9}
+        handles.append(bins.draw(total, results.gathered.metered_kw, **look))
+        bins.draw(fast, results.gathered.metered_kw - numbers("utility_kw"), **look)
         bins.draw(price, numbers("base_price"), **look)
-    total.set(title="Actual generation", ylabel="Power (kW)")
-    fast.set(title="Fast generation", ylabel="Power (kW)")
+    total.set(title="The utility's actual supply", ylabel="Power (kW)")
+    fast.set(title="Actual less planned", ylabel="Power (kW)")
     price.set(title="Base price", ylabel="Price (currency/kWh)")
     for axes in (total, fast, price):
         style.plain_numbers(axes.yaxis, 4)
     bins.label(price)
-    style.add_legend(figure, handles, list(runs))
+    style.add_legend(figure, handles, list(runs), loc="outside upper right", ncols=len(runs))
     figure.align_ylabels()
     return figure

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from statistics import fmean
 
@@ -17,6 +18,7 @@ from gridaccord.store.csv_text import format_lines
 from gridaccord.store.files import write_atomic
 from gridaccord.studies.designs import value_text
 from gridaccord.studies.study import CSV_FILES, PlannedRun, Study, read_study, unfinished_runs
+from gridaccord.wording import total_if_known
 
 CONFIDENCE = 0.95
 
@@ -45,6 +47,12 @@ def paired_difference(values: Sequence[float], baseline: Sequence[float]) -> Dif
     return Difference(mean, mean / size if size > 1e-9 else None, margin)
 
 
+def share_of_gap(cost: float, rules_cost: float, hindsight_cost: float) -> float | None:
+    """None where there is no gap to close."""
+    gap = rules_cost - hindsight_cost
+    return (rules_cost - cost) / gap if gap >= verdict.CENT else None
+
+
 @dataclass(frozen=True)
 class Outcomes:
     study: Study
@@ -52,7 +60,7 @@ class Outcomes:
     summaries: dict[str, list[Summary]]
     """By variant, a summary a seed."""
 
-    @property
+    @cached_property
     def microgrids(self) -> list[str]:
         firsts = (summaries[0] for summaries in self.summaries.values())
         return list(dict.fromkeys(name for summary in firsts for name in summary["microgrids"]))
@@ -80,6 +88,23 @@ class Outcomes:
     ) -> Difference | None:
         values, baseline = (self.values(variant, key, microgrid) for variant in pair)
         return None if values is None or baseline is None else paired_difference(values, baseline)
+
+    def gap_closed(self, variant: str) -> float | None:
+        """Its share of the way from the total cost under `rules` down to that under `hindsight`."""
+        if not self.study.has("rules", "hindsight"):
+            return None
+        costs = (self.mean(name, "total_cost") or 0.0 for name in (variant, "rules", "hindsight"))
+        return share_of_gap(*costs)
+
+    def losers(self) -> dict[str, float]:
+        """The microgrids that pay more under `dmpc` than under `alone`, the most first."""
+        if not self.study.has("dmpc", "alone"):
+            return {}
+        found = {name: self.difference(("dmpc", "alone"), "cost", name) for name in self.microgrids}
+        losses = {
+            name: each.mean for name, each in found.items() if each and each.mean >= verdict.CENT
+        }
+        return dict(sorted(losses.items(), key=lambda item: -item[1]))
 
     def problems(self, *, with_convergence: bool) -> list[str]:
         left_out: Summary = (
@@ -114,6 +139,10 @@ def read_outcomes(folder: Path) -> Outcomes:
                 "move this folder away, and repeat the study's command"
             )
         summaries[run.variant.name].append(results.summary | _further_figures(results))
+    if study.has("rules", "hindsight"):
+        for own in summaries.values():
+            for three in zip(own, summaries["rules"], summaries["hindsight"], strict=True):
+                three[0]["gap_closed"] = share_of_gap(*(each["total_cost"] for each in three))
     return Outcomes(study, folder, summaries)
 
 
@@ -126,6 +155,7 @@ def _further_figures(results: RunResults) -> Summary:
     known = summary["complete"] and summary["windows"]
     return {
         "regret_per_window": regret / summary["windows"] if known else None,
+        "energy_bills": total_if_known([summary["total_bill"], summary["contract_cost"]]),
         "round_limit_windows": int(stopped.sum()),
     }
 
@@ -145,11 +175,16 @@ RUN_CONVERGENCE = (
     "mean_regret_share",
 )
 RUN_COLUMNS = ("steps", "cost_basis", *RUN_COSTS, *RUN_ENERGIES, *RUN_CONVERGENCE)
+SITE_RESULTS = (
+    *("contract_cost", "congestion_rent", "ev_missed_kwh", "discomfort_kh"),
+    *("self_sufficiency", "self_consumption", "co2_kg"),
+)
+LIMIT_RESULTS = ("metered_breach_kwh", "overload_kvah", "worst_loading")
 MICROGRID_COSTS = ("cost", "scheduled_cost")
 MICROGRID_COLUMNS = (
     *("cost_basis", *MICROGRID_COSTS, "bill", "import_kwh", "export_kwh", "shortfall_kwh"),
     *("surplus_kwh", "charge_kwh", "discharge_kwh", "generator_kwh", "curtailed_kwh"),
-    *("spilled_kwh", "unserved_kwh", "worst_regret"),
+    *("spilled_kwh", "unserved_kwh", "worst_regret", *SITE_RESULTS),
 )
 
 Line = list[object]
@@ -171,10 +206,11 @@ def _identity(outcomes: Outcomes, run: PlannedRun) -> dict[str, object]:
 
 def _runs(outcomes: Outcomes) -> Iterator[Line]:
     runs = outcomes.study.runs()
-    yield [*_identity(outcomes, runs[0]), "folder", *RUN_COLUMNS]
+    columns = [*RUN_COLUMNS, *SITE_RESULTS, *LIMIT_RESULTS, "gap_closed"]
+    yield [*_identity(outcomes, runs[0]), "folder", *columns]
     for run in runs:
         summary = outcomes.summary(run)
-        yield [*_identity(outcomes, run).values(), run.folder, *map(summary.get, RUN_COLUMNS)]
+        yield [*_identity(outcomes, run).values(), run.folder, *map(summary.get, columns)]
 
 
 def _microgrids(outcomes: Outcomes) -> Iterator[Line]:
@@ -190,7 +226,8 @@ def _microgrids(outcomes: Outcomes) -> Iterator[Line]:
 
 def _differences(outcomes: Outcomes) -> Iterator[Line]:
     yield ["variant", "baseline", "microgrid", "measure", "seeds", "mean", "share", "low", "high"]
-    measures: list[tuple[str | None, str]] = [(None, key) for key in (*RUN_COSTS, *RUN_ENERGIES)]
+    totals = (*RUN_COSTS, *RUN_ENERGIES, *SITE_RESULTS, *LIMIT_RESULTS)
+    measures: list[tuple[str | None, str]] = [(None, key) for key in totals]
     measures += [(name, key) for name in outcomes.microgrids for key in MICROGRID_COSTS]
     seeds = len(outcomes.study.seeds)
     for pair in outcomes.study.pairs:

@@ -18,11 +18,12 @@ from gridaccord.report.page import (
 )
 from gridaccord.report.style import export_figure, figure_style
 from gridaccord.results.run import RunResults
+from gridaccord.results.verdict import NOT_SEEKING
 from gridaccord.studies import comparisons
 from gridaccord.studies.comparisons import INTERVAL, ending, pair_label, signed, signed_share
 from gridaccord.studies.designs import value_text
 from gridaccord.studies.figures import Drawing, draw_figures
-from gridaccord.studies.outcomes import Outcomes, read_outcomes, write_csv_files
+from gridaccord.studies.outcomes import Outcomes, write_csv_files
 from gridaccord.studies.study import PI_KEY, REPORT_FILE
 from gridaccord.wording import amount, counted, total_if_known
 
@@ -34,9 +35,27 @@ def cards(outcomes: Outcomes) -> list[Card]:
     elif study.definition.kind == "sweep":
         answer = _cheapest_and_dearest(outcomes)
     else:
-        first = study.variants[0].name
-        answer = [_change(outcomes, pair) for pair in study.pairs if first in pair]
+        lead = "dmpc" if study.has("dmpc") else study.variants[0].name
+        pairs = [pair for pair in study.pairs if lead in pair] or study.pairs
+        if study.has("dmpc", "rules"):
+            pairs = [pair for pair in pairs if pair[1] in ("rules", "alone", "dda")]
+        answer = [*_gap(outcomes), *_overload(outcomes), *(_change(outcomes, p) for p in pairs)]
     return [*answer, *_health(outcomes)]
+
+
+def _gap(outcomes: Outcomes) -> list[Card]:
+    share = outcomes.gap_closed("dmpc") if outcomes.study.has("dmpc") else None
+    note = "of the gap from rules to hindsight"
+    return [] if share is None else [Card("dmpc closes", f"{share:z.0%}", note)]
+
+
+def _overload(outcomes: Outcomes) -> list[Card]:
+    if not outcomes.study.has("dmpc", "alone"):
+        return []
+    ours, alone = (outcomes.mean(name, "overload_kvah") for name in ("dmpc", "alone"))
+    if ours is None or not alone:
+        return []
+    return [Card("Overload under dmpc", f"{amount(ours)} kVAh", f"against {amount(alone)} alone")]
 
 
 def _change(outcomes: Outcomes, pair: tuple[str, str]) -> Card:
@@ -75,7 +94,7 @@ def _cheapest_and_dearest(outcomes: Outcomes) -> list[Card]:
 
 def _health(outcomes: Outcomes) -> list[Card]:
     summaries = [outcomes.summary(run) for run in outcomes.study.runs()]
-    seeking = [summary for summary in summaries if summary["strategy"] != "none"]
+    seeking = [summary for summary in summaries if summary["strategy"] not in NOT_SEEKING]
     good = sum(not summary["no_equilibrium_steps"] for summary in seeking)
     agreed = Card(
         "Always in equilibrium",
@@ -97,22 +116,24 @@ TITLES = {"compare": "strategies compared", "ablate": "what the equipment is wor
 MICROGRID_TABLES = {
     "cost": "Settled cost",
     "bill": "Grid bill",
+    "contract_cost": "Contract",
+    "congestion_rent": "Congestion rent",
     "import_kwh": "Import, kWh",
     "export_kwh": "Export, kWh",
     "shortfall_kwh": "Shortfall, kWh",
     "discharge_kwh": "Battery discharge, kWh",
     "generator_kwh": "Generator, kWh",
     "curtailed_kwh": "Curtailed load, kWh",
+    "spilled_kwh": "Spilled PV and wind, kWh",
 }
 
 
-def write_study_report(folder: Path, figure_format: str | None = None) -> Path:
-    """Rebuild a finished study's tables and report from its runs."""
-    return write_results(read_outcomes(folder), figure_format)
+def write_results(outcomes: Outcomes, figure_format: str | None = None) -> tuple[Path, set[str]]:
+    """Return the report, and the characters that exported figures cannot show.
 
-
-def write_results(outcomes: Outcomes, figure_format: str | None = None) -> Path:
-    """The report comes last, since it marks the study as finished."""
+    The report comes last, since it marks the study as finished.
+    """
+    lacking: set[str] = set()
     study, folder = outcomes.study, outcomes.folder
     write_csv_files(outcomes)
     shown = [] if study.definition.kind == "sweep" else outcomes.first_runs()
@@ -124,7 +145,7 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> Path:
     def show(drawing: Drawing) -> Block:
         name, figure, caption = drawing
         if figure_format:
-            export_figure(figure, folder / "figures" / f"{name}.{figure_format}")
+            lacking.update(export_figure(figure, folder / "figures" / f"{name}.{figure_format}"))
         return picture(name, figure, caption)
 
     with figure_style():
@@ -134,9 +155,11 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> Path:
             for index, (label, drawing) in enumerate(_dispatch(runs).items())
         ]
     answer: list[Block] = [
-        comparisons.method(outcomes),
+        " ".join([*comparisons.findings(outcomes), comparisons.method(outcomes)]),
         *comparisons.tables(outcomes, outcomes.microgrids),
     ]
+    if any(results.gathered.feeder for results in runs.values()) and pictures:
+        answer.insert(0, pictures.pop(0))
     sections = [Section("Results", answer), Section("Figures", pictures)]
     if dispatch:
         sections.append(Section("Dispatch", dispatch))
@@ -151,7 +174,7 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> Path:
         outcomes.caveats(),
         [*sections, _runs(outcomes)],
     )
-    return write_page(folder / REPORT_FILE, page)
+    return write_page(folder / REPORT_FILE, page), lacking
 
 
 def _subtitle(outcomes: Outcomes) -> str:
@@ -180,6 +203,11 @@ def _by_microgrid(outcomes: Outcomes) -> list[Block]:
     return [
         Fold(title, [comparisons.by_microgrid(outcomes, "Microgrid", key, outcomes.microgrids)])
         for key, title in MICROGRID_TABLES.items()
+        if any(
+            entry[key]
+            for own in outcomes.summaries.values()
+            for entry in own[0]["microgrids"].values()
+        )
     ]
 
 

@@ -28,6 +28,7 @@ from gridaccord.studies.study import (
     refuse_other_work,
     save_study,
     unfinished_runs,
+    variants_begun,
 )
 from gridaccord.studies.terminal import StudyProgress, print_outcomes
 from gridaccord.view.output import Mode, PlainLog
@@ -38,8 +39,8 @@ def run_study(
     definition: Definition, path: Path, *, out: Path | None, view: Mode, cluster: str | None = None
 ) -> Path:
     """Return the study's folder. Calling this again goes on from the last finished step."""
-    study, warnings = design_study(definition, path)
-    folder = out or choose_folder(study)
+    folder = out or choose_folder(definition, path)
+    study, warnings = design_study(definition, path, variants_begun(definition, folder))
     refuse_other_work(study, path, folder)
     with ExitStack() as stack:
         # Closed last: its threads end only once the client has gone.
@@ -55,7 +56,7 @@ def run_study(
         if view != "quiet":
             for warning in warnings:
                 PlainLog(sys.stderr).write(f"warning: {warning}")
-            PlainLog(sys.stdout).write(_warm_start(definition, folder, len(runs), len(pending)))
+            PlainLog(sys.stdout).write(_opening(definition, folder, len(runs), len(pending)))
         steps = {run.folder: finished_steps(run, folder) for run in runs}
         with _telling_how_to_go_on(folder), StudyProgress(study, steps, view) as progress:
             if client is None:
@@ -73,7 +74,7 @@ def run_study(
     return folder
 
 
-def _warm_start(definition: Definition, folder: Path, runs: int, pending: int) -> str:
+def _opening(definition: Definition, folder: Path, runs: int, pending: int) -> str:
     done = f", {runs - pending:,} finished before" if pending < runs else ""
     return f"{definition.kind} {definition.scenario}: {counted(runs, 'run')}{done}, in {folder}"
 

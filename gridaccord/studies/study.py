@@ -23,6 +23,7 @@ from gridaccord.wording import printable
 
 STUDY_FILE = "study.json"
 PI_KEY = "coordination.pi"
+METHOD_KEY = "coordination.method"
 
 Kind = Literal["compare", "ablate", "sweep"]
 
@@ -41,6 +42,8 @@ class Definition(Record):
     seeds: int = 1
     key: str | None = None
     values: list[Any] = []
+    variants: list[str] = []
+    """Those that `compare` was asked for; empty for its default."""
 
 
 class Variant(Record):
@@ -85,6 +88,10 @@ class Study(Record):
     def variant(self, name: str) -> Variant:
         return next(variant for variant in self.variants if variant.name == name)
 
+    def has(self, *names: str) -> bool:
+        """Whether it compares all these strategies."""
+        return self.definition.kind == "compare" and {*names} <= {v.name for v in self.variants}
+
     def runs(self) -> list[PlannedRun]:
         return [self._run(variant, seed) for seed in self.seeds for variant in self.variants]
 
@@ -117,7 +124,7 @@ CSV_FILES = ("runs.csv", "microgrids.csv", "differences.csv")
 NEW_STUDY = "start a new study with another --out"
 
 
-def choose_folder(study: Study) -> Path:
+def choose_folder(definition: Definition, path: Path) -> Path:
     """The newest unfinished study of this definition under runs/, or else a new folder there."""
     files = RUNS.glob(f"*/{STUDY_FILE}")
     for file in sorted(files, key=lambda path: path.stat().st_mtime_ns, reverse=True):
@@ -125,18 +132,36 @@ def choose_folder(study: Study) -> Path:
         with suppress(InputError):
             if not file.with_name(REPORT_FILE).exists():
                 stored = read_study(file.parent)
-                changes = list(_changes(stored.definition, study.definition))
-                if stored.source == study.source and not changes:
+                changes = list(_changes(stored.definition, definition))
+                if stored.source == source_of(path) and not changes:
                     return file.parent
-    stem = re.sub(r"[^A-Za-z0-9_]+", "-", study.definition.scenario).strip("-_")[:60]
+    stem = re.sub(r"[^A-Za-z0-9_]+", "-", definition.scenario).strip("-_")[:60]
     moment = f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-    return RUNS / "-".join(filter(None, [study.definition.kind, stem, moment]))
+    return RUNS / "-".join(filter(None, [definition.kind, stem, moment]))
+
+
+def source_of(path: Path) -> str:
+    return printable(str(path.resolve()))
+
+
+def variants_begun(definition: Definition, folder: Path) -> list[str]:
+    """A study keeps the variants that it began with, though another release has other defaults."""
+    if not (folder / STUDY_FILE).exists():
+        return []
+    stored = read_study(folder)
+    same = not list(_changes(stored.definition, definition))
+    return [variant.name for variant in stored.variants if same]
 
 
 def refuse_other_work(study: Study, path: Path, folder: Path) -> None:
     """Whatever the folder holds must come from this definition and these inputs."""
     if not (folder / STUDY_FILE).exists():
-        ours = {*RUN_PARTS, *CSV_FILES, *(run.folder.partition("/")[0] for run in study.runs())}
+        ours = {
+            *RUN_PARTS,
+            INFO_FILE,
+            *CSV_FILES,
+            *(run.folder.partition("/")[0] for run in study.runs()),
+        }
         if taken := sorted(name for name in ours if (folder / name).exists()):
             raise InputError(f"{folder}: already holds {taken[0]}, but no study; {NEW_STUDY}")
         return
@@ -179,6 +204,7 @@ def _flat(definition: Definition) -> dict[str, Any]:
     return {
         "the scenario": definition.scenario,
         **{f"--{name}": value for name, value in options.items()},
+        **({"--variants": definition.variants} if definition.variants else {}),
         **definition.overrides,
     }
 

@@ -1,8 +1,9 @@
 """A study in the terminal: its progress, and the tables that close it."""
 
+import math
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Self
+from typing import Self, TypeVar
 
 from rich import box
 from rich.console import RenderableType
@@ -11,7 +12,7 @@ from rich.table import Table as TerminalTable
 from rich.text import Text
 
 from gridaccord.report.page import Table
-from gridaccord.studies.comparisons import method, problems, tables
+from gridaccord.studies.comparisons import findings, method, problems, tables
 from gridaccord.studies.outcomes import Outcomes
 from gridaccord.studies.study import CSV_FILES, REPORT_FILE, PlannedRun, Study
 from gridaccord.view.output import (
@@ -25,6 +26,7 @@ from gridaccord.view.output import (
 )
 
 LONGEST_LABEL = 28
+Cell = TypeVar("Cell")
 
 
 class StudyProgress:
@@ -86,7 +88,8 @@ class StudyProgress:
 MOST_MICROGRIDS = 12
 MOST_PROBLEMS = 6
 WIDTH = 80
-GAP = 3
+GAP = 2
+LONGEST_NAME = 18
 
 
 def print_outcomes(outcomes: Outcomes) -> None:
@@ -95,11 +98,13 @@ def print_outcomes(outcomes: Outcomes) -> None:
     if key := outcomes.study.definition.key:
         parts.append(Text(showable(f"Sweep of {key}", encoding), "bold"))
     for table in tables(outcomes, microgrids[:MOST_MICROGRIDS]):
-        parts += [_drawn(table, encoding), ""]
+        for part in _side_by_side(table):
+            parts += [_drawn(part, encoding), ""]
     notes = outcomes.caveats()
     if not key and len(microgrids) > MOST_MICROGRIDS:
         notes.append(f"Totals cover all {len(microgrids)} microgrids, and the report lists each.")
-    lines = [(method(outcomes), ""), *((f"Note: {note}", "yellow") for note in notes)]
+    lines = [(text, "") for text in (*findings(outcomes), method(outcomes))]
+    lines += [*((f"Note: {note}", "yellow") for note in notes)]
     if found := problems(outcomes, MOST_PROBLEMS):
         lines += [("NEEDS ATTENTION", "bold red"), *((f"- {text}", "red") for text in found)]
     parts += [Text(showable(text, encoding), style) for text, style in lines]
@@ -116,6 +121,34 @@ def print_outcomes(outcomes: Outcomes) -> None:
     )
 
 
+def _side_by_side(table: Table) -> list[Table]:
+    """A table too wide for the terminal, as several that each repeat its leading columns."""
+    lead, rows = table.text_columns, [*table.rows, *filter(None, [table.foot])]
+    least = _least_widths(table.head, [list(map(str, row)) for row in rows])
+    room = WIDTH - sum(min(width, LONGEST_NAME) + GAP for width in least[:lead]) + GAP
+    parts = min(len(least) - lead, math.ceil(sum(width + GAP for width in least[lead:]) / room))
+    each = math.ceil((len(least) - lead) / parts)
+
+    def cut(row: Sequence[Cell], first: int) -> list[Cell]:
+        return [*row[:lead], *row[first : first + each]]
+
+    return [
+        Table(
+            cut(table.head, first),
+            [cut(row, first) for row in table.rows],
+            table.foot and cut(table.foot, first),
+            lead,
+        )
+        for first in range(lead, len(least), each)
+    ]
+
+
+def _least_widths(head: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
+    return [
+        max(map(len, [*title.split(), *cells])) for title, *cells in zip(head, *rows, strict=True)
+    ]
+
+
 def _drawn(table: Table, encoding: str) -> TerminalTable:
     def cells(row: Sequence[object]) -> list[str]:
         return [showable(str(cell), encoding) for cell in row]
@@ -123,7 +156,11 @@ def _drawn(table: Table, encoding: str) -> TerminalTable:
     head, rows = cells(table.head), [cells(row) for row in table.rows]
     foot = cells(table.foot or [""] * len(head))
     drawn = TerminalTable(
-        box=box.HORIZONTALS, show_footer=bool(table.foot), show_edge=False, pad_edge=False
+        box=box.HORIZONTALS,
+        show_footer=bool(table.foot),
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, 0, 0, GAP - 1),
     )
     widths = _widths(head, [*rows, foot])
     for index, (title, total) in enumerate(zip(head, foot, strict=True)):
@@ -138,9 +175,7 @@ def _drawn(table: Table, encoding: str) -> TerminalTable:
 
 def _widths(head: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
     """Headings wrap, as little as fits. Fixed widths then make a name fold before a number does."""
-    least = [
-        max(map(len, [*title.split(), *cells])) for title, *cells in zip(head, *rows, strict=True)
-    ]
+    least = _least_widths(head, rows)
     for cap in range(WIDTH, 0, -1):
         widths = [max(n, min(len(title), cap)) for n, title in zip(least, head, strict=True)]
         if sum(widths) + GAP * (len(head) - 1) <= WIDTH:

@@ -18,6 +18,8 @@ TROUBLES = {
     "unserved_kw": "UNSERVED {} kW",
     "reserve_miss_kw": "RESERVE MISSED by {} kW",
     "battery_deficit_kwh": "BATTERY SHORT by {} kWh",
+    "ev_missed_kwh": "A CAR MISSED {} kWh",
+    "discomfort_kh": "OUT OF THE TEMPERATURE BAND by {} kelvin-hours",
     "absent": "ABSENT: booked from the last plan",
 }
 HEAD = f"{'Step':>4} {'Time':<11}" + "".join(f"{heading:>9}" for heading in HEADINGS)
@@ -52,7 +54,9 @@ def _step_figures(row: Mapping[str, Any]) -> list[str]:
 
 
 def _troubles(row: Mapping[str, Any]) -> list[str]:
-    return [text.format(amount(row[key])) for key, text in TROUBLES.items() if row[key] > 1e-6]
+    return [
+        text.format(amount(row[key])) for key, text in TROUBLES.items() if row.get(key, 0) > 1e-6
+    ]
 
 
 class PlainAgentView(AgentObserver):

@@ -12,12 +12,13 @@ from rich.text import Text
 
 from gridaccord.results import verdict
 from gridaccord.view.output import PlainLog, discard_output, encoding_of, literal_console, showable
-from gridaccord.wording import amount, amounts_with_total, total_if_known
+from gridaccord.wording import amounts_with_total, total_if_known
 
 MOST_ROWS = 20
 COLUMNS = {
     "cost": "Cost",
     "bill": "Grid bill",
+    "contract_cost": "Contract",
     "import_kwh": "Import kWh",
     "export_kwh": "Export kWh",
     "unserved_kwh": "Unserved kWh",
@@ -34,12 +35,9 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     parts: list[RenderableType] = []
     if summary["steps"]:
         parts += [_table(summary, encoding), ""]
-        utility = (
-            f"Utility: cost {amount(summary['utility_cost'])}, fast generation "
-            f"{amount(summary['fast_kwh'])} kWh, peak load {amount(summary['peak_kw'])} kW."
-        )
-        lines.insert(0, (utility, ""))
-    lines += [(f"Note: {note}", "yellow") for note in verdict.caveats(summary)]
+        lines[:0] = [(finding, "") for finding in verdict.findings(summary)]
+    notes = [*verdict.caveats(summary), *verdict.costly_defaults(summary)]
+    lines += [(f"Note: {note}", "yellow") for note in notes]
     if problems := verdict.problems(summary):
         lines.append(("NEEDS ATTENTION", "bold red"))
         lines += [(f"- {problem}", "red") for problem in problems]
@@ -52,12 +50,16 @@ def _table(summary: Mapping[str, Any], encoding: str) -> Table:
     """A large fleet shows its dearest members, and the others in one row."""
     entries, basis = summary["microgrids"], summary["cost_basis"]
     keys = METERED if basis == "bills" else list(COLUMNS)
+    if basis != "bills":
+        has = {key: any(entry[key] for entry in entries.values()) for key in keys}
+        if not has["contract_cost"] or not has["bill"]:
+            keys.remove("bill" if has["contract_cost"] else "contract_cost")
     names = list(entries)
     groups = {name: [name] for name in names}
     if len(names) > MOST_ROWS:
         names.sort(key=lambda name: -entries[name][keys[0]])
         dearest, others = names[: MOST_ROWS // 2], names[MOST_ROWS // 2 :]
-        groups = {name: [name] for name in dearest} | {f"{len(others)} others": others}
+        groups = {name: [name] for name in dearest} | {f"{len(others):,} others": others}
     partial = set(summary["missing_microgrids"] if basis == "mixed" else ())
     labels = [
         showable(label, encoding) + ("" if partial.isdisjoint(group) else "*")
@@ -71,6 +73,8 @@ def _table(summary: Mapping[str, Any], encoding: str) -> Table:
     ]
     *rows, total = zip(labels, *columns, strict=True)
     table = Table(box=box.HORIZONTALS, show_footer=True, show_edge=False, pad_edge=False)
+    if len(keys) == len(COLUMNS):
+        table.padding = (0, 0, 0, 1)
     table.add_column("Microgrid", total[0], overflow="fold")
     for key, footer in zip(keys, total[1:], strict=True):
         table.add_column(COLUMNS[key], footer, justify="right", overflow="fold")

@@ -12,6 +12,8 @@ from gridaccord.view.output import LiveScreen, Mode, PlainLog, can_draw, encodin
 from gridaccord.view.status import RunStatus, step_troubles
 from gridaccord.wording import amount, listed, significant
 
+MOST_NAMED = 12
+
 
 class PlainView(OperatorObserver):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
@@ -30,7 +32,7 @@ class PlainView(OperatorObserver):
             return
         text = f"{len(joined)} of {len(joined) + len(missing)} joined"
         if arrivals := [name for name in joined if name not in self._joined]:
-            text += f": {', '.join(arrivals)}"
+            text += f": {listed(arrivals, MOST_NAMED)}"
         self._joined, self._missing = set(joined), set(missing)
         self._log.write(f"{text}; waiting for {listed(list(missing))}" if missing else text)
 
@@ -46,6 +48,7 @@ class PlainView(OperatorObserver):
         self._log.write(
             f"step {record.step:<4} round {record.round:<3} {record.kind:<7} "
             f"cost {amount(record.utility_cost):<10} change {change:<9} xi {tests}"
+            + (f"  binding: {record.binding_limit}" if record.binding_limit else "")
         )
         self._seconds += time.perf_counter() - began
 
@@ -58,6 +61,8 @@ class PlainView(OperatorObserver):
             f"price {significant(float(row['base_price']))}  "
             f"load {significant(float(row['utility_kw']))} kW"
         )
+        if rent := float(row.get("congestion_rent", 0)):
+            text += f"  rent {amount(rent)}"
         self._log.write("  ".join([text, *step_troubles(row)]))
         self._seconds += time.perf_counter() - began
 

@@ -21,6 +21,8 @@ def step_troubles(row: Row) -> list[str]:
         troubles.append("NO EQUILIBRIUM")
     if row["breach_kw"]:
         troubles.append(f"UTILITY LIMIT BREACHED by {amount(abs(float(row['breach_kw'])))} kW")
+    elif excess_kw := row.get("metered_breach_kw"):
+        troubles.append(f"METER PAST THE LIMIT by {amount(abs(float(excess_kw)))} kW")
     if row["absent"]:
         troubles.append(f"ABSENT: {row['absent']}")
     return troubles
@@ -43,6 +45,8 @@ class RunStatus:
         self.unconverged_steps = 0
         self.no_equilibrium_steps = 0
         self.breach_steps = 0
+        self.metered_breach_steps = 0
+        self.congestion_rent = 0.0
         self.absent: Sequence[str] = ()
         self.billed = dict.fromkeys(self.names, 0.0)
         self.exchange_kw = dict.fromkeys(self.names, 0.0)
@@ -61,10 +65,12 @@ class RunStatus:
         self.unconverged_steps += not record.row["converged"]
         self.no_equilibrium_steps += not record.row["equilibrium"]
         self.breach_steps += bool(record.row["breach_kw"])
+        self.metered_breach_steps += bool(record.row.get("metered_breach_kw"))
+        self.congestion_rent += float(record.row.get("congestion_rent", 0))
         self.absent = str(record.row["absent"]).split()
         for bill in record.bills:
             name = str(bill["microgrid"])
-            self.billed[name] += float(bill["bill"])
+            self.billed[name] += float(bill["bill"]) - float(bill.get("refund", 0))
             self.exchange_kw[name] = float(bill["import_kw"]) - float(bill["export_kw"])
         self.next_step = int(record.row["step"]) + 1
 

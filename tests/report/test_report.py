@@ -14,7 +14,7 @@ from gridaccord.cli.main import main
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
 from gridaccord.launch.in_process import run_in_process
-from gridaccord.report import build
+from gridaccord.report import members
 from gridaccord.report.build import write_report
 from gridaccord.report.dispatch import SINKS, SUPPLY, fleet_dispatch, read_dispatches
 from gridaccord.report.figures import draw_figure, figure_names
@@ -87,7 +87,7 @@ def test_figures_plot_the_files_with_units_and_local_time(hostile_run):
 def test_exported_svg_keeps_names_as_text_whatever_the_users_settings(hostile_run, tmp_path):
     with matplotlib.rc_context({"text.usetex": True, "svg.fonttype": "path"}):
         figure = draw_figure(RunResults.open(hostile_run), "dispatch_homes")
-        path = export_figure(figure, tmp_path / "homes.svg")
+        export_figure(figure, path := tmp_path / "homes.svg")
         assert matplotlib.rcParams["text.usetex"]
     assert set(HOSTILE) <= set(ElementTree.parse(path).getroot().itertext())
 
@@ -150,12 +150,12 @@ def test_the_operators_folder_alone_claims_nothing_private(tmp_path):
 
 
 def test_a_fleet_past_the_limit_draws_its_troubled_members_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(build, "MOST_OPEN", 2)
-    monkeypatch.setattr(build, "MOST_DRAWN", 2)
+    monkeypatch.setattr(members, "MOST_OPEN", 2)
+    monkeypatch.setattr(members, "MOST_DRAWN", 2)
     changes = {("c", 0): {"unserved_kw": 1}, ("b", 0): {"cost": 9}}
     drop_lines(write_run(tmp_path, "abc", changes=changes) / "agents/c/steps.csv", 2)
     page = write_report([tmp_path]).read_text(encoding="utf-8")
-    assert re.findall('aria-label="The dispatch of (.)"', page) == ["b", "c"]
+    assert re.findall('aria-label="The dispatch of (.)"', page) == ["c", "b"]
     assert "Cost known here" in page
 
 

@@ -37,6 +37,7 @@ def in_a_terminal(command):
 def test_compare_survives_ctrl_c_and_shows_its_progress(scenario, tmp_path):
     out = tmp_path / "compare"
     command = [sys.executable, "-m", "gridaccord", "compare", scenario, "--out", out]
+    command += ["--variants", "dmpc", "dda", "dmpc_local"]
     with subprocess.Popen(
         command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True
     ) as process:
@@ -50,7 +51,7 @@ def test_compare_survives_ctrl_c_and_shows_its_progress(scenario, tmp_path):
 
     status, shown = in_a_terminal(command)
     assert status == 0
-    assert re.search(r"3/4 runs +dmpc \+ local +━.* \d+%", shown)
+    assert re.search(r"2/3 runs +dmpc \+ local +━.* \d+%", shown)
     assert (out / "dmpc/summary.json").stat().st_mtime_ns == written
     page = (out / "report.html").read_text()
     for row in read_rows(out / "runs.csv"):

@@ -24,8 +24,9 @@ def fits_80_columns(text):
     return all(len(line) <= 80 for line in text.splitlines() if not line.startswith(paths))
 
 
-def test_seeds_give_the_intervals_of_a_paired_t_test(command, scenario, tmp_path):
-    assert command("compare", scenario, "--seeds", 3, "--seed", 5, "--out", "c") == 0
+def test_seeds_give_the_intervals_of_a_paired_t_test(command, scenario, tmp_path, no_figures):
+    variants = ["--variants", "dmpc,dda", "none", "dmpc_local"]
+    assert command("compare", scenario, "--seeds", 3, "--seed", 5, *variants, "--out", "c") == 0
     runs = {
         name: [summary(tmp_path / "c" / f"seed-{seed}" / name) for seed in (5, 6, 7)]
         for name in ("dmpc", "dda", "none", "dmpc_local")
@@ -69,10 +70,7 @@ def test_seeds_that_change_nothing_are_not_passed_off_as_samples(command, scenar
     assert "The seed changes nothing" in command.out
     assert "95%" not in command.out
     assert [row["folder"] for row in read_rows("c/runs.csv")] == [
-        "dmpc",
-        "dda",
-        "none",
-        "dmpc_local",
+        *("dmpc", "dda", "none", "dmpc_local", "rules", "alone", "hindsight")
     ]
     assert {row["low"] for row in read_rows("c/differences.csv")} == {""}
 

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
-from gridaccord.agents.planning.realtime import TOTALS
+from gridaccord.agents.planning.accounting import TOTALS
 from gridaccord.operator.coordination.rounds import RoundRecord, StepRecord
 from gridaccord.protocol.messages import Offer, Plan, Prices
 from gridaccord.scenario.locate import locate_scenario
 from gridaccord.scenario.read import read_public
-from gridaccord.view import dashboard
+from gridaccord.view import fleet_rows
 from gridaccord.view.agent_view import make_agent_view
 from gridaccord.view.dashboard import draw_frame
 from gridaccord.view.operator_view import make_view
@@ -103,7 +103,7 @@ def test_a_hundred_microgrids_each_get_their_row(width, height, pages):
     names = [f"mg{number}" for number in range(100)]
     status, seen = watching(names), set()
     for page in range(pages):
-        status.elapsed_seconds = lambda page=page: page * dashboard.PAGE_SECONDS
+        status.elapsed_seconds = lambda page=page: page * fleet_rows.PAGE_SECONDS
         text = "\n".join(frame(status, width, height))
         seen |= set(re.findall(r"(mg\d+) +-12.0 +3.1", text))
         assert "99 of 100 settled" in text

@@ -1,0 +1,43 @@
+"""Fonts for names that DejaVu Sans cannot write, such as Chinese ones."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, fontManager, get_font
+from matplotlib.text import Text
+
+OUR_FONT = "DejaVu Sans"
+
+
+def add_fallback_fonts(figure: Figure) -> set[str]:
+    """Give each text the installed fonts that it needs. Return the characters that none has."""
+    lacking: set[str] = set()
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():
+            fonts = {letter: _font_with(letter) for letter in text.get_text() if letter != "\n"}
+            text.set_fontfamily(list(dict.fromkeys([OUR_FONT, *filter(None, fonts.values())])))
+            lacking |= {letter for letter, font in fonts.items() if font is None}
+    return lacking
+
+
+@cache
+def _font_with(letter: str) -> str | None:
+    if get_font(findfont(OUR_FONT)).get_char_index(ord(letter)):
+        return OUR_FONT
+    for entry in sorted(fontManager.ttflist, key=lambda entry: (entry.name, entry.fname)):
+        # Last Resort has a box for every character, and TeX's fonts use codes of their own.
+        if entry.style == "normal" and not entry.name.startswith(("Last Resort", "cm", "STIX")):
+            with suppress(OSError, RuntimeError):
+                if get_font(entry.fname).get_char_index(ord(letter)):
+                    return entry.name
+    return None
+
+
+@contextmanager
+def no_glyph_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield

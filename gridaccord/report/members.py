@@ -1,0 +1,126 @@
+"""The report's section on each microgrid: its dispatch and its devices."""
+
+from matplotlib.figure import Figure
+
+from gridaccord.report.dispatch import DispatchCanvas, labels_of, read_dispatches
+from gridaccord.report.figures import DEVICES, DISPATCH, draw_known_figure, figure_names
+from gridaccord.report.overview import EVENTS, anchor_of
+from gridaccord.report.page import Block, Fold, Picture, Section, Table, picture
+from gridaccord.report.style import figure_style, inline_svg
+from gridaccord.report.time_axis import Bins
+from gridaccord.results.run import RunResults
+from gridaccord.wording import amount, counted
+
+# Up to this many microgrids stand open, each with a figure made to measure.
+MOST_OPEN = 8
+# These bound a large fleet's page, in the time to write it and in size.
+MOST_DRAWN = 100
+MOST_DEVICE_FIGURES = 16
+FOLDED_POINTS = 168
+SIZES = {"capacity_kwh": "kWh", "max_kw": "kW", "rated_kw": "kW", "max_charge_kw": "kW"}
+# Each repeats a column of the device's own, for the balance of the row.
+COUNTED_TWICE = dict.fromkeys(("ev", "heat_pump", "appliance"), ("task_kw", "discharge_kw"))
+READING = (
+    "Sources stack above the axis, and what is stored, exported or lost lies below it, so the "
+    "two differ by the load."
+)
+SCHEDULED = (
+    " Shortfall is the forecast miss bought from fast generators; surplus is the miss that was "
+    "abandoned."
+)
+
+
+def members_section(results: RunResults, span: range) -> Section:
+    names = results.microgrids
+    few = len(names) <= MOST_OPEN
+    known = set(figure_names(results, span))
+    blocks: list[Block] = [READING + SCHEDULED * (results.summary["settlement"] == "scheduled")]
+    if not few:
+        if "fleet" in known:
+            caption = "The dispatch of all microgrids, added up."
+            blocks.append(picture("fleet", draw_known_figure(results, "fleet", span), caption))
+        blocks.append("Click a microgrid to see its own dispatch and devices.")
+    troubles = _troubles(results)
+    entries = results.summary["microgrids"]
+    ranked = sorted(names, key=lambda name: (not troubles[name], -entries[name]["cost"]))
+    drawn = ranked[:MOST_DRAWN]
+    with_devices = [name for name in ranked if DEVICES + name in known][:MOST_DEVICE_FIGURES]
+    pictures: dict[str, Block] = (
+        {name: _picture(name, draw_known_figure(results, DISPATCH + name, span)) for name in names}
+        if few
+        else _on_shared_canvases(results, drawn, span)
+    )
+    if len(names) > MOST_DRAWN:
+        blocks.append(
+            f"This page draws {MOST_DRAWN} microgrids: those that need attention, then the "
+            "dearest. The others follow them. gridaccord report --figures svg draws them all."
+        )
+    elsewhere = "gridaccord report --figures svg draws this one."
+    for name in names if len(names) <= MOST_DRAWN else ranked:
+        label = (
+            "cost" if entries[name]["cost_basis"] == "settled" else "records missing; known cost"
+        )
+        note = " · ".join([f"{label} {amount(entries[name]['cost'])}", *troubles[name]])
+        parts = [pictures.get(name, elsewhere)]
+        if name in with_devices:
+            figure = draw_known_figure(results, DEVICES + name, span)
+            label = f"The cars and heat pumps of {name}"
+            parts.append(Picture(inline_svg(figure, DEVICES + name, label), ""))
+        elif DEVICES + name in known and name in pictures:
+            parts.append("gridaccord report --figures svg draws its cars and heat pumps.")
+        parts += _devices(results, name)
+        blocks.append(Fold(name, parts, anchor_of(results, name), note, open=few))
+    return Section("Dispatch and stored energy", blocks)
+
+
+def _troubles(results: RunResults) -> dict[str, list[str]]:
+    troubles: dict[str, list[str]] = {name: [] for name in results.microgrids}
+    for key, label in EVENTS.items():
+        for name in {spell.get("microgrid") for spell in results.summary[key]} - {None}:
+            troubles[name].append(f"✗ {label.lower()}")
+    return troubles
+
+
+def _picture(name: str, figure: Figure, backdrop: str = "") -> Picture:
+    return Picture(inline_svg(figure, DISPATCH + name, f"The dispatch of {name}", backdrop), "")
+
+
+def _on_shared_canvases(results: RunResults, names: list[str], span: range) -> dict[str, Block]:
+    dispatches = read_dispatches(results.gathered, names)
+    bins = Bins.fitting(results.clock, span, FOLDED_POINTS)
+    pictures: dict[str, Block] = {}
+    with figure_style():
+        for stores in {bool(dispatch.stored_kwh) for dispatch in dispatches.values()}:
+            alike = {
+                name: one for name, one in dispatches.items() if bool(one.stored_kwh) == stores
+            }
+            canvas = DispatchCanvas(bins, labels_of(alike.values()), with_storage=stores)
+            backdrop = canvas.lift_backdrop()
+            for name, dispatch in alike.items():
+                pictures[name] = _picture(name, canvas.draw(dispatch), backdrop)
+    return pictures
+
+
+def _devices(results: RunResults, name: str) -> list[Block]:
+    agent = results.gathered.agents.get(name)
+    if agent is None:
+        return []
+    rows = []
+    for device in agent.info.devices:
+        energies = [
+            f"{quantity.removesuffix('_kw').replace('_', ' ')} "
+            f"{amount(results.clock.step_hours * agent.steps.numbers(column).sum())}"
+            for column in agent.steps.columns
+            for owner, _, quantity in [column.rpartition(".")]
+            if owner == device.name and quantity.endswith("_kw")
+            if quantity not in COUNTED_TWICE.get(device.table, ())
+        ]
+        sizes = [
+            f"{size:,.10g} {unit}" for key, unit in SIZES.items() if (size := device.number(key))
+        ]
+        if energies:
+            rows.append([device.name, device.table, "".join(sizes[:1]), ", ".join(energies)])
+    if not rows:
+        return []
+    head = ["Device", "Kind", "Size", f"Energy over {counted(len(agent.steps), 'step')} (kWh)"]
+    return [Fold(counted(len(rows), "device"), [Table(head, rows, text_columns=4)])]
