@@ -1,7 +1,6 @@
 """How a value is written in a CSV cell, and how text is read back."""
 
-import csv
-import io
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,6 +8,8 @@ import numpy as np
 # A spreadsheet would run a cell that starts with one of these. The apostrophe is among them so
 # that escaping can be undone.
 FORMULA_STARTS = ("=", "+", "-", "@", "'", "\t", "\r")
+_FLOATS, _WHOLE = (float, np.floating), (int, np.integer, np.bool_)
+_needs_quotes = re.compile(r'[,"\r\n]').search
 
 
 def escape_text(text: str) -> str:
@@ -21,10 +22,12 @@ def unescape_text(cell: str) -> str:
 
 def format_cell(value: object) -> str:
     """Booleans as 1 or 0, floats to twelve digits, None as an empty cell, the rest as text."""
-    if isinstance(value, float | np.floating):
+    if isinstance(value, str):
+        return escape_text(value)
+    if isinstance(value, _FLOATS):
         # Adding zero turns -0.0 into 0.0.
         return f"{value + 0.0:.12g}"
-    if isinstance(value, int | np.integer | np.bool_):
+    if isinstance(value, _WHOLE):
         return str(int(value))
     return "" if value is None else escape_text(str(value))
 
@@ -35,7 +38,11 @@ def format_lines(lines: Iterable[Iterable[object]]) -> str:
 
 
 def _format_line(values: Iterable[object]) -> str:
-    text = io.StringIO()
-    # The writer quotes only the line breaks in its terminator, so it is given both.
-    csv.writer(text, lineterminator="\r\n").writerow(map(format_cell, values))
-    return text.getvalue()[:-2] + "\n"
+    # Most cells are floats, and a call for each would double the time.
+    cells = [f"{v + 0.0:.12g}" if type(v) is float else _quoted_cell(v) for v in values]
+    return (",".join(cells) or '""') + "\n"
+
+
+def _quoted_cell(value: object) -> str:
+    cell = format_cell(value)
+    return '"{}"'.format(cell.replace('"', '""')) if _needs_quotes(cell) else cell

@@ -12,6 +12,7 @@ from gridaccord.errors import InputError, RunError
 LOCK_FILE = ".lock"
 # The processes of a killed run take a moment to leave.
 LOCK_PATIENCE_SECONDS = 3.0
+_DRAFTS = ("part", "old")
 
 
 def write_atomic(
@@ -40,7 +41,75 @@ def write_atomic(
             sync(path.parent)
 
 
-def sync(path: Path) -> None:
+class RewrittenFile:
+    """A file that one process replaces at every step, as atomically as `write_atomic` does.
+
+    The replaced file is kept as the next draft. On ext4 a new one would be flushed at each
+    rename, which takes a millisecond.
+    """
+
+    def __init__(self, path: Path, durable: bool = False) -> None:
+        self._path, self._durable, self._folder = str(path), durable, path.parent
+        self._draft, self._old = (str(path.with_name(f".{path.name}.{end}")) for end in _DRAFTS)
+        self._drafts_are_own = False
+        """Those that a kill or an interrupt left may be links to the file itself."""
+
+    def write(self, data: bytes) -> None:
+        try:
+            if not self._drafts_are_own:
+                self.remove_drafts()
+            descriptor = os.open(self._draft, os.O_WRONLY | os.O_CREAT, 0o666)
+            try:
+                _write_all(descriptor, data)
+                os.ftruncate(descriptor, len(data))
+            finally:
+                os.close(descriptor)
+            if self._durable:
+                sync(self._draft)
+            self._drafts_are_own = False
+            self._swap()
+            self._drafts_are_own = True
+        except OSError as error:
+            self.remove_drafts()
+            raise OSError(error.errno, error.strerror, self._path) from None
+        if self._durable:
+            with suppress(OSError):
+                sync(self._folder)
+
+    def remove_drafts(self) -> None:
+        for draft in (self._draft, self._old):
+            with suppress(OSError):
+                os.unlink(draft)  # noqa: PTH108
+
+    def _swap(self) -> None:
+        try:
+            os.link(self._path, self._old)
+        except OSError:
+            # The first write, or a file system without links.
+            os.replace(self._draft, self._path)  # noqa: PTH105
+        else:
+            os.replace(self._draft, self._path)  # noqa: PTH105
+            os.replace(self._old, self._draft)  # noqa: PTH105
+
+
+def append(path: str, data: bytes, durable: bool = False) -> None:
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+    try:
+        _write_all(descriptor, data)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+    finally:
+        os.close(descriptor)
+    if durable:
+        sync(path)
+
+
+def _write_all(descriptor: int, data: bytes) -> None:
+    while data:
+        data = data[os.write(descriptor, data) :]
+
+
+def sync(path: Path | str) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         # On macOS fsync stops at the drive's cache. Some file systems refuse the full kind.

@@ -3,100 +3,33 @@
 import csv
 import json
 import os
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gridaccord.errors import InputError, RunError
+from gridaccord.store.checkpoint import CHECKPOINT_FILE as CHECKPOINT_FILE
+from gridaccord.store.checkpoint import (
+    Extent,
+    Point,
+    check_files,
+    checkpoint_text,
+    compact_json,
+    read_points,
+)
 from gridaccord.store.csv_text import format_lines, unescape_text
 from gridaccord.store.documents import (
-    FORMAT_VERSION,
     INFO_FILE,
     REMEDY,
     Info,
-    read_document,
     refuse_changed_inputs,
 )
-from gridaccord.store.files import lock_folder, sync, write_atomic, writing_to
+from gridaccord.store.files import RewrittenFile, append, lock_folder, write_atomic, writing_to
 
-CHECKPOINT_FILE = "checkpoint.json"
 WHOLE_RUN = "whole_run"
 """A state's key for what is large and the same object at every step. It is written only once."""
 WHOLE_RUN_FILE = "whole_run.jsonl"
-
-
-class Extent(NamedTuple):
-    """The finished part of a file that only grows."""
-
-    size: int = 0
-    crc32: int = 0
-
-    def grown(self, data: bytes) -> "Extent":
-        return Extent(self.size + len(data), zlib.crc32(data, self.crc32))
-
-
-@dataclass(frozen=True)
-class Point:
-    next_step: int
-    files: dict[str, Extent]
-    state_json: str
-    """Held as text, so that later steps cannot change it."""
-
-    def json(self) -> str:
-        return (
-            f'{{"next_step": {self.next_step}, "files": {json.dumps(self.files)}, '
-            f'"state": {self.state_json}}}'
-        )
-
-
-def write_points(folder: Path, points: Sequence[Point], durable: bool) -> None:
-    body = _body(points)
-    write_atomic(
-        folder / CHECKPOINT_FILE,
-        f'{{"format_version": {FORMAT_VERSION}, "crc32": {zlib.crc32(body.encode())}, '
-        f'"points": {body}}}\n',
-        durable=durable,
-    )
-
-
-def read_points(folder: Path) -> list[Point]:
-    path = folder / CHECKPOINT_FILE
-    document = read_document(path)
-    try:
-        points = [
-            Point(
-                point["next_step"],
-                {name: Extent(*extent) for name, extent in point["files"].items()},
-                json.dumps(point["state"]),
-            )
-            for point in document["points"]
-        ]
-    except (KeyError, TypeError, AttributeError):
-        points = []
-    # Its files get cut to length, so a folder from elsewhere must not name any outside itself.
-    local = all(Path(name).name == name for point in points for name in point.files)
-    if not points or not local or document.get("crc32") != zlib.crc32(_body(points).encode()):
-        raise InputError(f"{path}: is damaged, or was edited; {REMEDY}")
-    return points
-
-
-def check_files(folder: Path, point: Point) -> None:
-    """The rows that a point vouches for must be there, byte for byte."""
-    for name, extent in point.files.items():
-        path, found = folder / name, Extent()
-        if path.is_file():
-            with path.open("rb") as file:
-                while block := file.read(min(1 << 20, extent.size - found.size)):
-                    found = found.grown(block)
-        if found != extent:
-            raise InputError(f"{path}: was changed or removed after the run wrote it; {REMEDY}")
-
-
-def _body(points: Sequence[Point]) -> str:
-    return f"[{', '.join(point.json() for point in points)}]"
 
 
 Rows = Sequence[Mapping[str, Any]]
@@ -111,7 +44,8 @@ class Ledger:
 
     def __init__(self, folder: Path, csv_files: Sequence[str], durable: bool = False) -> None:
         self.folder, self._durable = folder, durable
-        self._points = [Point(0, dict.fromkeys(csv_files, Extent()), "null")]
+        self._points = [Point.of(0, dict.fromkeys(csv_files, Extent()), None)]
+        self._checkpoint = RewrittenFile(folder / CHECKPOINT_FILE, durable)
         self._headers: dict[str, list[str]] = {}
         self._whole_run: tuple[Extent, Any] = (Extent(), None)
         """The last line of WHOLE_RUN_FILE, and where it ends."""
@@ -129,7 +63,7 @@ class Ledger:
     def state(self) -> Any:
         """The state at the start of `next_step`; None at the start of the run."""
         point = self._points[-1]
-        state = json.loads(point.state_json)
+        state = point.state()
         if isinstance(state, dict) and state.get(WHOLE_RUN) == WHOLE_RUN_FILE:
             extent = point.files[WHOLE_RUN_FILE]
             if extent != self._whole_run[0]:
@@ -176,6 +110,7 @@ class Ledger:
     def drop_unfinished_rows(self) -> None:
         # Read again: an interrupt may have fallen between writing a checkpoint and noting it.
         self._points = read_points(self.folder)
+        self._checkpoint.remove_drafts()
         for name, extent in ({WHOLE_RUN_FILE: Extent()} | self._points[-1].files).items():
             path = self.folder / name
             if not extent.size:
@@ -187,23 +122,23 @@ class Ledger:
         if isinstance(state, dict) and (whole_run := state.get(WHOLE_RUN)) is not None:
             extent = files.get(WHOLE_RUN_FILE, Extent())
             if whole_run is not self._whole_run[1] or extent != self._whole_run[0]:
-                extent = self._grow(WHOLE_RUN_FILE, extent, f"{json.dumps(whole_run)}\n".encode())
+                extent = self._grow(WHOLE_RUN_FILE, extent, compact_json(whole_run) + b"\n")
                 self._whole_run = (extent, whole_run)
             files, state = files | {WHOLE_RUN_FILE: extent}, state | {WHOLE_RUN: WHOLE_RUN_FILE}
-        return Point(next_step, files, json.dumps(state))
+        return Point.of(next_step, files, state)
 
     def _save(self, points: list[Point]) -> None:
-        write_points(self.folder, points, self._durable)
+        self._checkpoint.write(checkpoint_text(points))
         self._points = points
 
     def _append(self, name: str, rows: Rows) -> Extent:
-        path, extent = self.folder / name, self._points[-1].files[name]
+        extent = self._points[-1].files[name]
         lines: list[Sequence[object]] = []
         if not extent.size:
             self._headers[name] = list(rows[0])
             lines.append(self._headers[name])
         elif name not in self._headers:
-            with path.open(newline="", encoding="utf-8") as csv_file:
+            with (self.folder / name).open(newline="", encoding="utf-8") as csv_file:
                 self._headers[name] = list(map(unescape_text, next(csv.reader(csv_file))))
         header = self._headers[name]
         try:
@@ -211,15 +146,11 @@ class Ledger:
             lines.extend([row[column] for column in header] for row in rows)
         except KeyError:
             problem = "has other columns than this gridaccord writes; start anew"
-            raise RunError(f"{path}: {problem}") from None
+            raise RunError(f"{self.folder / name}: {problem}") from None
         return self._grow(name, extent, format_lines(lines).encode())
 
     def _grow(self, name: str, extent: Extent, data: bytes) -> Extent:
-        path = self.folder / name
-        with path.open("ab") as file:
-            file.write(data)
-        if self._durable:
-            sync(path)
+        append(f"{self.folder}/{name}", data, self._durable)
         return extent.grown(data)
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from benchmarks.rigs import wait_for
-from gridaccord.cli import agent, operator, simulate
+from gridaccord.cli import agent
 from gridaccord.cli.main import main
 from gridaccord.protocol.addresses import bind_address, connect_address, require_keys
 from gridaccord.protocol.client import Client
@@ -20,8 +20,6 @@ def keys(tmp_path, monkeypatch):
     """A folder of keys, with commands run in this process and leaving it as it was."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(agent, "ONE_THREAD", {})
-    for command in (agent, operator, simulate):
-        monkeypatch.setattr(command, "end_tidily_on_signals", lambda: None)
     assert main(["keys", "quick"]) == 0
     return tmp_path / "keys"
 

@@ -24,6 +24,7 @@ from gridaccord.protocol.messages import (
 from gridaccord.protocol.server import Arrival, Server
 
 MAX_COMPLAINTS_PER_STEP = 10
+FEATURES_SECONDS = 5.0
 
 
 @dataclass(eq=False)
@@ -57,6 +58,7 @@ class Conversations:
     ) -> None:
         """`needs` holds the features that the run asks of an agent, each with the key that does."""
         self._needs = needs
+        self._asked_for_features: dict[Member, tuple[float, str]] = {}
         self.members = {member.name: member for member in members}
         self.owing: set[Member] = set()
         """Members that the operator is waiting for."""
@@ -104,6 +106,8 @@ class Conversations:
 
     def _admit(self, link: bytes, owner: str | None, hello: Hello) -> None:
         name, member = hello.name, self.members.get(hello.name)
+        if member and hello.features is not None:
+            self._asked_for_features.pop(member, None)
         if owner not in (None, name):
             reason = f"the key belongs to {owner}, not to {quoted(name)}; use the microgrid's own"
             self._refuse(link, owner, Refused(code="wrong_key", reason=reason))
@@ -134,13 +138,21 @@ class Conversations:
             f"the scenario has {keys}, which this agent does not support. Upgrade it to gridaccord "
             f"0.2 or later; an agent of your own must name the features {', '.join(lacking)}"
         )
-        # An agent that has them now names them, so only silence would make this news.
-        member.fault = reason
         refusal = Refused(code="version", reason=reason)
+        if member.link is None:
+            member.fault = reason
         if hello.features is None:
             self._server.send(link, refusal)
+            self._asked_for_features[member] = time.monotonic(), reason
         else:
             self._refuse(link, member.name, refusal)
+
+    def name_outdated_agents(self) -> None:
+        """An agent that has the features says Hello again at once; an older one has left."""
+        for member, (asked_at, reason) in list(self._asked_for_features.items()):
+            if time.monotonic() - asked_at > FEATURES_SECONDS:
+                del self._asked_for_features[member]
+                self._complain(f"refused {member.name}: {reason}")
 
     def _start_over(self, member: Member) -> None:
         if member.absent and not member.in_touch:

@@ -133,6 +133,7 @@ class SocketFleet:
             if (elapsed := time.monotonic() - self._ticked_at) >= TICK_SECONDS:
                 self._ticked_at += elapsed
                 self._on_tick()
+                self._conversations.name_outdated_agents()
                 # Time in which the operator itself was suspended is nobody's silence.
                 self._count_silence(min(elapsed, 5 * TICK_SECONDS))
         if self._silent:
