@@ -227,7 +227,7 @@ def test_bounds_keep_the_limits_and_bills_add_up_to_the_communitys(tmp_path):
         "tariff": {"settlement": "metered"},
         "coordination": {"balancing": "local"},
     }
-    folder = write_fleet(tmp_path / "in", 1, public, dict.fromkeys(names, {}))
+    folder = write_fleet(tmp_path / "in", 1, public, {name: {} for name in names})
     scenario, seen = read_public(folder / "scenario.toml"), set()
     for seed in range(30):
         record = Market(scenario, Wayward(np.random.default_rng(seed), names)).run_step(0)

@@ -10,7 +10,6 @@ from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.choice import WindowSolver as WindowSolver
 from gridaccord.operator.coordination.choice import solver_for, supply_for
 from gridaccord.operator.coordination.method import Agreement
-from gridaccord.operator.coordination.multipliers import WarmStart
 from gridaccord.operator.coordination.rounds import (
     Fleet,
     MemberLost,
@@ -26,6 +25,7 @@ from gridaccord.operator.coordination.settlement.rows import bill_rows, in_order
 from gridaccord.operator.coordination.standing import AgreedWindow, StandingPlans
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.operator.coordination.trace import TracedFleet
+from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.scenario.public import PublicScenario
 
 BALANCE_SHARE = 1e-3

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.method import Agreement
-from gridaccord.operator.coordination.multipliers import WarmStart
+from gridaccord.operator.coordination.warm_start import WarmStart
 
 
 class StandingPlans:
@@ -59,7 +59,6 @@ class AgreedWindow:
     converged: bool
     equilibrium: bool
     typical_price: float = 0.0
-    limit_price: Floats | None = None
     members: list[str] = field(default_factory=list)
 
     @classmethod
@@ -74,16 +73,14 @@ class AgreedWindow:
             converged=bool(agreement.converged),
             equilibrium=bool(agreement.converged and not agreement.regretful),
             typical_price=float(result.typical_price),
-            limit_price=result.limit_price,
             members=members,
         )
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "AgreedWindow":
         fields = {_FIELDS.get(key, key): value for key, value in state.items()}
-        for name in ("base_price", "congestion_price", "breach_rho", "limit_price"):
-            if fields.get(name) is not None:
-                fields[name] = np.array(fields[name], dtype=float)
+        for name in ("base_price", "congestion_price", "breach_rho"):
+            fields[name] = np.array(fields[name], dtype=float)
         return cls(**fields)
 
     def state(self) -> dict[str, Any]:
@@ -114,7 +111,6 @@ class AgreedWindow:
             known_steps,
             base_price=self._rows(self.base_price, present)[..., passed : passed + known_steps],
             typical_price=self.typical_price,
-            limit_price=None if self.limit_price is None else shifted(self.limit_price),
         )
 
     def _rows(self, price: Floats, names: list[str]) -> Floats:
