@@ -26,16 +26,15 @@ def outage(first_hour, end_hour, announced):
 
 def missed(folder, name, actual_kw, forecast_kw):
     """The keys of a series whose forecast is wrong."""
-    folder.mkdir(exist_ok=True)
     pairs = enumerate(zip([*actual_kw, 0], [*forecast_kw, 0], strict=True))
     lines = "".join(f"2024-06-03T{hour:02}:00:00Z,{kw},{guess}\n" for hour, (kw, guess) in pairs)
-    (folder / f"{name}.csv").write_text(f"time,actual,guess\n{lines}")
-    return {"file": f"{name}.csv", "column": "actual", "forecast_column": "guess", "unit": "kW"}
+    (path := folder / f"{name}.csv").write_text(f"time,actual,guess\n{lines}")
+    return {"file": str(path), "column": "actual", "forecast_column": "guess", "unit": "kW"}
 
 
 def write_fleet(folder, steps, public, members):
     clock = {"start": START, "step_minutes": 60, "steps": steps, "horizon_steps": steps}
-    sites = {name: {"grid": GRID} | site for name, site in members.items()}
+    sites = {name: {"grid": GRID, "critical_load": {"kw": 0}} | site for name, site in members.items()}
     write_scenario(folder, {"clock": clock} | public, sites)
     return folder
 

@@ -50,7 +50,7 @@ def test_the_rent_is_what_a_limit_adds_to_the_bills(tmp_path, rule, refund):
 )
 def test_a_miss_is_billed_and_its_excess_is_reported(tmp_path, settlement, bills, breach_kw):
     public = {"utility": {"a2": 0.2, "max_kw": 12}, "tariff": {"settlement": settlement}}
-    members = {"site": load(missed(tmp_path / "in", "load", [15, 6], [10, 10]))}
+    members = {"site": load(missed(tmp_path, "load", [15, 6], [10, 10]))}
     run = Settled(write_fleet(tmp_path / "in", 2, public, members), tmp_path / "run")
     assert run.bills("bill") == near(bills)
     assert run.bills("booked_kw") == near([10, 10])
@@ -68,7 +68,7 @@ def test_a_miss_is_billed_and_its_excess_is_reported(tmp_path, settlement, bills
     ],
 )
 def test_a_community_that_planned_to_export_and_imports(tmp_path, changes, costs):
-    members = {"house": load(4), "barn": roof(missed(tmp_path / "in", "pv", [3], [6]))}
+    members = {"house": load(4), "barn": roof(missed(tmp_path, "pv", [3], [6]))}
     public = {"community": COMMUNITY, "tariff": {"settlement": "metered"}}
     run = Settled(write_fleet(tmp_path / "in", 1, public, members), tmp_path / "run", changes)
     assert [own["cost"] for own in run.summary["microgrids"].values()] == approx(costs, abs=1e-4)
@@ -83,7 +83,7 @@ def test_a_limit_holds_on_the_meter_whether_or_not_the_plan_reaches_it(tmp_path,
         "tariff": METERED,
         "coordination": {"balancing": "local"},
     }
-    site = load(missed(tmp_path / "in", "load", [15], [11])) | {"generator": engine(0.9, 20)}
+    site = load(missed(tmp_path, "load", [15], [11])) | {"generator": engine(0.9, 20)}
     run = Settled(write_fleet(tmp_path / "in", 1, public, {"site": site}), tmp_path / "run")
     assert run.steps("metered_kw") == near([limit_kw])
     assert run.column("generator_kw").tolist() == near([15 - limit_kw])
@@ -97,7 +97,7 @@ def test_the_margin_takes_the_miss_of_a_member_that_cannot_adjust(tmp_path, marg
         "coordination": {"balancing": "local"},
     }
     members = {
-        "shop": load(missed(tmp_path / "in", "load", [23], [20])),
+        "shop": load(missed(tmp_path, "load", [23], [20])),
         "mill": load(25) | {"generator": engine(0.5, 20)},
     }
     run = Settled(write_fleet(tmp_path / "in", 1, public, members), tmp_path / "run")
@@ -154,7 +154,7 @@ def test_importers_share_what_an_exporter_really_gives_in_an_outage(tmp_path, se
     members = {
         "small": load(2),
         "large": load(6),
-        "barn": roof(missed(tmp_path / "in", "pv", [4], [8])),
+        "barn": roof(missed(tmp_path, "pv", [4], [8])),
     }
     public = {"community": COMMUNITY, "tariff": {"settlement": settlement}}
     folder = write_fleet(tmp_path / "in", 1, public | {"outage": outage(0, 1, True)}, members)
