@@ -34,7 +34,9 @@ def missed(folder, name, actual_kw, forecast_kw):
 
 def write_fleet(folder, steps, public, members):
     clock = {"start": START, "step_minutes": 60, "steps": steps, "horizon_steps": steps}
-    sites = {name: {"grid": GRID, "critical_load": {"kw": 0}} | site for name, site in members.items()}
+    sites = {
+        name: {"grid": GRID, "critical_load": {"kw": 0}} | site for name, site in members.items()
+    }
     write_scenario(folder, {"clock": clock} | public, sites)
     return folder
 

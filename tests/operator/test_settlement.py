@@ -45,17 +45,24 @@ def test_the_rent_is_what_a_limit_adds_to_the_bills(tmp_path, rule, refund):
 
 
 @pytest.mark.parametrize(
-    ("settlement", "bills", "breach_kw"),
-    [("scheduled", [2.4 + 3.0, 2.4], [3, 0]), ("metered", [3.6, 1.44], [3, 0])],
+    ("settlement", "actual_kw", "bill", "breach_kw"),
+    [
+        ("scheduled", 15, 10 * 0.24 + 5 * 0.6, 3),
+        ("scheduled", 6, 10 * 0.24, 0),
+        ("metered", 15, 15 * 0.24, 3),
+        ("metered", 6, 6 * 0.24, 0),
+    ],
 )
-def test_a_miss_is_billed_and_its_excess_is_reported(tmp_path, settlement, bills, breach_kw):
+def test_a_miss_is_billed_and_its_excess_is_reported(
+    tmp_path, settlement, actual_kw, bill, breach_kw
+):
     public = {"utility": {"a2": 0.2, "max_kw": 12}, "tariff": {"settlement": settlement}}
-    members = {"site": load(missed(tmp_path, "load", [15, 6], [10, 10]))}
-    run = Settled(write_fleet(tmp_path / "in", 2, public, members), tmp_path / "run")
-    assert run.bills("bill") == near(bills)
-    assert run.bills("booked_kw") == near([10, 10])
-    assert (run.steps("breach_kw"), run.steps("metered_breach_kw")) == ([0, 0], near(breach_kw))
-    assert run.summary["total_cost"] == near(sum(bills))
+    members = {"site": load(missed(tmp_path, "load", [actual_kw], [10]))}
+    run = Settled(write_fleet(tmp_path / "in", 1, public, members), tmp_path / "run")
+    assert run.bills("bill") == near([bill])
+    assert run.bills("booked_kw") == near([10])
+    assert (run.steps("breach_kw"), run.steps("metered_breach_kw")) == ([0], near([breach_kw]))
+    assert run.summary["total_cost"] == near(bill)
 
 
 @pytest.mark.parametrize(
