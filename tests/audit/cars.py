@@ -35,10 +35,9 @@ def visits(spec, scenario):
 
 
 def _sessions_in_file(source, scenario):
+    defaults = {"arrive_column": "arrive", "depart_column": "depart", "energy_column": "energy_kwh"}
     for row in scenario.rows_of(source["file"]):
-        arrive, depart, kwh = (
-            row[source[f"{key}_column"]] for key in ("arrive", "depart", "energy")
-        )
+        arrive, depart, kwh = (row[source.get(key, name)] for key, name in defaults.items())
         if depart and kwh and source.get("where", {}).items() <= row.items():
             yield *map(scenario.timeline.minute_of, (arrive, depart)), float(kwh)
 

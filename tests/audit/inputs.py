@@ -59,7 +59,9 @@ class Scenario:
             unit = spec.get("unit")
             scale = spec["rated_kw"] if unit == "pu" else UNIT_SCALES.get(unit, 1)
             return scale * spec.get("scale", 1) * self._step_means(spec["file"], spec["column"])
-        values = np.array(spec["kw"] if isinstance(spec, dict) else spec, dtype=float)
+        if isinstance(spec, dict):
+            return self.series(spec["kw"])
+        values = np.array(spec, dtype=float)
         steps = self.timeline.steps
         return values[:steps] if values.ndim else np.full(steps, values)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tests.audit.feeder import check_feeder
 from tests.audit.findings import HALF_CENT
 from tests.audit.refunds import check_refunds
 from tests.audit.supply import read_supply
@@ -48,8 +49,6 @@ def check_market(scenario, run, findings):
     """Return each member's terms."""
     rows, supply = run.operator, read_supply(scenario, run.steps)
     if "feeder" in scenario.public:
-        from tests.audit.feeder import check_feeder
-
         load_kw, metered_kw, base = check_feeder(scenario, run, findings)
     else:
         load_kw, metered_kw = sum(run.booked_kw.values()), sum(run.metered_kw.values())
@@ -97,6 +96,8 @@ def _unmoved_range(scenario, rows, supply):
     rise = _slope(scenario, supply) * load_kw
     least = np.where(load_kw > LIMIT_KW, supply.buy, supply.sell)
     most = np.where(load_kw < -LIMIT_KW, supply.sell, supply.buy)
+    if scenario.setting("strategy") == "alone":
+        least = most = supply.buy
     tolerance = 1e-8 + 1e-8 * np.abs(rows["base_price"]) + 1e-5 * _slope(scenario, supply)
     return least + rise - tolerance, most + rise + tolerance
 
@@ -106,12 +107,18 @@ def _check_base_price(scenario, rows, supply, findings):
     least, most = _unmoved_range(scenario, rows, supply)
     # A window marked unconverged may have stopped while its price was still seeking a limit.
     seeking = rows["converged"] == 0
-    may_move = (scenario.setting("strategy") not in UNCOORDINATED) | supply.outage
-    at_max = np.isfinite(supply.max_kw) & ((load_kw >= supply.max_kw - LIMIT_KW) | seeking)
-    at_min = np.isfinite(supply.min_kw) & ((load_kw <= supply.min_kw + LIMIT_KW) | seeking)
+    may_move = scenario.setting("strategy") not in UNCOORDINATED
+    # Plans keep a margin inside each limit.
+    margin = scenario.public.get("utility", {}).get("margin", 0)
+    max_kw = supply.max_kw * (1 - margin * np.sign(supply.max_kw))
+    min_kw = supply.min_kw * (1 + margin * np.sign(supply.min_kw))
+    at_max = np.isfinite(max_kw) & ((load_kw >= max_kw - LIMIT_KW) | seeking)
+    at_min = np.isfinite(min_kw) & ((load_kw <= min_kw + LIMIT_KW) | seeking)
     raised = (price > np.where(seeking, most.clip(min=supply.buy), most)) & ~(may_move & at_max)
     lowered = (price < np.where(seeking, least.clip(max=supply.sell), least)) & ~(may_move & at_min)
-    findings.never("base price off (25) where no limit binds", raised | lowered, price, most)
+    # In an outage, bookings are rationed after the price is agreed.
+    wrong = (raised | lowered) & ~supply.outage
+    findings.never("base price off (25) where no limit binds", wrong, price, most)
 
 
 def _retail(scenario, supply, base):
@@ -170,7 +177,8 @@ def _check_rent(scenario, run, supply, terms, findings):
     least, most = _unmoved_range(scenario, rows, supply)
     if "community" in scenario.public:
         least, most = supply.sell, supply.buy
-    findings.within("base price less congestion_price", unmoved, least, most, 1e-7)
+    off = ((unmoved < least - 1e-7) | (unmoved > most + 1e-7)) & ~supply.outage
+    findings.never("base price less congestion_price is off (25)", off, unmoved, most)
     free = _terms(scenario, rows, supply, unmoved)
     for name, bill in run.bills.items():
         extra = (terms[name].bill_an_hour(bill) - free.bill_an_hour(bill)) * hours
