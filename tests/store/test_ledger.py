@@ -2,6 +2,7 @@ import csv
 import errno
 import io
 import json
+import math
 import os
 import random
 import shutil
@@ -15,8 +16,11 @@ from gridaccord.errors import InputError, RunError
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.store import files
 from gridaccord.store.csv_text import format_cell, format_lines, unescape_text
+from gridaccord.store.ledger import open_ledger
 from gridaccord.store.run_folder import choose_run_folder
 from tests.launch.scenarios import edit, write_scenario
+
+INFO = dict.fromkeys(("run_id", "name", "spec", "clock", "rules", "series"), "")
 
 
 def snapshot(folder):
@@ -54,6 +58,9 @@ def test_a_run_resumes_whichever_write_was_its_last(scenario, tmp_path, monkeypa
     out, numbers, copies, replace = tmp_path / "run", count(), [], os.replace
 
     def replace_between_copies(draft, path):
+        # Putting the replaced checkpoint aside as the next draft changes nothing that is read.
+        if str(path).endswith(".part"):
+            return replace(draft, path)
         copies.append(shutil.copytree(out, tmp_path / str(next(numbers))))
         replace(draft, path)
         copies.append(shutil.copytree(out, tmp_path / str(next(numbers))))
@@ -173,3 +180,59 @@ def test_resume_finds_the_scenarios_newest_run(scenario, two_steps, tmp_path, mo
         info.write_text(json.dumps(json.loads(info.read_text()) | {"scenario": name}))
         os.utime(info, (0, 1000 - age))
     assert choose_run_folder(scenario / "scenario.toml", None, resume=True).path.name == "new"
+
+
+def test_a_run_never_goes_into_a_study_or_into_another_run(scenario, paused, tmp_path):
+    (tmp_path / "study.json").touch()
+    for resume in (False, True):
+        with pytest.raises(InputError, match="is a study's folder"):
+            choose_run_folder(scenario, tmp_path, resume)
+        for part in ("operator", "agents/farm"):
+            with pytest.raises(InputError, match="is part of the run in"):
+                choose_run_folder(scenario, paused / part, resume)
+
+
+def test_what_holds_for_the_whole_run_is_written_once(tmp_path):
+    def opened():
+        return open_ledger(tmp_path, [], {"format_version": 1, **INFO}, tmp_path)
+
+    first, second = {"kw": [0.1, math.inf]}, {"kw": [1 / 3]}
+    with opened() as ledger:
+        for step, plan in enumerate([first, first, second]):
+            ledger.commit({}, {"step": step, "whole_run": plan})
+    with opened() as ledger:
+        assert ledger.state == {"step": 2, "whole_run": second}
+        ledger.rewind(2)
+        assert ledger.state == {"step": 1, "whole_run": first}
+        ledger.commit({}, ledger.state)
+    assert len((tmp_path / "whole_run.jsonl").read_text().splitlines()) == 1
+    assert not list(tmp_path.glob(".checkpoint*"))
+
+
+def test_a_draft_that_a_kill_left_linked_to_the_file_is_not_written_through(tmp_path):
+    path = tmp_path / "state"
+    path.write_bytes(b"old")
+    for end in ("part", "old"):
+        os.link(path, tmp_path / f".state.{end}")
+    with path.open("rb") as reader:
+        file = files.RewrittenFile(path)
+        file.write(b"newer")
+        assert reader.read() == b"old"
+    file.write(b"x")
+    assert path.read_bytes() == b"x"
+
+
+@pytest.mark.parametrize("refuses", [False, True])
+def test_macos_is_asked_to_flush_the_drive(tmp_path, monkeypatch, refuses):
+    calls = []
+
+    def control(descriptor, command):
+        calls.append(command)
+        if refuses:
+            raise OSError(errno.ENOTSUP, "not on this file system")
+
+    monkeypatch.setattr(files.fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(files.fcntl, "fcntl", control)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: calls.append("fsync"))
+    files.sync(tmp_path)
+    assert calls == [51, *["fsync"] * refuses]
