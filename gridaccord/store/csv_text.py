@@ -22,8 +22,6 @@ def unescape_text(cell: str) -> str:
 
 def format_cell(value: object) -> str:
     """Booleans as 1 or 0, floats to twelve digits, None as an empty cell, the rest as text."""
-    if isinstance(value, str):
-        return escape_text(value)
     if isinstance(value, _FLOATS):
         # Adding zero turns -0.0 into 0.0.
         return f"{value + 0.0:.12g}"
@@ -44,5 +42,7 @@ def _format_line(values: Iterable[object]) -> str:
 
 
 def _quoted_cell(value: object) -> str:
-    cell = format_cell(value)
+    if isinstance(value, int):
+        return f"{value:d}"
+    cell = escape_text(value) if isinstance(value, str) else format_cell(value)
     return '"{}"'.format(cell.replace('"', '""')) if _needs_quotes(cell) else cell

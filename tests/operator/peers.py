@@ -59,8 +59,8 @@ class Peer:
         self.send(message)
         return self.receive()
 
-    def hello(self):
-        return self.ask({"type": "hello", "name": self.name})
+    def hello(self, **more):
+        return self.ask({"type": "hello", "name": self.name, **more})
 
     def reply_to(self, request):
         return self._rule.answer(request)
@@ -74,15 +74,16 @@ class Peer:
 
 
 class Stage(Overseer):
-    def __init__(self, folder, pool, context, policy):
+    def __init__(self, folder, pool, context, policy, changes):
         (folder / "scenario.toml").write_text(SCENARIO)
-        scenario = read_public(folder / "scenario.toml")
+        scenario = read_public(folder / "scenario.toml", changes)
         operator_keys, self.keys = invite(new_operator_keys(), ["ann", "bob", "eve"])
+        names = scenario.spec.microgrids
         self.out, self.view, self.over = folder / "run", Notices(), False
         self.pool, self._context, self.peers = pool, context, []
         server = Server(bind_address("tcp://127.0.0.1:0"), operator_keys)
         self.address = str(server.address)
-        job = OperatorJob(scenario, RunFolder(self.out, "test"), 4, policy, ["ann", "bob"])
+        job = OperatorJob(scenario, RunFolder(self.out, "test"), 4, policy, names)
 
         def operate():
             with server:
@@ -98,9 +99,9 @@ class Stage(Overseer):
         self.peers.append(Peer(self._context, self.address, self.keys[name], routing_id))
         return self.peers[-1]
 
-    def joined(self, name):
+    def joined(self, name, **more):
         peer = self.peer(name)
-        assert peer.hello()["type"] == "welcome"
+        assert peer.hello(**more)["type"] == "welcome"
         return peer
 
     def in_background(self, name):
@@ -108,10 +109,10 @@ class Stage(Overseer):
 
 
 @contextmanager
-def staged(folder, action="wait", deadline_seconds=30):
+def staged(folder, action="wait", deadline_seconds=30, changes={}):
     folder.mkdir(exist_ok=True)
     with zmq.Context() as context, ThreadPoolExecutor(4) as pool:
-        stage = Stage(folder, pool, context, SilencePolicy(action, deadline_seconds))
+        stage = Stage(folder, pool, context, SilencePolicy(action, deadline_seconds), changes)
         try:
             yield stage
         finally:

@@ -17,7 +17,7 @@ from gridaccord.protocol.codec import (
     decode_upward,
     encode,
 )
-from gridaccord.protocol.messages import MAX_WINDOW_STEPS, Offer
+from gridaccord.protocol.messages import MAX_HINDSIGHT_STEPS, MAX_WINDOW_STEPS, Offer
 from gridaccord.store.ledger import Ledger
 from tests.helpers import read_rows
 from tests.operator.peers import staged
@@ -147,6 +147,35 @@ def test_another_version_is_told_so(tmp_path):
     assert "version 2 was sent to a peer that speaks version 1" in refusal["reason"]
 
 
+def test_a_run_that_needs_features_admits_only_agents_that_name_them(tmp_path):
+    changes = {"tariff.settlement": "metered", "coordination.trace": True}
+    with staged(tmp_path, changes=changes) as stage:
+        bob = stage.peer("bob")
+        assert "features metered, trace" in bob.hello()["reason"]
+        assert stage.view.text == ""
+        refusal = bob.hello(features=["metered"])
+        assert refusal["code"] == "version"
+        assert "has coordination.trace (--trace), which" in refusal["reason"]
+        rules = bob.hello(features=["trace", "metered", "of a later release"])["rules"]
+        assert (rules["settlement"], rules["trace"]) == ("metered", True)
+
+
+def test_hindsight_takes_a_year_of_quarter_hours_and_settles_one_step_at_a_time(tmp_path):
+    changes = {
+        "microgrids": ["bob"],
+        "clock.step_minutes": 15,
+        "clock.steps": MAX_HINDSIGHT_STEPS,
+        "coordination.strategy": "hindsight",
+    }
+    with staged(tmp_path, changes=changes) as stage:
+        bob = stage.joined("bob", features=["hindsight"])
+        settle = bob.play(until=lambda message: message["type"] == "settle")
+        assert len(settle["prices"]["buy"]) == 1
+        bob.send(bob.reply_to(settle))
+        assert bob.play()["outcome"] == "paused"
+    assert (stage.out / "operator" / "checkpoint.json").stat().st_size < 1000
+
+
 def test_a_second_agent_does_not_displace_the_first(tmp_path, orderly):
     with staged(tmp_path) as stage:
         bob = stage.joined("bob")
@@ -194,9 +223,21 @@ def test_alive_does_not_excuse_a_reply_that_was_refused(tmp_path):
         assert steps_done(stage.out / "operator") == 1
 
 
-@pytest.mark.parametrize("unanswered", ["plan", "settle"])
-def test_a_late_member_is_booked_as_absent_and_catches_up(tmp_path, unanswered):
-    with staged(tmp_path, "continue", 1) as stage:
+ON_A_FEEDER = {
+    "feeder": {
+        "voltage_kv": 0.4,
+        "source": "a",
+        "lines": [{"from": "a", "to": end, "r_ohm": 0.05, "x_ohm": 0.02} for end in "bc"],
+        "members": {"ann": {"bus": "b"}, "bob": {"bus": "c"}},
+    }
+}
+
+
+@pytest.mark.parametrize(
+    ("unanswered", "changes"), [("plan", {}), ("settle", {}), ("plan", ON_A_FEEDER)]
+)
+def test_a_late_member_is_booked_as_absent_and_catches_up(tmp_path, unanswered, changes):
+    with staged(tmp_path, "continue", 1, changes) as stage:
         ann, bob = stage.joined("ann"), stage.joined("bob")
         holding = stage.pool.submit(ann.play, at(2, 0))
         late = bob.play(until=lambda message: (message["type"], message["step"]) == (unanswered, 1))

@@ -7,14 +7,25 @@ import shutil
 import subprocess
 import sys
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
 import psutil
 
 from benchmarks.rigs import results, wait_for
+from gridaccord.agents.microgrid import read_microgrid
+from gridaccord.agents.process.agent import AgentJob, run_agent
+from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
+from gridaccord.operator.process.silence import SilencePolicy
+from gridaccord.protocol.addresses import bind_address, connect_address
+from gridaccord.protocol.server import Server
+from gridaccord.scenario.read import read_public
+from gridaccord.store.run_folder import RunFolder
 from tests.helpers import read_rows
 from tests.launch.scenarios import NAMES, STEPS
+from tests.operator.small_fleets import outage, write_fleet
 from tests.protocol.wiretap import Wiretap, frames
 
 FLAGS = [
@@ -124,8 +135,84 @@ def test_only_prices_go_down_and_only_exchanges_and_flags_come_up(
     assert not re.search(rb"roofs|mast|pump|stored|capacity|cost", everything)
 
 
+# Numbers that occur nowhere else, so that finding one on the wire would mean something.
+SECRETS = {
+    "contract": {
+        "buy": 0.31415,
+        "sell": 0.02718,
+        "peak_charge": [{"per_kw": 1.6183, "period": "day"}],
+    },
+    "ev": [
+        {"name": "estate", "max_charge_kw": 7, "missed_cost": 5.7721}
+        | {"arrive": "00:00", "depart": "03:00", "energy_kwh": 6}
+    ],
+    "heat_pump": [
+        {"name": "cellar", "max_kw": 3, "cop": 3.3598, "outdoor_c": 4, "loss_kw_per_k": 0.2}
+        | {"capacity_kwh_per_k": 9, "initial_c": 20.6931, "min_c": 20, "max_c": 23}
+    ],
+    "appliance": [
+        {
+            "name": "washer",
+            "profile_kw": [2],
+            "profile_minutes": 60,
+            "start": "00:00",
+            "end": "03:00",
+        }
+    ],
+}
+
+
+def test_contracts_and_devices_stay_off_the_wire_of_a_metered_run(tmp_path):
+    public = {
+        "utility": {"a2": 0.1, "max_kw": 30},
+        "tariff": {"settlement": "metered"},
+        "coordination": {"balancing": "local", "trace": True},
+        "outage": outage(3, 4, announced=True),
+    }
+    folder = write_fleet(tmp_path / "in", 4, public, {"home": SECRETS})
+    out, file = tmp_path / "run", folder / "home.toml"
+    run, policy = RunFolder(out, "test"), SilencePolicy("stop")
+    job = OperatorJob(read_public(folder / "scenario.toml"), run, 4, policy, ())
+    server = Server(bind_address("tcp://127.0.0.1:0"), None)
+    with closing(Wiretap()) as tap, ThreadPoolExecutor() as pool, server:
+        tap.relay_to(server.address.port)
+        address = connect_address(f"tcp://127.0.0.1:{tap.port}")
+        agent = AgentJob(file, read_microgrid(file), address, None, out, rejoin_seconds=5)
+        stop = pool.submit(run_agent, agent)
+        run_operator(job, server, OperatorObserver(), Overseer())
+        assert stop.result().outcome == "done"
+
+    plain, with_features, *said = messages(tap.upward[0])
+    assert with_features == plain | {
+        "features": ["metered", "outage", "rules", "hindsight", "trace"]
+    }
+    for message in [plain, *said]:
+        kinds = {key: type(value) for key, value in message.items() if key != "type"}
+        assert kinds == UPWARD[message["type"]]
+    for message in messages(tap.downward[0])[1:]:
+        bounds = {"least_net_kw", "most_net_kw", "firm"} if message["type"] == "settle" else set()
+        assert message.keys() - {"type"} - bounds == DOWNWARD[message["type"]]
+    rows = read_rows(out / "agents" / "home" / "steps.csv")
+    for column in ("contract_cost", "peak_cost", "ev_kw", "heat_pump_kw", "appliance_kw"):
+        assert sum(float(row[column]) for row in rows) > 0
+    known = b"".join([*tap.upward, *tap.downward, *map(Path.read_bytes, run.operator.iterdir())])
+    assert not re.search(rb"estate|cellar|washer|contract|peak", known)
+    assert not re.search(rb"\b(0\.31415|0\.02718|1\.6183|5\.7721|3\.3598|20\.6931)\b", known)
+
+
 def test_each_process_opens_only_its_own_files(scenario, tmp_path):
     """From a script with no `__main__` guard, too."""
+    scenario = shutil.copytree(scenario, tmp_path / "scenario")
+    hours = "".join(f"2024-06-03T{hour:02}:00:00Z,0.1\n" for hour in range(STEPS))
+    (scenario / "prices.csv").write_text(f"time,price\n{hours}")
+    (scenario / "visits.csv").write_text(
+        "arrive,depart,energy_kwh\n2024-06-03T00:00Z,2024-06-03T04:00Z,9\n"
+    )
+    with (scenario / "homes.toml").open("a") as file:
+        file.write(
+            '[contract]\nbuy = { file = "prices.csv", column = "price", unit = "per_kWh" }\n'
+        )
+        file.write('[[ev]]\nname = "car"\nmax_charge_kw = 7\nsessions = { file = "visits.csv" }\n')
     (tmp_path / "sitecustomize.py").write_text(SPY)
     (tmp_path / "script.py").write_text(
         "import os\nfrom gridaccord.launch.simulate import run_simulation\nprint(os.getpid())\n"
@@ -152,7 +239,7 @@ def test_each_process_opens_only_its_own_files(scenario, tmp_path):
     del inputs["launcher"], outputs["launcher"]
     assert inputs == {
         "operator": {"scenario.toml"},
-        "homes": {"homes.toml"},
+        "homes": {"homes.toml", "prices.csv", "visits.csv"},
         "farm": {"farm.toml", "puppet.py"},
         "workshop": {"workshop.toml"},
     }

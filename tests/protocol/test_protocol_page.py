@@ -13,7 +13,7 @@ UPWARD, DOWNWARD = get_args(messages.Upward), get_args(messages.Downward)
 def test_every_field_and_code_is_described():
     parts = [*UPWARD, *DOWNWARD, messages.ClockInfo, messages.Rules, messages.Prices]
     words = {name for part in parts for name in part.model_fields}
-    words |= set(get_args(messages.RoundKind))
+    words |= {*get_args(messages.RoundKind), *messages.FEATURES}
     words |= set(get_args(messages.Refused.model_fields["code"].annotation))
     words |= set(get_args(messages.Stop.model_fields["outcome"].annotation))
     assert {word for word in words if f"`{word}`" not in PAGE} == set()
@@ -29,5 +29,6 @@ def test_every_message_has_an_example_that_decodes():
 
 
 def test_the_stated_limits_are_the_real_ones():
-    for limit in (codec.MAX_UPWARD_BYTES, codec.MAX_FRAME_BYTES, messages.MAX_WINDOW_STEPS):
+    sizes = (codec.MAX_UPWARD_BYTES, codec.MAX_FRAME_BYTES, codec.MAX_DOWNWARD_BYTES)
+    for limit in (*sizes, messages.MAX_WINDOW_STEPS, messages.MAX_HINDSIGHT_STEPS):
         assert f"{limit:,}" in PAGE
