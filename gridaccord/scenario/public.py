@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -37,7 +37,7 @@ class TariffTable(Table):
     pricing: Literal["average", "marginal"] = "average"
     """`average` is the paper's a1·P + a2 with a retail spread; `marginal` is 2·a1·P + a2 alone."""
     buy_factor: float = Field(1.2, gt=0, le=1000)
-    """The buying price over the base price."""
+    """The buying price over the base price. With no a1 or a2, both factors default to 1."""
     sell_factor: float = Field(0.8, ge=0)
     """The selling price over the base price."""
     imbalance_factor: float = Field(3, ge=0, le=1000)
@@ -149,6 +149,22 @@ class ScenarioFile(Table):
     """How the microgrids plan and agree."""
     external: dict[str, ExternalTable] = Field({})
     """Members that run their own agent, by name."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_the_spread_of_no_price(cls, document: Any) -> Any:
+        """With no price of the utility's, a spread would only keep neighbours from trading."""
+        if not isinstance(document, dict):
+            return document
+        utility, tariff = document.get("utility", {}), document.get("tariff", {})
+        if (
+            isinstance(utility, dict)
+            and isinstance(tariff, dict)
+            and {"a1", "a2"}.isdisjoint(utility)
+            and {"buy_factor", "sell_factor"}.isdisjoint(tariff)
+        ):
+            return document | {"tariff": tariff | {"buy_factor": 1, "sell_factor": 1}}
+        return document
 
     @field_validator("microgrids")
     @classmethod

@@ -13,6 +13,7 @@ from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.keys import invite, new_operator_keys
 from gridaccord.protocol.server import Server
+from gridaccord.scenario.overrides import NO_OVERRIDES
 from gridaccord.scenario.read import read_public
 from gridaccord.store.run_folder import RunFolder
 
@@ -109,7 +110,7 @@ class Stage(Overseer):
 
 
 @contextmanager
-def staged(folder, action="wait", deadline_seconds=30, changes={}):
+def staged(folder, action="wait", deadline_seconds=30, changes=NO_OVERRIDES):
     folder.mkdir(exist_ok=True)
     with zmq.Context() as context, ThreadPoolExecutor(4) as pool:
         stage = Stage(folder, pool, context, SilencePolicy(action, deadline_seconds), changes)

@@ -53,6 +53,16 @@ def test_no_utility_means_no_price_and_no_limits():
     assert (free.min_kw[0], free.max_kw[0], bare.min_kw[0]) == (-np.inf, np.inf, 0)
 
 
+def test_a_pure_congestion_signal_has_no_spread_unless_one_is_asked_for():
+    for changes, factors in (
+        ({"utility": {"max_kw": 9}, "tariff": None}, (1, 1)),
+        ({"utility": {"a1": 0, "a2": 0}, "tariff": None}, (1.2, 0.8)),
+        ({"utility": None, "tariff": {"buy_factor": 1.1}}, (1.1, 0.8)),
+    ):
+        tariff = Tariff.for_window(read_public(QUICK, changes), 0, 1)
+        assert (tariff.buy_factor, tariff.sell_factor) == factors
+
+
 def test_outages_cover_whole_steps_and_are_known_when_announced_or_begun():
     outages = [
         outage("01:30", "03:00", "2024-10-27"),
