@@ -114,7 +114,7 @@ class Balancing:
         return costs
 
     def _solve(self, window: Window, costs: Objective, held: Floats | None) -> Floats:
-        gap, best = GAP_SHARE * costs.gross(self.plan) + 1e-6, self.plan
+        gap, best = GAP_SHARE * costs.gross(self.plan) + 1e-8 * self.rates.lost_load, self.plan
         for emergency in (False, True):
             search = self.planner.search(replace(window, emergency=emergency), self.states, held)
             if (found := search.commit(costs, self.plan, gap, 10 * gap)) is not None:

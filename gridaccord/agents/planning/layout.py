@@ -5,8 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridaccord.agents.devices.base import Numbers, Rates
+from gridaccord.agents.devices.contract import Contract
+from gridaccord.agents.devices.grid import Grid
+from gridaccord.agents.devices.loads import CriticalLoad
+from gridaccord.agents.devices.renewables import Pv, Wind
 from gridaccord.agents.microgrid import Microgrid
-from gridaccord.agents.planning.model import Model
+from gridaccord.agents.planning.solvers.compiled import CompiledModel
 from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective
 from gridaccord.arrays import Floats
 
@@ -15,7 +19,7 @@ TIE_BREAK_SHARE = 1e-4
 
 
 class Layout:
-    def __init__(self, microgrid: Microgrid, model: Model) -> None:
+    def __init__(self, microgrid: Microgrid, model: CompiledModel) -> None:
         self.microgrid = microgrid
         self.keys = list(model.variables)
         self.rows: dict[str, dict[str, int]] = {device.key: {} for device in microgrid.devices}
@@ -27,8 +31,19 @@ class Layout:
             self.grid[name] for name in ("served_load", "battery_power", "generator_power")
         ]
         """The rows of ξ2, ξ3 and ξ4, and of the penalty (30)."""
-        spills = [rows["spilled"] for rows in self.rows.values() if "spilled" in rows]
-        self._best_late = [self.grid["import"], self.grid["export"], *spills]
+        self.spills = [rows["spilled"] for rows in self.rows.values() if "spilled" in rows]
+        self._best_late = [self.grid["import"], self.grid["export"], *self.spills]
+        self.meters = [(self.grid["import"], self.grid["export"])]
+        """The rows of power bought and sold, at the operator's prices and at a contract's."""
+        if contract := microgrid.contract:
+            self.meters.append((self.rows[contract.key]["bought"], self.rows[contract.key]["sold"]))
+        owners = {device_key for device_key, _ in model.binaries}
+        self.with_binaries = [device for device in microgrid.devices if device.key in owners]
+        self.has_no_choice = all(
+            type(device) in (Grid, Contract, CriticalLoad, Pv, Wind) for device in microgrid.devices
+        ) and not (
+            owners or microgrid.grid.spec.reserve_ratio or (contract and contract.spec.peak_charge)
+        )
         self.binary = np.array([key in model.binaries for key in self.keys])
         self.loose = np.array([key in model.loose_binaries for key in self.keys])
         self.held_in_real_time = [
@@ -58,7 +73,8 @@ class Layout:
                     row = self.rows[device.key][name]
                     planned = cost.linear if billed_only or cost.planned is None else cost.planned
                     linear[row], quadratic[row] = planned, cost.quadratic
-        return Objective(linear, quadratic, centre)
+        hours = self.microgrid.grid.clock.step_hours
+        return Objective(linear, quadratic, centre, rates.typical_per_kwh * hours)
 
     def prefer_late(self, costs: Objective, rates: Rates) -> None:
         """Among equal plans, buy, sell and spill late: by then more is known."""

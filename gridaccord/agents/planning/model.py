@@ -7,16 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from gridaccord.agents.devices.base import Flows, Inputs
-from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
 
 Key = tuple[str, str]
 """A device's key, and the name of one of its variables or parameters."""
-
-
-def contract_of(microgrid: Microgrid) -> Contract | None:
-    return next((device for device in microgrid.devices if isinstance(device, Contract)), None)
 
 
 class Model:
@@ -43,7 +38,7 @@ class Model:
             flows += device.flows(parts[device.key].variables)
         grid = parts[microgrid.grid.key]
         microgrid.grid.balance(grid, flows)
-        if contract := contract_of(microgrid):
+        if contract := microgrid.contract:
             metered = grid.variables["net_import"] + grid.variables["shortfall"]
             contract.connect(parts[contract.key], metered, microgrid.grid)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridaccord.agents.devices.base import Rates
 from gridaccord.agents.devices.grid import UNOPTIMISED, WAIVED
+from gridaccord.agents.planning.diagnosis import why_no_plan
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.agents.planning.solvers.program import Objective, Program
 from gridaccord.arrays import Floats
@@ -124,8 +125,9 @@ class Negotiation:
         billed = self.layout.costs(
             self._planner.rates(request.prices, request.step), billed_only=True
         )
-        gross = billed.gross(np.nan_to_num(values))
-        return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, 1e-6), gross
+        gross = billed.gross(np.where(np.isnan(values), 0.0, values))
+        least = 1e-8 * self.layout.microgrid.grid.spec.lost_load_cost
+        return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, least), gross
 
     def _replan(self, request: Plan) -> Floats:
         self.coordinated = bool(request.device_weight) or any(request.weight or ())
@@ -140,8 +142,10 @@ class Negotiation:
             freer = self._solve(request)
             values = values if freer is None else freer
         if values is None:
+            objective = self._objective(request)
             raise RunError(
-                f"{self._planner.microgrid.name} found no valid plan at step {request.step}; "
+                why_no_plan(self.layout, self.program(), objective, request.step)
+                or f"{self._planner.microgrid.name} found no valid plan at step {request.step}; "
                 "raise coordination.solver_seconds, or look for extreme values in its file"
             )
         if request.kind != "relax":

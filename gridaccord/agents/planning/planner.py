@@ -14,11 +14,11 @@ from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.forecast import SeriesForecast
 from gridaccord.agents.planning.layout import Layout
-from gridaccord.agents.planning.model import Model, contract_of
 from gridaccord.agents.planning.search import PlanSearch
-from gridaccord.agents.planning.solvers.compiled import CompiledModel
+from gridaccord.agents.planning.solvers.compiled import compile_model
 from gridaccord.agents.planning.solvers.fast import FastSolver
-from gridaccord.agents.planning.solvers.program import Solver
+from gridaccord.agents.planning.solvers.program import Program, Solver
+from gridaccord.agents.planning.solvers.simplex import Simplex
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import Prices, Rules
@@ -42,11 +42,11 @@ def _typical(prices: Floats) -> float:
 class Planner:
     def __init__(self, microgrid: Microgrid, clock: Clock, rules: Rules) -> None:
         self.microgrid, self.clock, self.rules = microgrid, clock, rules
-        self.contract, devices = contract_of(microgrid), microgrid.devices
+        self.contract, devices = microgrid.contract, microgrid.devices
         longest_steps = clock.longest_window_steps(rules.strategy)
-        model = Model(microgrid, longest_steps, matrices=True)
-        self.layout = Layout(microgrid, model)
-        self.compiled = CompiledModel(model)
+        self.compiled = compile_model(microgrid, longest_steps)
+        self.layout = Layout(microgrid, self.compiled)
+        self._simplex = Simplex(self._typical_window)
         self._series = {
             device.key: SeriesForecast(microgrid.name, device, device.profile)
             for device in devices
@@ -55,6 +55,7 @@ class Planner:
         self._outlook_steps = math.ceil(OUTLOOK_HOURS / clock.step_hours)
         lead_steps = longest_steps + self._outlook_steps
         base_kw = {key: series.outlook_kw(lead_steps) for key, series in self._series.items()}
+        self._first_forecast_kw = {key: kw[:longest_steps] for key, kw in base_kw.items()}
         self._spare_kw: Floats = np.zeros(clock.steps)
         for device in devices:
             self._spare_kw += device.spare_kw(base_kw)
@@ -70,6 +71,9 @@ class Planner:
             parts = [series.actual_kw[step : step + known]]
             parts += [series.forecast_kw(step + known, steps - known)] if known < steps else []
             forecast_kw[key] = np.concatenate(parts)
+        return self._window(step, steps, forecast_kw)
+
+    def _window(self, step: int, steps: int, forecast_kw: Mapping[str, Floats]) -> Window:
         after = slice(step + steps, step + steps + self._outlook_steps)
         return Window(
             step,
@@ -81,6 +85,17 @@ class Planner:
             backup_kw=sum(generator.max_kw for generator in self._generators),
             storage_kw=self._storage_kw,
         )
+
+    def _typical_window(self) -> tuple[Program, Floats]:
+        """The run's first window at a flat price, which follows from the input files alone."""
+        steps, lost_load = self.compiled.steps, self.microgrid.grid.spec.lost_load_cost
+        states = {device.key: device.initial_state() for device in self.microgrid.devices}
+        inputs = self.inputs(self._window(0, steps, self._first_forecast_kw), states)
+        price = np.full(steps, 1e-3 * lost_load)
+        costs = self.layout.costs(
+            self.planning_rates(Rates(price, price, price / 2, 0.0, lost_load))
+        )
+        return self.compiled.program(steps, inputs), costs.linear.ravel()
 
     def moment(self, step: int) -> Moment:
         actual_kw = {key: float(series.actual_kw[step]) for key, series in self._series.items()}
@@ -107,7 +122,7 @@ class Planner:
         if plain:
             solver = self._reference.solver(window.steps, inputs, seconds)
         else:
-            solver = FastSolver(self.compiled.program(window.steps, inputs), seconds)
+            solver = FastSolver(self.compiled.program(window.steps, inputs), seconds, self._simplex)
         held = self.blank(window.steps) if held is None else held
         return PlanSearch(self.layout, solver, inputs, held, plain=plain)
 

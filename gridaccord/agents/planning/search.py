@@ -4,6 +4,7 @@ import numpy as np
 
 from gridaccord.agents.devices.base import Inputs
 from gridaccord.agents.planning.layout import Layout
+from gridaccord.agents.planning.no_choice import is_best, obvious_plan
 from gridaccord.agents.planning.solvers.program import (
     FEASIBILITY_TOLERANCE,
     Objective,
@@ -28,13 +29,24 @@ class PlanSearch:
         self._layout, self._solver, self._inputs, self._held = layout, solver, inputs, held
         self._plain = plain
         self._pin_loose = False
+        self._proven: tuple[Objective, float] | None = None
+        """The last commit's objective, with a cost that no plan beats."""
+        self._obvious: Floats | None = None
+        """For a member with nothing to schedule: the plan that sheds and spills nothing."""
 
     def relax(self, objective: Objective) -> Floats | None:
-        return self._solver.convex(objective, self._held)
+        if self._obvious is not None and is_best(self._layout, self._obvious, objective):
+            return self._obvious
+        values = self._solver.convex(objective, self._held)
+        if values is not None and self._layout.has_no_choice and np.isnan(self._held).all():
+            self._obvious = obvious_plan(self._layout, values)
+        return values
 
     def refine(self, objective: Objective, plan: Floats) -> Floats | None:
         """The best plan with the binaries of `plan`."""
         layout = self._layout
+        if not layout.binary.any():
+            return self.relax(objective)
         if layout.loose.any() and not self._pin_loose:
             values = self._solver.convex(
                 objective, self._pinned(plan, layout.binary & ~layout.loose)
@@ -61,6 +73,7 @@ class PlanSearch:
             if relaxed is None:
                 return None
             bound, guess = objective.value(relaxed), self.rounded(relaxed)
+            self._proven = (objective, bound)
             if self.is_valid(guess) and objective.value(guess) - bound <= gap:
                 return guess
             best = self._best_refinement(objective, incumbent, guess, gap)
@@ -69,6 +82,7 @@ class PlanSearch:
         found = self.solve_integer(objective, best, gap)
         if found is None:
             return best
+        self._proven = (objective, found.bound)
         if self._plain:
             best = self._best_refinement(objective, incumbent, None, gap)
         if best is not None and objective.value(best) <= objective.value(found.values) + gap / 10:
@@ -79,6 +93,10 @@ class PlanSearch:
         self, objective: Objective, plan: Floats, gap: float, good_enough: float
     ) -> float:
         """A cost that no plan beats: the relaxation's if `plan` is within `good_enough` of it."""
+        if self._proven and self._proven[0].equals(objective):
+            bound = self._proven[1]
+            if objective.value(plan) - bound <= good_enough:
+                return bound
         bound = -np.inf
         if not self._plain and (relaxed := self.relax(objective)) is not None:
             bound = objective.value(relaxed)
@@ -102,7 +120,7 @@ class PlanSearch:
 
     def rounded(self, relaxed: Floats) -> Floats:
         values = relaxed.copy()
-        for device in self._layout.microgrid.devices:
+        for device in self._layout.with_binaries:
             own = self._layout.of_device(relaxed, device.key)
             for name, guess in device.round_binaries(own, self._inputs[device.key]).items():
                 values[self._layout.rows[device.key][name]] = guess

@@ -55,8 +55,7 @@ def _keys(pairs: list[Any]) -> list[Key]:
 
 
 class CompiledModel:
-    def __init__(self, matrices: Matrices | Model) -> None:
-        matrices = matrices_of(matrices) if isinstance(matrices, Model) else matrices
+    def __init__(self, matrices: Matrices) -> None:
         self.steps: int = matrices["steps"]
         self.variables = _keys(matrices["variables"])
         self.binaries = set(_keys(matrices["binaries"]))
@@ -70,32 +69,55 @@ class CompiledModel:
         matrix = sparse.csr_array(tuple(matrices["rows"]), tuple(matrices["shape"]))
         size = len(self.variables) * self.steps
         self._input_effect = matrix[:, size:]
-        entries = matrix[:, :size].tocoo()
-        self._row, self._column = entries.row.astype(np.int32), entries.col.astype(np.int32)
-        self._coefficient = entries.data
-        self._row_upper = np.asarray(matrices["row_upper"], dtype=float)
-        self._is_equality = np.arange(len(self._row_upper)) < matrices["equalities"]
-        self._column_step = np.arange(size) % self.steps
-        self._row_step = np.zeros(len(self._row_upper), dtype=int)
-        np.maximum.at(self._row_step, self._row, self._column_step[self._column])
+        self._limit = np.asarray(matrices["row_upper"], dtype=float)
         self._integer = np.repeat([key in self.binaries for key in self.variables], self.steps)
+        self._column_step = np.arange(size) % self.steps
+        self._part_bounds_from_rows(matrix[:, :size].tocoo(), matrices["equalities"])
+
+    def _part_bounds_from_rows(self, entries: sparse.coo_array, equalities: int) -> None:
+        """Most rows hold one variable. Which do is found once, and no window needs to search."""
+        row, column, coefficient = (
+            entries.row.astype(np.intp),
+            entries.col.astype(np.intp),
+            entries.data,
+        )
+        shared = np.bincount(row, minlength=len(self._limit)) != 1
+        lone, equal = ~shared[row], row < equalities
+        self._bounds = [
+            (row[side], column[side], coefficient[side])
+            for side in (lone & (equal | (coefficient < 0)), lone & (equal | (coefficient > 0)))
+        ]
+        self._rows = np.flatnonzero(shared)
+        self._is_equality = self._rows < equalities
+        self._row, self._column = (np.cumsum(shared) - 1)[row[~lone]], column[~lone]
+        self._coefficient = coefficient[~lone]
+        self._row_step = np.zeros(len(self._rows), dtype=int)
+        np.maximum.at(self._row_step, self._row, self._column_step[self._column])
 
     def program(self, steps: int, inputs: dict[str, Inputs]) -> Program:
         """A shorter window is the first steps of the long one, as no step looks ahead."""
         given = np.zeros(self._input_effect.shape[1])
         for (device_key, name), place in self._input_places.items():
             value = inputs[device_key][name]
-            given[place][: len(value) if isinstance(value, np.ndarray) else None] = value
-        row_upper = self._row_upper - self._input_effect @ given
-        unbounded = np.full(len(self._integer), np.inf)
+            if steps < self.steps and isinstance(value, np.ndarray):
+                place = slice(place.start, place.start + len(value))
+            given[place] = value
+        limit = self._limit - self._input_effect @ given
+        lower, upper = np.full(len(self._integer), -np.inf), np.full(len(self._integer), np.inf)
+        for tighten, bound, (row, column, coefficient) in zip(
+            (np.maximum, np.minimum), (lower, upper), self._bounds, strict=True
+        ):
+            tighten.at(bound, column, limit[row] / coefficient)
+        row_upper = limit[self._rows]
+        row_lower = np.where(self._is_equality, row_upper, -np.inf)
         full = Program(
             self._row,
             self._column,
             self._coefficient,
-            np.where(self._is_equality, row_upper, -np.inf),
+            row_lower,
             row_upper,
-            -unbounded,
-            unbounded,
+            lower,
+            upper,
             self._integer,
         )
         if steps < self.steps:

@@ -1,7 +1,8 @@
 """The fast path: one window's matrices, presolved, under PIQP and SCIP."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import clarabel
@@ -19,6 +20,7 @@ from gridaccord.agents.planning.solvers.program import (
     presolve,
     whole,
 )
+from gridaccord.agents.planning.solvers.simplex import MOST_COLUMNS, Simplex
 from gridaccord.arrays import Floats
 
 # Costs are rescaled to this size, whatever the currency. Near 1, PIQP's own regularisation
@@ -59,9 +61,9 @@ class LiveQp:
         program = self.program
         if not len(program.lower):
             return np.zeros(0)
-        costs = np.abs(objective.linear[objective.linear != 0])
-        if self._solver is None and len(costs):
-            self._cost_scale = min(TYPICAL_COST / np.median(costs), LARGEST_COST / costs.max())
+        if self._solver is None and len(costs := np.abs(objective.linear[objective.linear != 0])):
+            typical = objective.typical or np.median(costs)
+            self._cost_scale = min(TYPICAL_COST / typical, LARGEST_COST / costs.max())
         hessian = 2 * self._cost_scale * objective.quadratic
         slope = self._cost_scale * objective.linear - hessian * objective.centre
         reweighted = not np.array_equal(hessian, self._hessian.data)
@@ -136,15 +138,19 @@ class _Case:
 
 def _restrict(objective: Objective, reduced: Reduced) -> Objective:
     parts = (objective.linear, objective.quadratic, objective.centre)
-    return Objective(*(part.ravel()[reduced.free] for part in parts))
+    return Objective(*(part.ravel()[reduced.free] for part in parts), objective.typical)
 
 
 class FastSolver:
-    def __init__(self, program: Program, seconds: float) -> None:
+    def __init__(self, program: Program, seconds: float, simplex: Simplex | None = None) -> None:
         self._program = program
         self._seconds = seconds
-        self._root = presolve(whole(program))
+        self._simplex = simplex if len(program.lower) <= MOST_COLUMNS else None
         self._cases: dict[bytes, _Case | None] = {}
+
+    @cached_property
+    def _root(self) -> Reduced | None:
+        return presolve(whole(self._program))
 
     def _case(self, fixed: Floats) -> _Case | None:
         key = fixed.tobytes()
@@ -159,6 +165,14 @@ class FastSolver:
         return case
 
     def convex(self, objective: Objective, fixed: Floats) -> Floats | None:
+        if self._simplex and not objective.quadratic.any():
+            program, pinned = self._program, fixed.ravel()
+            lower, upper = np.fmax(program.lower, pinned), np.fmin(program.upper, pinned)
+            values = self._simplex.solve(
+                replace(program, lower=lower, upper=upper), objective.linear.ravel()
+            )
+            if values is not None:
+                return values.reshape(fixed.shape)
         case = self._case(fixed)
         if case is None:
             return None

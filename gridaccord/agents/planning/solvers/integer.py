@@ -27,6 +27,13 @@ LIGHT_SETTINGS = {
 MAX_TANGENTS_A_SIDE = 12
 
 
+def cost_scale(objective: Objective) -> float:
+    """SCIP's tolerances are absolute, so costs are brought near 1, by a power of two."""
+    costs = np.abs(objective.linear[objective.linear != 0])
+    typical = objective.typical or (float(np.median(costs)) if len(costs) else 1.0)
+    return 2.0 ** -round(np.log2(max(typical, 1e-7 * costs.max(initial=0))))
+
+
 def _finite(bound: float) -> float | None:
     return bound if np.isfinite(bound) else None
 
@@ -75,12 +82,16 @@ def solve_milp(
     seconds: float,
 ) -> Solution | None:
     """Tangents lie below the true cost, so the bound holds for the quadratic program too."""
+    scale = cost_scale(objective)
+    objective = objective.times(scale)
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
     scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
-    scip.setParams(SCIP_SETTINGS | LIGHT_SETTINGS | {"limits/absgap": gap, "limits/time": seconds})
+    scip.setParams(
+        SCIP_SETTINGS | LIGHT_SETTINGS | {"limits/absgap": scale * gap, "limits/time": seconds}
+    )
     variables = [
         scip.addVar(vtype="I" if integer else "C", lb=_finite(lower), ub=_finite(upper), obj=cost)
         for integer, lower, upper, cost in zip(
@@ -121,7 +132,9 @@ def solve_milp(
     if not scip.getNSols():
         return None
     best = scip.getBestSol()
-    return Solution(np.array([best[variable] for variable in variables]), scip.getDualbound())
+    return Solution(
+        np.array([best[variable] for variable in variables]), scip.getDualbound() / scale
+    )
 
 
 def silence_native_output() -> None:

@@ -21,6 +21,17 @@ class Objective:
     linear: Floats
     quadratic: Floats
     centre: Floats
+    typical: float = 0.0
+    """The usual size of a linear cost, where token costs would mislead a guess at it."""
+
+    def times(self, scale: float) -> "Objective":
+        return Objective(
+            scale * self.linear, scale * self.quadratic, self.centre, scale * self.typical
+        )
+
+    def equals(self, other: "Objective") -> bool:
+        same = (self.linear == other.linear) & (self.quadratic == other.quadratic)
+        return bool((same & ((self.centre == other.centre) | (self.quadratic == 0))).all())
 
     def terms(self, values: Floats) -> Floats:
         return self.linear * values + self.quadratic * (values - self.centre) ** 2
@@ -74,9 +85,13 @@ class Program:
     integer: Flags
 
     def matrix(self, rows: Flags) -> sparse.csc_matrix:
-        chosen = rows[self.row]
-        place = ((np.cumsum(rows) - 1)[self.row[chosen]], self.column[chosen])
-        return sparse.csc_matrix((self.coefficient[chosen], place), (rows.sum(), len(self.lower)))
+        chosen = np.flatnonzero(rows[self.row])
+        # Sorted here, since scipy takes several times as long to convert triplets.
+        chosen = chosen[np.lexsort((self.row[chosen], self.column[chosen]))]
+        starts = np.searchsorted(self.column[chosen], np.arange(len(self.lower) + 1))
+        places = (np.cumsum(rows) - 1)[self.row[chosen]].astype(np.int32)
+        parts = (self.coefficient[chosen], places, starts.astype(np.int32))
+        return sparse.csc_matrix(parts, (np.count_nonzero(rows), len(self.lower)))
 
     def row_sums(self, entries: Floats | Flags) -> Floats:
         return np.bincount(self.row, entries, len(self.row_lower)).astype(float, copy=False)

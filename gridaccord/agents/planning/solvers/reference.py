@@ -10,7 +10,7 @@ from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 from gridaccord.agents.devices.base import Inputs
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.model import Model
-from gridaccord.agents.planning.solvers.integer import SCIP_SETTINGS
+from gridaccord.agents.planning.solvers.integer import SCIP_SETTINGS, cost_scale
 from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective, Solution
 from gridaccord.arrays import Floats
 
@@ -126,6 +126,7 @@ class ReferenceSolver:
 
     def convex(self, objective: Objective, fixed: Floats) -> Floats | None:
         problem = self._problems.problem(self._model(integer=False), objective, fixed)
+        objective = objective.times(cost_scale(objective))
         # Clarabel's own tolerances are too coarse for ξ, but they always end in an answer.
         for tolerances in (QP_TOLERANCES, {}):
             values = problem.solve(
@@ -142,11 +143,14 @@ class ReferenceSolver:
     ) -> Solution | None:
         model = self._model(integer=True)
         problem = self._problems.problem(model, objective, fixed)
-        settings = SCIP_SETTINGS | {"limits/absgap": gap, "limits/time": self._seconds}
-        rough = problem.solve(objective, fixed, solver=SCIP_SOLVER, scip_params=settings)
+        scale = cost_scale(objective)
+        settings = SCIP_SETTINGS | {"limits/absgap": scale * gap, "limits/time": self._seconds}
+        rough = problem.solve(
+            objective.times(scale), fixed, solver=SCIP_SOLVER, scip_params=settings
+        )
         if rough is None:
             return None
-        bound = problem.problem.solver_stats.extra_stats["model"].getDualbound()
+        bound = problem.problem.solver_stats.extra_stats["model"].getDualbound() / scale
         # SCIP's tolerance on quadratics is coarser than ξ, so a QP polishes the powers.
         binary = np.array([[key in model.binaries] for key in model.variables])
         exact = self.convex(objective, np.where(binary, rough.round() + 0.0, fixed))
