@@ -1,9 +1,10 @@
 """Loading a user's own code, and saying where in it an error arose."""
 
 import hashlib
+import inspect
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from importlib.machinery import SourceFileLoader
@@ -109,6 +110,12 @@ def place_of(error: BaseException) -> str | None:
         if _is_users(frame)
     ]
     return places[-1] if places else None
+
+
+def place_of_function(function: Callable[..., Any]) -> str:
+    """The "FILE, line N" at which it is defined."""
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    return f"{code.co_filename}, line {code.co_firstlineno}" if code else repr(function)
 
 
 def describe_error(error: BaseException) -> str:

@@ -10,6 +10,7 @@ from pydantic import Field, create_model, model_validator
 
 from gridaccord.agents.devices import device_types
 from gridaccord.agents.devices.base import Device, NamedTable
+from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.forecaster import load_forecaster
 from gridaccord.agents.own_devices.find import Kind, is_built_in, own_kinds
@@ -95,6 +96,10 @@ class Microgrid:
     @property
     def grid(self) -> Grid:
         return next(device for device in self.devices if isinstance(device, Grid))
+
+    @property
+    def contract(self) -> Contract | None:
+        return next((device for device in self.devices if isinstance(device, Contract)), None)
 
     @property
     def profiles(self) -> dict[str, PowerProfile]:

@@ -22,7 +22,7 @@ from gridaccord.agents.own_devices.linear import CheckedModel, Misuse, refuse_no
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
-from gridaccord.plugins import place_of, users_code
+from gridaccord.plugins import place_of, place_of_function, users_code
 from gridaccord.tables import Table
 from gridaccord.wording import did_you_mean, listed, printable
 
@@ -47,17 +47,12 @@ def guarded(kind: type[Device[Any]], spec: Table, clock: Clock, origin: Origin) 
         device = kind(spec, clock, origin)
     if not hasattr(device, "file_values"):
         raise origin.error(
-            f"{_place(kind.__init__)}: __init__ must call super().__init__(spec, clock, origin)"
+            f"{place_of_function(kind.__init__)}: __init__ must call super().__init__(spec, clock, origin)"
         )
     guard = _Guard(device)
     for hook in HOOKS:
         setattr(device, hook, guard.wrap(hook))
     return device
-
-
-def _place(method: Callable[..., Any]) -> str:
-    code = getattr(inspect.unwrap(method), "__code__", None)
-    return f"{code.co_filename}, line {code.co_firstlineno}" if code else repr(method)
 
 
 def _array(value: Any, what: str, steps: int | None = None) -> Floats | float:
@@ -122,7 +117,7 @@ class _Guard:
     def _place_of(self, hook: str) -> str:
         kind = type(self._device)
         inherited = getattr(kind, hook) is getattr(Device, hook)
-        return inspect.getfile(kind) if inherited else _place(self._own[hook])
+        return inspect.getfile(kind) if inherited else place_of_function(self._own[hook])
 
     def _require_variables(self, names: Collection[str], what: str = "names") -> None:
         for name in names:
