@@ -69,7 +69,7 @@ def _field(kind: type[Device[Any]]) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _file_model(own: tuple[Kind, ...]) -> type[MicrogridTables]:
+def _file_model(*own: Any) -> type[MicrogridTables]:
     kinds = (*device_types(), *own)
     fields = {kind.table: _field(kind) for kind in kinds}
     model = create_model("MicrogridFile", __base__=MicrogridTables, __module__=__name__, **fields)
@@ -80,7 +80,7 @@ def _file_model(own: tuple[Kind, ...]) -> type[MicrogridTables]:
 if TYPE_CHECKING:
     MicrogridFile = MicrogridTables
 else:
-    MicrogridFile = _file_model(())
+    MicrogridFile = _file_model()
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def _model_for(document: Document, overrides: Overrides, path: Path) -> type[Mic
     plugins = validate(_Header, {} if plugins is None else {"plugins": plugins}, path).plugins
     tables = {*document, *(key.partition(".")[0] for key in overrides)}
     taken = {*MicrogridFile.model_fields, *dir(MicrogridFile)}
-    return _file_model(own_kinds(plugins, tables, taken, Origin(path)))
+    return _file_model(*own_kinds(plugins, tables, taken, Origin(path)))
 
 
 def read_microgrid(path: Path, own_overrides: Overrides = NO_OVERRIDES) -> MicrogridFile:

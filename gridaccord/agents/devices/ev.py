@@ -265,13 +265,13 @@ class Ev(Device[EvTable]):
         return -claim_kw
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
-        guesses = {}
+        guesses: dict[str, Floats] = {}
         for n in self._slots:
             gains = relaxed[f"charge{n}"] * self._kwh_per_kw
             if self.spec.min_charge_kw:
                 guesses |= self._round_slot(gains, relaxed[f"owed{n}"][-1], inputs, n)
             elif self.spec.max_discharge_kw:
-                guesses[f"on{n}"] = (relaxed[f"charge{n}"] >= relaxed[f"discharge{n}"]) * 1.0
+                guesses[f"on{n}"] = (relaxed[f"charge{n}"] >= relaxed[f"discharge{n}"]).astype(float)
         return guesses
 
     def _round_slot(self, gains: Floats, left: float, inputs: Inputs, n: int) -> dict[str, Floats]:

@@ -46,9 +46,8 @@ def guarded(kind: type[Device[Any]], spec: Table, clock: Clock, origin: Origin) 
     with users_code(origin, f"cannot set up {kind.__name__}"):
         device = kind(spec, clock, origin)
     if not hasattr(device, "file_values"):
-        raise origin.error(
-            f"{place_of_function(kind.__init__)}: __init__ must call super().__init__(spec, clock, origin)"
-        )
+        place = place_of_function(kind.__init__)
+        raise origin.error(f"{place}: __init__ must call super().__init__(spec, clock, origin)")
     guard = _Guard(device)
     for hook in HOOKS:
         setattr(device, hook, guard.wrap(hook))

@@ -70,7 +70,8 @@ def _named(device: Device[Any]) -> str:
 
 def _rows_within(program: Program, columns: Flags) -> Flags:
     inside = columns[program.column]
-    return (program.row_sums(inside) > 0) & (program.row_sums(~inside) == 0)
+    within: Flags = (program.row_sums(inside) > 0) & (program.row_sums(~inside) == 0)
+    return within
 
 
 def _without(program: Program, columns: Flags) -> Program:
