@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_origin
 
@@ -93,11 +93,11 @@ class Microgrid:
     def name(self) -> str:
         return self.path.stem
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         return next(device for device in self.devices if isinstance(device, Grid))
 
-    @property
+    @cached_property
     def contract(self) -> Contract | None:
         return next((device for device in self.devices if isinstance(device, Contract)), None)
 

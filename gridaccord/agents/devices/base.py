@@ -1,5 +1,6 @@
 """What a device must say about itself. Each module in devices/ subclasses `Device`."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
@@ -135,7 +136,7 @@ class Flows:
     reserve: Any = 0.0
 
     def __add__(self, other: "Flows") -> "Flows":
-        return Flows(**{key: value + vars(other)[key] for key, value in vars(self).items()})
+        return Flows(*map(operator.add, vars(self).values(), vars(other).values()))
 
     @property
     def supply(self) -> Any:

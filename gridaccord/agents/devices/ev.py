@@ -271,7 +271,9 @@ class Ev(Device[EvTable]):
             if self.spec.min_charge_kw:
                 guesses |= self._round_slot(gains, relaxed[f"owed{n}"][-1], inputs, n)
             elif self.spec.max_discharge_kw:
-                guesses[f"on{n}"] = (relaxed[f"charge{n}"] >= relaxed[f"discharge{n}"]).astype(float)
+                guesses[f"on{n}"] = (relaxed[f"charge{n}"] >= relaxed[f"discharge{n}"]).astype(
+                    float
+                )
         return guesses
 
     def _round_slot(self, gains: Floats, left: float, inputs: Inputs, n: int) -> dict[str, Floats]:

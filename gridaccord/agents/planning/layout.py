@@ -5,10 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridaccord.agents.devices.base import Numbers, Rates
+from gridaccord.agents.devices.battery import Battery
 from gridaccord.agents.devices.contract import Contract
+from gridaccord.agents.devices.generator import Generator
 from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.devices.loads import CriticalLoad
 from gridaccord.agents.devices.renewables import Pv, Wind
+from gridaccord.agents.devices.task import Task
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.solvers.compiled import CompiledModel
 from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective
@@ -44,6 +47,12 @@ class Layout:
         ) and not (
             owners or microgrid.grid.spec.reserve_ratio or (contract and contract.spec.peak_charge)
         )
+        self._follow_prices = [
+            device
+            for device in microgrid.devices
+            if type(device) not in (Battery, Contract, CriticalLoad, Generator, Pv, Task, Wind)
+        ]
+        self._hours = microgrid.grid.clock.step_hours
         self.binary = np.array([key in model.binaries for key in self.keys])
         self.loose = np.array([key in model.loose_binaries for key in self.keys])
         self.held_in_real_time = [
@@ -65,21 +74,25 @@ class Layout:
     def column(self, numbers: Mapping[str, Numbers]) -> Floats:
         return np.array([[numbers[device_key][name]] for device_key, name in self.keys])
 
-    def costs(self, rates: Rates, *, billed_only: bool = False) -> Objective:
+    def costs(
+        self, rates: Rates, *, billed_only: bool = False, like: Objective | None = None
+    ) -> Objective:
+        """`like` holds the same window's costs at other prices, most of which stay."""
         linear, quadratic, centre = np.zeros((3, len(self.keys), len(rates.base)))
-        for device in self.microgrid.devices:
+        if like is not None:
+            linear[:], quadratic[:] = like.linear, like.quadratic
+        for device in self.microgrid.devices if like is None else self._follow_prices:
             for name, cost in device.costs(rates).items():
                 if cost.billed or not billed_only:
                     row = self.rows[device.key][name]
                     planned = cost.linear if billed_only or cost.planned is None else cost.planned
                     linear[row], quadratic[row] = planned, cost.quadratic
-        hours = self.microgrid.grid.clock.step_hours
-        return Objective(linear, quadratic, centre, rates.typical_per_kwh * hours)
+        return Objective(linear, quadratic, centre, rates.typical_per_kwh * self._hours)
 
     def prefer_late(self, costs: Objective, rates: Rates) -> None:
         """Among equal plans, buy, sell and spill late: by then more is known."""
         steps = len(rates.base)
-        stake = TIE_BREAK_SHARE * rates.typical_per_kwh * self.microgrid.grid.clock.step_hours
+        stake = TIE_BREAK_SHARE * rates.typical_per_kwh * self._hours
         costs.linear[self._best_late] += stake * np.arange(steps, 0, -1) / steps
 
     def sheds_load(self, plan: Floats) -> bool:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gridaccord.agents.devices.base import Rates
 from gridaccord.agents.devices.grid import UNOPTIMISED, WAIVED
 from gridaccord.agents.planning.diagnosis import why_no_plan
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.agents.planning.solvers.program import Objective, Program
+from gridaccord.agents.planning.window_costs import WindowCosts
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
 from gridaccord.protocol.messages import Offer, Plan, Prices
@@ -49,7 +49,7 @@ class Negotiation:
         self._keep_reserve = "reserve_miss" in self.layout.grid
         self.coordinated = False
         """Whether a weight or penalty has tied its plan to the last round's."""
-        self._rates: Rates | None = None
+        self._costs = WindowCosts(planner, step)
         self.checked: dict[int, CheckedPlan] = {}
         if carried is not None:
             self.values[:, : carried.shape[1]] = carried[:, :steps]
@@ -96,12 +96,10 @@ class Negotiation:
         return True
 
     def costs(self, prices: Prices) -> Objective:
-        billed = self._planner.rates(prices, self.window.step)
-        self._rates = self._planner.planning_rates(billed, self._rates)
-        costs = self.layout.costs(self._rates)
+        rates, costs = self._costs.planned(prices)
         if not self.coordinated:
             # Under a weight so slight a slope would only make plans creep.
-            self.layout.prefer_late(costs, self._rates)
+            self.layout.prefer_late(costs, rates)
         if not self._keep_reserve and "reserve_miss" in self.layout.grid:
             costs.linear[self.layout.grid["reserve_miss"]] *= WAIVED
         return costs
@@ -122,9 +120,7 @@ class Negotiation:
 
     def _tolerance(self, request: Plan, values: Floats) -> tuple[float, float]:
         """The regret that is accepted, and the gross cost that it is a share of."""
-        billed = self.layout.costs(
-            self._planner.rates(request.prices, request.step), billed_only=True
-        )
+        billed = self._costs.billed(request.prices)
         gross = billed.gross(np.where(np.isnan(values), 0.0, values))
         least = 1e-8 * self.layout.microgrid.grid.spec.lost_load_cost
         return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, least), gross

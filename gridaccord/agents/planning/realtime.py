@@ -43,8 +43,10 @@ class Booking:
 
 
 def total_flows(layout: Layout, numbers: States) -> Flows:
-    devices = layout.microgrid.devices
-    return sum((device.flows(numbers[device.key]) for device in devices), Flows())
+    flows = [
+        vars(device.flows(numbers[device.key])).values() for device in layout.microgrid.devices
+    ]
+    return Flows(*map(sum, zip(*flows, strict=True)))
 
 
 def follow_plan(

@@ -26,7 +26,7 @@ class Objective:
 
     def times(self, scale: float) -> "Objective":
         return Objective(
-            scale * self.linear, scale * self.quadratic, self.centre, scale * self.typical
+            scale * self.linear, scale * self.quadratic, self.centre.copy(), scale * self.typical
         )
 
     def equals(self, other: "Objective") -> bool:
