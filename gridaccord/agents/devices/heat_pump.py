@@ -217,7 +217,7 @@ class HeatPump(Device[HeatPumpTable]):
     def costs(self, rates: Rates) -> dict[str, Cost]:
         hours, per_kh = self.clock.step_hours, self.spec.discomfort_cost
         unaided = rates.strategy in ("none", "rules")
-        forgone = Cost((3 * rates.buy if unaided else 0.9 * rates.lost_load) * hours, billed=False)
+        forgone = Cost((4 * rates.buy if unaided else 0.9 * rates.lost_load) * hours, billed=False)
         unready = np.full(len(rates.base), TOKEN)
         if not unaided:
             unready[-1] += per_kh * self._lasting_hours(rates.span.stop)
