@@ -22,7 +22,7 @@ WITNESS = """
 import json, os, numpy, psutil
 operator = psutil.Process(json.load(open("run/processes.json"))["operator"])
 seen = {"edition": EDITION, "draw": numpy.random.rand(), "servers": [os.getppid(), operator.ppid()]}
-seen["solver_in_operator"] = any("scip" in each.path for each in operator.memory_maps())
+seen["solver_in_operator"] = any("pyscipopt" in each.path for each in operator.memory_maps())
 json.dump(seen, open("seen.json", "w"))
 """
 
