@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import signal
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Literal
@@ -132,9 +131,3 @@ def add_key_options(parser: argparse.ArgumentParser) -> None:
 
 def view_mode(arguments: argparse.Namespace) -> Literal["live", "plain", "quiet"]:
     return "quiet" if arguments.quiet else "plain" if arguments.plain else "live"
-
-
-def end_tidily_on_signals() -> None:
-    """`kill` and a batch system's time limit then do what Ctrl-C does."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
