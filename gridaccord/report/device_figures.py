@@ -44,7 +44,9 @@ def _draw_room(axes: Axes, bins: Bins, name: str, own: Quantity) -> None:
         bins.fill(axes, *range_c, color=style.VERMILION, alpha=0.25)
         key["Temperature"] = bins.draw(axes, temperature_c, color=style.VERMILION)
     outside = own("discomfort_kh") > NEGLIGIBLE
-    key |= mark_steps(axes, bins, np.where(outside, temperature_c, np.nan), "Outside the band")
+    key |= mark_steps(
+        axes, bins, np.where(outside, temperature_c, np.nan), "Outside the band", at_end=True
+    )
     finish(axes, name, "Temperature (°C)", key, ticks=4)
 
 

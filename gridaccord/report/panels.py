@@ -24,9 +24,10 @@ def draw_bars(axes: Axes, edges: Floats, values: Floats, colour: str) -> None:
         axes.update_datalim([(edges[0], 0.1)])
 
 
-def mark_steps(axes: Axes, bins: Bins, heights: Floats, label: str) -> Key:
+def mark_steps(axes: Axes, bins: Bins, heights: Floats, label: str, *, at_end: bool = False) -> Key:
     """A cross at each step whose height is a number; one a bin, where steps are grouped."""
     heights, middles = bins.peaks(heights), (bins.edges[:-1] + bins.edges[1:]) / 2
+    middles += 0.5 * (at_end and bins.steps_each == 1)
     shown = np.isfinite(heights)
     if not shown.any():
         return {}
