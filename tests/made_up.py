@@ -39,9 +39,17 @@ def write_run(
     method="admm",
     batteries=("cell",),
     changes=None,
+    step_minutes=30,
+    tables=None,
+    operator=None,
+    bill=None,
+    agent=None,
 ):
-    """`changes` maps (who, step) to cells, where who is "operator" or a microgrid."""
-    clock, changes = Clock(start, ZONE, 30, steps, 2), changes or {}
+    """`changes` maps (who, step) to cells, where who is "operator" or a microgrid.
+
+    `tables` are public ones, and `operator`, `bill` and `agent` further cells of every row.
+    """
+    clock, changes = Clock(start, ZONE, step_minutes, steps, 2), changes or {}
     coordination = CoordinationTable()
 
     def row(who, step, usual):
@@ -62,14 +70,17 @@ def write_run(
         "utility": {"a1": 0.01, "min_kw": 0, "max_kw": 21},
         "tariff": {},
         "coordination": coordination.model_dump(),
+        **(tables or {}),
     }
     write(
         folder / "operator",
         "operator",
         {"scenario": "made_up", "microgrids": list(names), "method": method, "spec": spec},
-        steps=[row("operator", step, OPERATOR) for step in range(steps)],
+        steps=[row("operator", step, OPERATOR | (operator or {})) for step in range(steps)],
         bills=[
-            row(name, step, {"microgrid": name, **BILL}) for step in range(steps) for name in names
+            row(name, step, {"microgrid": name, **BILL, **(bill or {})})
+            for step in range(steps)
+            for name in names
         ],
         rounds=[
             {"step": step, "round": number, "kind": kind, "change": change}
@@ -85,8 +96,32 @@ def write_run(
             folder / "agents" / name,
             name,
             {"devices": devices, "grid": {"lost_load_cost": 100}},
-            steps=[row(name, step, AGENT | own) for step in range(steps)],
+            steps=[row(name, step, AGENT | own | (agent or {})) for step in range(steps)],
         )
+    return folder
+
+
+def add_feeder(folder, loadings, voltages_pu):
+    """grid - hub - end. The metered loading of the first line, and voltage of the last bus."""
+    file = folder / "operator" / "info.json"
+    lines = [
+        {"from": "grid", "to": "hub", "kind": "transformer", "max_kva": 200},
+        {"from": "hub", "to": "<b>$end^$", "max_kva": None},
+    ]
+    info = json.loads(file.read_text())
+    info["feeder"] = {
+        **{"source": "grid", "min_voltage_pu": 0.95, "max_voltage_pu": 1.05, "lines": lines},
+        "members": dict.fromkeys(info["microgrids"], "<b>$end^$"),
+    }
+    file.write_text(json.dumps(info))
+    buses = [("step", "bus", "price", "voltage_pu", "metered_voltage_pu")]
+    rows = [("step", "from", "to", "loading", "metered_loading")]
+    for step, (loading, voltage_pu) in enumerate(zip(loadings, voltages_pu, strict=True)):
+        buses += [(step, "grid", 0.5, 1.06, 1.06), (step, "hub", 0.6, 1, 1)]
+        buses += [(step, "<b>$end^$", 0.7, 1, voltage_pu)]
+        rows += [(step, "grid", "hub", 0.5, loading), (step, "hub", "<b>$end^$", "", "")]
+    file.with_name("buses.csv").write_text(format_lines(buses))
+    file.with_name("lines.csv").write_text(format_lines(rows))
     return folder
 
 

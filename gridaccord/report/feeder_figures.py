@@ -22,7 +22,11 @@ LINE_CLASSES = {
 }
 UNRATED = "No rating"
 NEAR_PU = 0.005
-BUS_COLOURS = {"In band": "white", "Near a voltage limit": style.ORANGE, "Past it": style.VERMILION}
+BUS_COLOURS = {
+    "In band": "white",
+    "Near a voltage limit": style.ORANGE,
+    "Past a voltage limit": style.VERMILION,
+}
 MOST_LABELLED = 40
 SMALL = 6
 
@@ -64,7 +68,7 @@ def draw_map(feeder: FeederRecord, bins: Bins) -> Figure:
     axes.set(xlim=(-0.5, columns - 0.4), ylim=(rows - 0.4 + 0.02 * rows, -0.6 - 0.03 * rows))
     axes.set_title("The feeder, with each line's worst loading and each bus's worst voltage")
     axes.set_axis_off()
-    style.add_legend(figure, list(key.values()), list(key), loc="outside lower center", ncols=5)
+    style.add_legend(figure, list(key.values()), list(key), loc="outside lower center", ncols=4)
     return figure
 
 
@@ -97,6 +101,7 @@ def _draw_lines(
         corner = [(near[0], far[1])] if in_tree else []
         paths[next(fits, UNRATED)].append([near, *corner, far])
         if np.isfinite(loading) and (len(places) <= MOST_LABELLED or loading == top):
+            top = np.nan if loading == top else top
             row = far[1] if in_tree else (near[1] + far[1]) / 2
             _label(axes, f"{loading:.0%}", ((near[0] + far[0]) / 2, row), 2)
     key: Key = {}
@@ -119,7 +124,9 @@ def _draw_buses(
     limited = info.min_voltage_pu or info.max_voltage_pu
     is_low = floor_pu - low_pu > high_pu - ceiling_pu if limited else low_pu + high_pu < 2
     worst_pu = np.where(is_low, low_pu, high_pu)
-    extremes = {np.nanmin([np.inf, *worst_pu]), np.nanmax([0, *worst_pu])}
+    worst_bus = feeder.buses[
+        np.nan_to_num(past_pu if limited else abs(worst_pu - 1), nan=-9).argmax()
+    ]
     states = np.array(list(BUS_COLOURS))[(past_pu > -NEAR_PU) + 1 * (past_pu > VOLTAGE_NOISE_PU)]
     with_member = set(info.members.values())
     dots: dict[tuple[str, str], list[tuple[int, int]]] = {}
@@ -129,11 +136,10 @@ def _draw_buses(
         name = style.literal(bus if len(bus) <= 14 else f"…{bus[-13:]}")
         if bus == info.source:
             axes.plot(*places[bus], "D", color=style.BLACK, markersize=6)
-            _label(axes, f"{name}\nsource", places[bus], -5)
+            _label(axes, f"{name}\nsource" if few else "source", places[bus], -5)
             continue
         dots.setdefault((state, "s" if bus in with_member else "o"), []).append(places[bus])
-        if few or voltage_pu in extremes:
-            extremes.discard(voltage_pu)
+        if np.isfinite(voltage_pu) and (few or bus == worst_bus):
             _label(axes, f"{name}\n{voltage_pu:.3f}", places[bus], -4)
 
     def dot(marker: str, colour: str, size: float, at: Floats) -> Line2D:
@@ -164,7 +170,7 @@ def draw_limits(feeder: FeederRecord, bins: Bins) -> Figure:
     rated, info = is_rated(feeder), feeder.info
     figure = style.new_figure(3.5 if rated else 2.2)
     panels = list(figure.subplots(1 + rated, squeeze=False)[:, 0])
-    looks = {"Planned": ("", style.BLUE), "Metered": ("metered_", style.ORANGE)}
+    looks = {"Metered": ("metered_", style.ORANGE), "Planned": ("", style.BLUE)}
     loading_key: Key = {}
     voltage_key: Key = {}
     for label, (prefix, colour) in looks.items():
@@ -178,7 +184,9 @@ def draw_limits(feeder: FeederRecord, bins: Bins) -> Figure:
     if rated:
         loading_key["Rating"] = panels[0].axhline(100, **LIMIT_LOOK)
         panels[0].set_ylim(bottom=0)
-        finish(panels[0], "The most loaded line", "Loading (%)", loading_key, ticks=5)
+        finish(
+            panels[0], "The most loaded line or transformer", "Loading (%)", loading_key, ticks=5
+        )
     for limit_pu in filter(None, (info.min_voltage_pu, info.max_voltage_pu)):
         voltage_key["Limit"] = panels[-1].axhline(limit_pu, **LIMIT_LOOK)
     finish(panels[-1], "The lowest and the highest voltage", "Voltage (pu)", voltage_key, ticks=5)

@@ -37,19 +37,16 @@ class CsvFile:
 
     def numbers(self, column: str, *, may_be_empty: bool = False) -> Floats:
         """Finite numbers; NaN stands for an empty cell where one is allowed."""
-        if column in self._parsed:
-            return self._parsed[column].copy()
         cells = self._cells(column)
-        try:
-            values = np.array(cells, dtype=float)
-        except ValueError:
-            values = np.array([_number_or_nan(cell) for cell in cells])
-        odd_rows = np.flatnonzero(~np.isfinite(values)).tolist()
-        for row in odd_rows:
+        if column not in self._parsed:
+            try:
+                self._parsed[column] = np.array(cells, dtype=float)
+            except ValueError:
+                self._parsed[column] = np.array([_number_or_nan(cell) for cell in cells])
+        values = self._parsed[column].copy()
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
             if cells[row] or not may_be_empty:
                 raise self.error(row, f"{column} is {cells[row]!r}, which is no number")
-        if not odd_rows:
-            self._parsed[column] = values.copy()
         return values
 
     def numbers_or_zeros(self, column: str) -> Floats:
@@ -77,7 +74,7 @@ class CsvFile:
 
 def _number_or_nan(cell: str) -> float:
     try:
-        return float(cell)
+        return float(cell) if cell else np.nan
     except ValueError:
         return np.nan
 
@@ -90,19 +87,21 @@ def read_csv_file(path: Path) -> CsvFile:
     except UnicodeDecodeError:
         raise InputError(f"{path}: this is not UTF-8 text; {REMEDY}") from None
     reader = csv.reader(io.StringIO(text, newline=""))
+    header: list[str] = []
+    # One flat list: a list for each row would keep the garbage collector busy on a long run.
+    cells: list[str] = []
+    lines = []
     try:
-        numbered = [(reader.line_num, row) for row in reader if row]
+        for row in filter(None, reader):
+            if not header:
+                header = [unescape_text(name) for name in row]
+                if "step" not in header or len(set(header)) < len(header):
+                    raise csv.Error("this is not the run's header")
+            elif len(row) != len(header):
+                raise csv.Error(f"{len(row)} cells under {len(header)} column names")
+            else:
+                cells += row
+                lines.append(reader.line_num)
     except csv.Error as error:
         raise InputError(f"{path}: line {reader.line_num}: {error}; {REMEDY}") from None
-    if not numbered:
-        return CsvFile(path, {}, ())
-    header = [unescape_text(name) for name in numbered[0][1]]
-    if "step" not in header or len(set(header)) < len(header):
-        raise InputError(f"{path}: line {numbered[0][0]}: this is not the run's header; {REMEDY}")
-    for line, row in numbered[1:]:
-        if len(row) != len(header):
-            problem = f"{len(row)} cells under {len(header)} column names"
-            raise InputError(f"{path}: line {line}: {problem}; {REMEDY}")
-    cells = list(zip(*(row for _, row in numbered), strict=True))
-    columns = {name: column[1:] for name, column in zip(header, cells, strict=True)}
-    return CsvFile(path, dict(columns), [line for line, _ in numbered[1:]])
+    return CsvFile(path, {name: cells[n :: len(header)] for n, name in enumerate(header)}, lines)

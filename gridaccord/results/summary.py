@@ -170,6 +170,7 @@ def _utility(run: GatheredRun) -> Summary:
     breach_kwh = hours * _sum(np.abs(steps.numbers_or_zeros("metered_breach_kw")))
     return {
         "utility_cost": _sum(steps.numbers("utility_cost")),
+        "generation_cost": _sum(steps.numbers("generation_cost")),
         "utility_kwh": hours * _sum(scheduled_kw),
         "fast_cost": _sum(steps.numbers("fast_cost")),
         "fast_kwh": hours * _sum(fast_kw),

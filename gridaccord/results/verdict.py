@@ -70,7 +70,7 @@ def unserved(summary: Facts) -> str:
 def findings(summary: Facts) -> list[str]:
     """The results beside the table of costs, each where the run has it."""
     peak = f"peak load {amount(summary['peak_kw'])} kW"
-    if summary["utility_cost"] or summary["fast_cost"]:
+    if summary["generation_cost"] or summary["fast_cost"]:
         fast = f"fast generation {amount(summary['fast_kwh'])} kWh, "
         fast *= summary["settlement"] == "scheduled"
         found = [f"Utility: cost {amount(summary['utility_cost'])}, {fast}{peak}."]
@@ -205,7 +205,7 @@ def _steps(steps: Sequence[int]) -> str:
 def place_of(spell: Facts) -> str:
     """The microgrid, line or bus; empty for the utility's limits."""
     if "bus" in spell:
-        return f"bus {spell['bus']}"
+        return "bus " * (not spell["bus"].lower().startswith("bus")) + str(spell["bus"])
     return str(spell.get("microgrid") or spell.get("line", ""))
 
 

@@ -8,6 +8,7 @@ from gridaccord.studies.study import METHOD_KEY, PI_KEY, Variant
 from gridaccord.wording import amount, amounts, listed, percent, significant
 
 MOST_LOSERS = 12
+LEAST_KWH = 0.1
 EXCESSES = ("metered_breaches", "overloads", "voltage_excursions")
 INTERVAL = f"{CONFIDENCE:.0%} interval"
 FLEET_ROWS = {
@@ -81,6 +82,13 @@ def findings(outcomes: Outcomes) -> list[str]:
         found.append("No microgrid pays more under dmpc than alone.")
     if study.has("rules", "hindsight") and outcomes.gap_closed("rules") is None:
         found.append("hindsight costs no less than rules here, so there is no gap to close.")
+    if study.has("rules", "dmpc"):
+        left = outcomes.difference(("dmpc", "rules"), "final_stored_kwh")
+        if left and left.mean > LEAST_KWH:
+            found.append(
+                f"rules ends with {amount(left.mean)} kWh less in batteries than dmpc, and its "
+                "cost does not count that."
+            )
     for name in ("rules", "alone"):
         if study.has(name) and any(s[key] for s in outcomes.summaries[name] for key in EXCESSES):
             found.append(f"Under {name} shared limits were passed, at no cost to the members.")
@@ -166,6 +174,10 @@ def _fleet(outcomes: Outcomes) -> Table:
     variants, rows = outcomes.study.variants, []
     for key, label in (FLEET_ROWS | SHARE_ROWS).items():
         means = [outcomes.mean(variant.name, key) for variant in variants]
+        if key == "utility_cost" and not any(
+            outcomes.mean(v.name, "generation_cost") for v in variants
+        ):
+            continue
         if key in SHARE_ROWS and any(means):
             rows.append([label, *("?" if mean is None else f"{mean:.1%}" for mean in means)])
         elif key in ALWAYS_SHOWN or any(means):

@@ -138,9 +138,9 @@ def _compare(design: Design) -> None:
     if len(names) < 2:
         raise InputError("--variants: give two or more; `simulate --strategy` runs a single one")
     design.pairs = [pair for pair in PAIRS if {*pair} <= {*names}]
-    for name in names[1:]:
+    for name in [*names[1:], names[0]]:
         if not any(name in pair for pair in design.pairs):
-            design.pairs.append((name, names[0]))
+            design.pairs.append((name if name != names[0] else names[1], names[0]))
     if external := list(public.spec.external):
         design.notes.append(f"External, so free to ignore the strategy: {listed(external)}.")
 

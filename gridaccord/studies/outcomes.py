@@ -153,7 +153,9 @@ def _further_figures(results: RunResults) -> Summary:
     stopped = (rounds >= limit) & ~run.steps.flags("converged")
     regret = math.fsum(agent.steps.numbers("regret").sum() for agent in run.agents.values())
     known = summary["complete"] and summary["windows"]
+    stored_kwh = (agent.steps.numbers("stored_kwh")[-1:].sum() for agent in run.agents.values())
     return {
+        "final_stored_kwh": math.fsum(stored_kwh) if summary["complete"] else None,
         "regret_per_window": regret / summary["windows"] if known else None,
         "energy_bills": total_if_known([summary["total_bill"], summary["contract_cost"]]),
         "round_limit_windows": int(stopped.sum()),
@@ -206,7 +208,7 @@ def _identity(outcomes: Outcomes, run: PlannedRun) -> dict[str, object]:
 
 def _runs(outcomes: Outcomes) -> Iterator[Line]:
     runs = outcomes.study.runs()
-    columns = [*RUN_COLUMNS, *SITE_RESULTS, *LIMIT_RESULTS, "gap_closed"]
+    columns = [*RUN_COLUMNS, *SITE_RESULTS, *LIMIT_RESULTS, "final_stored_kwh", "gap_closed"]
     yield [*_identity(outcomes, runs[0]), "folder", *columns]
     for run in runs:
         summary = outcomes.summary(run)

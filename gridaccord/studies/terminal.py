@@ -85,7 +85,7 @@ class StudyProgress:
         return f"seed {run.seed}, " * (len(self._study.seeds) > 1) + run.variant.label
 
 
-MOST_MICROGRIDS = 12
+MOST_MICROGRIDS = 16
 MOST_PROBLEMS = 6
 WIDTH = 80
 GAP = 2
