@@ -99,6 +99,10 @@ def read_scenario(folder, overrides):
             _override(public, path, value)
         else:
             private.append((path, value))
+    # A pure congestion signal has no retail spread, unless one is asked for.
+    priced = {*public.get("utility", {}), *public.get("tariff", {})}
+    if priced.isdisjoint(("a1", "a2", "buy_factor", "sell_factor")):
+        public["tariff"] = public.get("tariff", {}) | {"buy_factor": 1, "sell_factor": 1}
     for table, defaults in PUBLIC_DEFAULTS.items():
         public[table] = defaults | public.get(table, {})
     names = [name for name in public["microgrids"] if name not in public["external"]]
