@@ -1,5 +1,7 @@
 """Bills, rent, communities, outages and limits on the meter, against hand calculations."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -9,7 +11,7 @@ from gridaccord.launch.in_process import run_in_process
 from gridaccord.operator.coordination.market import Market
 from gridaccord.protocol.messages import Metered, Offer
 from gridaccord.scenario.read import read_public
-from tests.helpers import read_rows
+from tests.helpers import ROOT, read_rows
 from tests.operator.small_fleets import Settled, battery, engine, missed, outage, write_fleet
 
 METERED = {"settlement": "metered", "pricing": "marginal"}
@@ -30,13 +32,11 @@ def roof(series):
 
 @pytest.mark.parametrize(("rule", "refund"), [("kept", 0), ("refunded", 4.5)])
 def test_the_rent_is_what_a_limit_adds_to_the_bills(tmp_path, rule, refund):
-    """The mill's engine sets the price at 0.5, which is 0.3 above the utility's."""
-    public = {
-        "utility": {"a2": 0.2, "max_kw": 30},
-        "tariff": {"pricing": "marginal", "congestion_rent": rule},
-    }
-    members = {"shop": load(20), "mill": load(25) | {"generator": engine(0.5, 20)}}
-    run = Settled(write_fleet(tmp_path / "in", 1, public, members), tmp_path / "run")
+    """The manual's example: the mill's engine sets the price 0.3 above the utility's."""
+    page = (ROOT / "docs" / "tariffs.md").read_text(encoding="utf-8")
+    for name, text in re.findall(r"```toml\n# (\S+)\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    run = Settled(tmp_path, tmp_path / "run", {"tariff.congestion_rent": rule})
     assert run.steps("congestion_price") == approx([0.3], abs=1e-3)
     assert run.bills("bill") == near([10, 5])
     assert run.bills("congestion_rent") == near([6, 3])
