@@ -76,6 +76,7 @@ def spec_info(spec: BaseModel) -> Info:
 
 
 def _chosen_keys(table: BaseModel, prefix: str) -> Iterator[str]:
+    yield from (prefix + name for name in table.model_extra or ())
     for name, field in type(table).model_fields.items():
         value, key = getattr(table, name), prefix + (field.alias or name)
         if value == field.get_default(call_default_factory=True):

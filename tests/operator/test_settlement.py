@@ -13,6 +13,7 @@ from gridaccord.protocol.messages import Metered, Offer
 from gridaccord.scenario.read import read_public
 from tests.helpers import ROOT, read_rows
 from tests.operator.small_fleets import Settled, battery, engine, missed, outage, write_fleet
+from tests.runs import Result
 
 METERED = {"settlement": "metered", "pricing": "marginal"}
 COMMUNITY = {"buy": 0.3, "sell": 0.05}
@@ -190,6 +191,41 @@ def test_a_trace_changes_nothing_and_survives_a_resume(tmp_path, strategy):
     assert [float(row["offer_kw"]) for row in last] == near(
         [float(row["import_kw"]) - float(row["export_kw"]) for row in plan]
     )
+
+
+LINES = [
+    {"from": "a", "to": "b", "r_ohm": 0.02, "x_ohm": 0.01, "max_kva": 70},
+    {"from": "b", "to": "c", "r_ohm": 0.05, "x_ohm": 0.02},
+]
+BUSES = {"homes": {"bus": "b"}, "farm": {"bus": "c"}, "workshop": {"bus": "c"}}
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"utility": {"max_kw": 65}},
+        {
+            "utility": None,
+            "feeder": {"voltage_kv": 0.4, "source": "a", "lines": LINES, "members": BUSES},
+        },
+    ],
+    ids=["one bus", "feeder"],
+)
+def test_a_congested_community_resumes_to_the_same_bills_and_they_add_up(tmp_path, grid):
+    changes = grid | {
+        "community": {"buy": 0.2, "sell": 0.05},
+        "clock.steps": 3,
+        "clock.horizon_steps": 3,
+        "tariff": {"settlement": "metered", "congestion_rent": "refunded"},
+        "coordination.balancing": "local",
+    }
+    whole, out = run_in_process("quick", changes, out=tmp_path / "whole"), tmp_path / "resumed"
+    for steps in range(1, 4):
+        run_in_process("quick", changes, out=out, steps=steps, resume=steps > 1)
+    assert results(out) == results(whole)
+    summary, rows = Result(out).summary, read_rows(out / "operator" / "steps.csv")
+    assert summary["congestion_rent"] > 1
+    assert summary["total_bill"] == approx(0.2 * sum(float(row["metered_kw"]) for row in rows))
 
 
 class Wayward:

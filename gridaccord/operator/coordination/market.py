@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.choice import WindowSolver as WindowSolver
-from gridaccord.operator.coordination.choice import solver_for, supply_for
+from gridaccord.operator.coordination.choice import WindowSolver, solver_for, supply_for
 from gridaccord.operator.coordination.method import Agreement
 from gridaccord.operator.coordination.rounds import (
     Fleet,
@@ -73,7 +72,8 @@ class Market:
     def run_step(self, step: int) -> SettledStep:
         scenario, absent = self._scenario, set(self._fleet.begin_step(step))
         self._round_rows, self._trace_rows = [], []
-        agreement, present = None, []
+        agreement: Agreement | None = None
+        present: list[str] = []
         if steps := self._window_steps(step):
             agreement, present = self._agree(step, steps, absent)
             self._window, self._state = (
