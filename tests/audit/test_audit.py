@@ -1,13 +1,13 @@
 """The audit can fail: a sound run is spoiled, or held to stricter rules than it was run under."""
 
 import ast
-import csv
 import json
 import shutil
 
 import pytest
 
 from tests.audit import audit_run, find_faults
+from tests.audit.spoiling import assert_found, change_cells, write_rows
 from tests.helpers import ROOT, read_rows
 from tests.runs import BATTERY, GENERATOR, GRID, run_audited, write_site
 
@@ -37,17 +37,6 @@ def spoiled(sound, tmp_path):
     return shutil.copytree(sound / "run", tmp_path / "run")
 
 
-def write_rows(path, rows):
-    with path.open("w", newline="") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
-
-
-def assert_found(faults, text):
-    assert any(text in fault for fault in faults), faults
-
-
 @pytest.mark.parametrize(
     ("file", "changes", "fault"),
     [
@@ -66,6 +55,13 @@ def assert_found(faults, text):
         ("agents/site/steps", {"roof.spilled_kw": 11}, "roof: spill limits"),
         ("agents/site/steps", {"generator_kw": 1}, "total generator_kw"),
         ("agents/site/steps", {"regret": 5}, "regret in an equilibrium"),
+        ("agents/site/steps", {"regret": -5}, "negative regret"),
+        ("agents/site/steps", {"surplus_kw": -1}, "negative surplus_kw"),
+        ("agents/site/steps", {"unserved_kw": 999}, "more is unserved than there is load"),
+        ("agents/site/steps", {"engine.on": 0.5}, "on is neither 0 nor 1"),
+        ("agents/site/steps", {"battery.charging": 0.5}, "charge mode is neither 0 nor 1"),
+        ("operator/steps", {"converged": -0.5}, "converged is neither 0 nor 1"),
+        ("operator/steps", {"equilibrium": -0.5}, "equilibrium is neither 0 nor 1"),
         ("operator/steps", {"base_price": 0.0001}, "base price off (25)"),
         ("operator/steps", {"buy_price": 0.0001}, "buy_price at step 3"),
         ("operator/steps", {"sell_price": 0.0001}, "sell_price at step 3"),
@@ -77,9 +73,7 @@ def assert_found(faults, text):
     ],
 )
 def test_a_changed_cell_is_found(sound, spoiled, file, changes, fault):
-    rows = read_rows(spoiled / f"{file}.csv")
-    rows[3] |= {column: float(rows[3][column]) + change for column, change in changes.items()}
-    write_rows(spoiled / f"{file}.csv", rows)
+    change_cells(spoiled / f"{file}.csv", 3, changes)
     assert_found(find_faults(sound, spoiled), fault)
 
 
@@ -89,6 +83,8 @@ def test_a_changed_cell_is_found(sound, spoiled, file, changes, fault):
         ("site.grid.max_import_kw", 150, "site: import limit"),
         ("site.grid.reserve_ratio", 3, "reported reserve miss"),
         ("site.critical_load.kw", 151, "critical load"),
+        ("site.flexible_load.kw", 41, "flexible load"),
+        ("site.pv.roof.kw", 11, "roof: output"),
         ("site.flexible_load.max_curtailment", 0.4, "curtailment limits"),
         ("site.battery.battery.max_charge_kw", 30, "battery: charge limits"),
         ("site.battery.battery.min_discharge_kw", 41, "discharge limits"),
@@ -120,6 +116,13 @@ def test_a_wrong_total_is_found(sound, spoiled, key):
     summary = json.loads((spoiled / "summary.json").read_text())
     (spoiled / "summary.json").write_text(json.dumps(summary | {key: summary[key] + 0.02}))
     assert_found(find_faults(sound, spoiled), f"summary.json: {key}")
+
+
+def test_a_spell_that_never_was_is_found(sound, spoiled):
+    summary = json.loads((spoiled / "summary.json").read_text())
+    summary["metered_breaches"].append({"step": 2, "steps": 1})
+    (spoiled / "summary.json").write_text(json.dumps(summary))
+    assert_found(find_faults(sound, spoiled), "metered_breaches lists a sound step at step 2")
 
 
 def test_a_doubled_row_fails_the_audit(sound, spoiled):
