@@ -3,7 +3,8 @@
 import argparse
 import sys
 
-from gridaccord.authoring.check import check_scenario, describe
+from gridaccord.authoring.check import check_scenario
+from gridaccord.authoring.description import describe
 from gridaccord.cli.options import add_scenario_options, scenario_from
 from gridaccord.view.output import PlainLog
 

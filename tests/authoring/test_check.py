@@ -4,6 +4,7 @@ import pytest
 
 from gridaccord.authoring.check import check_scenario
 from gridaccord.scenario.locate import locate_scenario
+from tests.helpers import CASES
 
 QUICK = locate_scenario("quick")
 IN_CENTS = {"utility.a1": 0.1, "utility.a2": 10, "*.generator": []}
@@ -87,3 +88,78 @@ def test_likely_mistakes_in_a_file_get_a_warning(folder, changes, keys):
     (folder / "pv.csv").write_text("\n".join(["time,day,empty,night,watts", *rows]))
     plant = {"name": "roof", "file": "pv.csv", "column": "day", "unit": "kW"} | changes
     assert warned_keys(folder / "scenario.toml", {"farm.pv": [plant]}) == keys
+
+
+def test_contracts_values_over_time_and_devices_are_described(command):
+    printed = command("check", CASES / "devices" / "heat_pump")
+    for line in (
+        "  settlement metered, balancing utility",
+        "  the operator charges nothing for energy",
+        "site: 1 heat_pump",
+        # (2 × 0.12 + 2 × 0.08 + 2 × 0.15 + 10 × 0.27 + 5 × 0.4 + 3 × 0.2) / 24
+        "  contract.buy: min 0.0800, mean 0.250, max 0.400",
+        "  contract.sell: 0.05",
+        "  heat_pump.heating.min_c: min 18.0, mean 19.3, max 20.0",
+    ):
+        assert line in printed.splitlines()
+    assert "max_c" not in printed
+    assert "note: ev.car: in 1 of 3 visits" in command("check", CASES / "devices" / "ev_sessions")
+
+
+def test_a_community_its_outage_and_its_limits_are_described(command):
+    printed = command("check", CASES / "fleets" / "outage", "--set=utility.max_kw=70")
+    for line in (
+        "community.buy per kWh: 0.2",
+        "utility.min_kw: 0, so the fleet may not export",
+        "utility.max_kw: 70",
+        "congestion rent is refunded",
+        "outage from 2025-03-04 17:00 to 2025-03-04 21:00, announced",
+    ):
+        assert f"  {line}" in printed.splitlines()
+
+
+def test_a_feeder_is_described(command):
+    lines = '[{from="grid", to="[red]end", r_ohm=0.01, x_ohm=0.01}]'
+    feeder = f'voltage_kv=0.4, source="grid", lines={lines}, members={{site={{bus="[red]end"}}}}'
+    printed = command("check", CASES / "sites" / "flat_price", f"--set=feeder={{{feeder}}}")
+    assert "  feeder: 2 buses, 1 line; the source is grid" in printed
+
+
+@pytest.mark.parametrize(
+    ("case", "overrides", "keys"),
+    [
+        ("sites/grid_drops_out", {}, []),
+        ("sites/grid_drops_out", {"site.battery": []}, ["grid.max_import_kw"]),
+        ("sites/grid_drops_out", {"site.contract": None}, ["contract"]),
+        ("sites/grid_drops_out", {"site.contract.buy": 30}, ["grid.lost_load_cost"]),
+        ("sites/grid_drops_out", {"tariff.imbalance_factor": 1}, []),
+        ("sites/running_diesel", {}, []),
+        ("sites/peak_charge", {}, []),
+        (
+            "sites/peak_charge",
+            {"site.contract.peak_charge[0].per_kw": 100},
+            ["grid.lost_load_cost"],
+        ),
+        # The tasks can wait for an hour, and the two loads of 1 kW cannot.
+        ("sites/tasks_share_a_limit", {"utility.max_kw": [2] + [13] * 11}, []),
+        ("sites/tasks_share_a_limit", {"utility.max_kw": [1.9] + [13] * 11}, ["utility.max_kw"]),
+        ("fleets/outage", {}, []),
+        ("fleets/outage", {"school.battery": []}, ["outage"]),
+        ("fleets/outage", {"school.grid.max_export_kw": 5}, ["outage"]),
+        ("devices/ev_to_home", {"site.grid.max_import_kw": 3}, []),
+        ("devices/ev_to_home", {"site.contract.buy": 6}, ["ev.car.missed_cost"]),
+        ("devices/ev_to_home", {"site.contract.buy": 6, "site.ev.car.missed_cost": 7}, []),
+        ("devices/heat_pump", {}, []),
+        (
+            "devices/heat_pump",
+            {"site.heat_pump.heating.loss_kw_per_k": 100},
+            ["heat_pump.heating.discomfort_cost"],
+        ),
+    ],
+)
+def test_likely_mistakes_of_real_sites_get_a_warning(case, overrides, keys):
+    assert warned_keys(CASES / case / "scenario.toml", overrides) == keys
+
+
+def test_a_method_that_cannot_be_loaded_is_refused(command):
+    assert "gone.py" in command("check", "quick", "--set=coordination.method=gone.py:X", status=2)
