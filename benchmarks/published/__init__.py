@@ -1,0 +1,1 @@
+"""Benchmarks that others published, with their own controllers' costs to compare with."""
