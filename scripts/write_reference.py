@@ -5,10 +5,10 @@ python -m scripts.write_reference
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
@@ -16,7 +16,8 @@ from gridaccord.agents.microgrid import MicrogridFile
 from gridaccord.authoring.starter import SCHEMA_FOLDER
 from gridaccord.scenario.public import ScenarioFile
 from gridaccord.scenario.validation import tables_in
-from gridaccord.series.spec import PowerSeries, PriceColumn, ReadingKeys
+from gridaccord.series.bands import Bands, ExceptionalDays
+from gridaccord.series.spec import FileKeys, PowerSeries, ReadingKeys, ValueColumn
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "scenario.md"
 Schema = dict[str, Any]
@@ -27,7 +28,11 @@ _KINDS = {
     "object": "table",
     "boolean": "true or false",
 }
-_HEADERS: dict[type, str] = {list: "[[{}]]", dict: "[{}.NAME]"}
+_HEADERS: dict[Any, str] = {list: "[[{}]]", dict: "[{}.NAME]"}
+_INHERITED: dict[type[BaseModel], str] = {
+    PowerSeries: " It takes the keys of [a series](#a-series).",
+    FileKeys: " It also takes the keys for [any data file](#keys-for-reading-a-file).",
+}
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
 
@@ -60,7 +65,7 @@ def _for_toml(node: Any) -> Any:
 
 def _values(key: Schema) -> str:
     if "anyOf" in key:
-        return " or ".join(map(_values, key["anyOf"]))
+        return " or ".join(dict.fromkeys(map(_values, key["anyOf"])))
     if "enum" in key or "const" in key:
         return ", ".join(f"`{json.dumps(value)}`" for value in key.get("enum", [key.get("const")]))
     if key.get("type") == "array":
@@ -81,26 +86,56 @@ def key_table(model: type[BaseModel], without: Collection[str] = ()) -> str:
     for name, key in schema["properties"].items():
         if name in without:
             continue
-        default = "" if key.get("default") in (None, [], {}) else f"`{json.dumps(key['default'])}`"
+        shown = json.dumps(key.get("default")).removesuffix(".0")
+        default = "" if key.get("default") in (None, [], {}) else f"`{shown}`"
         if name in schema.get("required", []):
             default = "required"
-        values = "time" if model.model_fields[name].annotation is datetime else _values(key)
+        values = _values(key)
+        annotation = model.model_fields[name].annotation
+        if ValueColumn in tables_in(annotation):
+            values = "[over time](#values-over-time)"
+        elif annotation is datetime:
+            values = "time"
         lines.append(f"| `{name}` | {values} | {default} | {key['description']} |")
     return "\n".join(lines)
 
 
-def _file_sections(model: type[BaseModel]) -> str:
-    sections = []
+def _own_tables(annotation: Any) -> list[type[BaseModel]]:
+    """Without the forms of a value over time, which have their own section."""
+    tables = tables_in(annotation)
+    return [] if Bands in tables else tables
+
+
+def _container(annotation: Any, table: type[BaseModel]) -> Any:
+    """`list` or `dict`, if the field holds this table in one."""
+    if get_origin(annotation) in _HEADERS and table in tables_in(annotation):
+        return get_origin(annotation)
+    return next(filter(None, (_container(part, table) for part in get_args(annotation))), None)
+
+
+def _table_sections(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in model.model_fields.items():
-        for table in tables_in(field.annotation):
-            header = _HEADERS.get(type(field.default), "[{}]").format(name)
-            is_series = issubclass(table, PowerSeries)
-            summary = f"{field.description}{' Required.' if field.is_required() else ''}"
-            summary += " It takes the keys of [a series](#a-series)." if is_series else ""
-            rows = key_table(table, PowerSeries.model_fields if is_series else ())
-            sections += [f"### `{header}`", summary, *([rows] if rows.count("\n") > 1 else [])]
-    tables = [name for name, field in model.model_fields.items() if tables_in(field.annotation)]
-    return "\n\n".join([key_table(model, without=tables), *sections])
+        for table in _own_tables(field.annotation):
+            header = _HEADERS.get(_container(field.annotation, table), "[{}]").format(prefix + name)
+            if prefix:
+                yield f"#### `{header}`"
+                one = "The keys of each entry." if "[[" in header or "NAME" in header else ""
+                summary = one or "The keys of a file that holds the entries."
+            else:
+                yield f"### `{header}`"
+                summary = " ".join(str(field.description).split())
+                summary += " Required." if field.is_required() else ""
+            base = next((base for base in _INHERITED if issubclass(table, base)), None)
+            yield summary + (_INHERITED[base] if base else "")
+            rows = key_table(table, base.model_fields if base else ())
+            if rows.count("\n") > 1:
+                yield rows
+            yield from _table_sections(table, f"{prefix}{name}.")
+
+
+def _file_sections(model: type[BaseModel]) -> str:
+    tables = [name for name, field in model.model_fields.items() if _own_tables(field.annotation)]
+    return "\n\n".join([key_table(model, without=tables), *_table_sections(model)])
 
 
 def generated_files() -> dict[Path, str]:
@@ -108,8 +143,11 @@ def generated_files() -> dict[Path, str]:
         "scenario": _file_sections(ScenarioFile),
         "microgrid": _file_sections(MicrogridFile),
         "series": key_table(PowerSeries, without=ReadingKeys.model_fields),
-        "price": key_table(PriceColumn, without=ReadingKeys.model_fields),
-        "reading": key_table(ReadingKeys),
+        "column": key_table(ValueColumn, without=ReadingKeys.model_fields),
+        "bands": key_table(Bands),
+        "exceptions": key_table(ExceptionalDays),
+        "file": key_table(FileKeys),
+        "reading": key_table(ReadingKeys, without=FileKeys.model_fields),
     }
     page = re.sub(
         r"(<!-- generated by scripts/write_reference.py: (\w+) -->\n).*?(<!-- end -->)",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gridaccord.arrays import Floats
+from gridaccord.authoring.household_devices import add_household_devices
 from gridaccord.errors import InputError
 from gridaccord.scenario.locate import SCENARIO_FILE
 from gridaccord.scenario.sizes import MAX_MICROGRIDS
@@ -41,7 +42,7 @@ KINDS = (
 )  # fmt: skip
 
 
-def fleet_files(count: int, seed: int) -> dict[str, str]:
+def fleet_files(count: int, seed: int, *, all_devices: bool = False) -> dict[str, str]:
     """TOML texts by file name. A larger fleet of the same seed begins with the smaller one."""
     if not 1 <= count <= MAX_MICROGRIDS:
         raise InputError(f"--microgrids: must be from 1 to {MAX_MICROGRIDS:,}, not {count}")
@@ -51,8 +52,11 @@ def fleet_files(count: int, seed: int) -> dict[str, str]:
     for index in range(count):
         kind = KINDS[index % len(KINDS)]
         random = np.random.default_rng([seed, index])
-        members[f"{kind.name}{index // len(KINDS) + 1}"] = _microgrid(kind, random)
-    heading = f"# A made-up fleet: gridaccord init DIR --microgrids {count} --seed {seed}\n"
+        member = members[f"{kind.name}{index // len(KINDS) + 1}"] = _microgrid(kind, random)
+        if all_devices:
+            add_household_devices(member, random, at_home=kind.name in ("homes", "farm"))
+    options = f"--microgrids {count} --seed {seed}{' --all-devices' * all_devices}"
+    heading = f"# A made-up fleet: gridaccord init DIR {options}\n"
     files = {SCENARIO_FILE: heading + _toml(_scenario(members, seed))}
     return files | {f"{name}.toml": _toml(member) for name, member in members.items()}
 
@@ -62,7 +66,8 @@ def _scenario(members: dict[str, Document], seed: int) -> Document:
     for member in members.values():
         flexible_share = member.get("flexible_load", {}).get("share_of_critical", 0)
         load_kw += (1 + flexible_share) * np.array(member["critical_load"]["kw"])
-        load_kw += sum(task["energy_kwh"] for task in member.get("task", [])) / len(HOURS)
+        for movable in (*member.get("task", []), *member.get("ev", [])):
+            load_kw += movable["energy_kwh"] / len(HOURS)
         for plant in (*member.get("pv", []), *member.get("wind", [])):
             renewable_kw += plant["kw"]
     mean_import_kw = (load_kw - renewable_kw).clip(min=0).mean()

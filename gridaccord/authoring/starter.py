@@ -10,7 +10,7 @@ from gridaccord.scenario.locate import SCENARIO_FILE, bundled_scenarios
 from gridaccord.wording import did_you_mean, listed, printable
 
 SCHEMA_FOLDER = Path(__file__).with_name("schemas")
-DEFAULT_EXAMPLE = "quick"
+DEFAULT_EXAMPLE = "home"
 ALL_EXAMPLES = "all"
 
 

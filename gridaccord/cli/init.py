@@ -36,6 +36,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="write a made-up fleet of N varied microgrids, instead of an example",
     )
     parser.add_argument("--seed", type=int, metavar="S", help="seed of that fleet (default: 0)")
+    parser.add_argument(
+        "--all-devices",
+        action="store_true",
+        help="also give that fleet cars, heat pumps and appliances",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -51,10 +56,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _chosen_files(arguments: argparse.Namespace) -> dict[str, bytes]:
     if arguments.microgrids is None:
-        if arguments.seed is not None:
-            raise InputError("--seed varies a fleet; add --microgrids N, or leave it out")
+        if arguments.seed is not None or arguments.all_devices:
+            flag = "--all-devices" if arguments.all_devices else "--seed"
+            raise InputError(f"{flag} varies a fleet; add --microgrids N, or leave it out")
         return example_files(DEFAULT_EXAMPLE if arguments.example is None else arguments.example)
     if arguments.example is not None:
         raise InputError("--example cannot go with --microgrids; leave one out")
-    texts = fleet_files(arguments.microgrids, arguments.seed or 0)
+    texts = fleet_files(
+        arguments.microgrids, arguments.seed or 0, all_devices=arguments.all_devices
+    )
     return {name: text.encode() for name, text in texts.items()}
