@@ -20,7 +20,7 @@ def random_objective(planner, steps, seed):
     base = rng.uniform(-0.1, 0.8, steps)
     spread = 0.2 * np.abs(base)
     prices = Prices(base=base.tolist(), buy=(base + spread).tolist(), sell=(base - spread).tolist())
-    objective = planner.layout.costs(planner.rates(prices))
+    objective = planner.layout.costs(planner.rates(prices, 0))
     objective.quadratic[planner.layout.net_import] = rng.choice([0, 1e-3])
     objective.centre[planner.layout.net_import] = rng.uniform(-20, 80, steps)
     return objective

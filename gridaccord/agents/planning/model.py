@@ -61,6 +61,10 @@ class _Part:
         self.steps = model.steps
         self.variables: dict[str, Any] = {}
 
+    @property
+    def unserved(self) -> Any:
+        return self._model.variables["grid", "unserved"]
+
     def variable(self, name: str, lower: Any = 0.0, upper: Any = None) -> Any:
         return self._add(name, cp.Variable(self._model.steps), lower, upper)
 
