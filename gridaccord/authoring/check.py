@@ -9,7 +9,7 @@ from gridaccord.errors import InputError, Origin
 from gridaccord.operator.coordination.choice import solver_for
 from gridaccord.scenario.locate import microgrid_path
 from gridaccord.scenario.overrides import NO_OVERRIDES, Overrides
-from gridaccord.scenario.public import METHODS, PublicScenario
+from gridaccord.scenario.public import PublicScenario
 from gridaccord.scenario.read import read_public, read_scenario_file, split_overrides
 from gridaccord.scenario.validation import all_problems
 from gridaccord.series.parsed_files import parsing_once
@@ -32,7 +32,7 @@ def check_scenario(path: Path, overrides: Overrides = NO_OVERRIDES) -> CheckedSc
     try:
         public = read_public(path, public_overrides)
         clock = public.clock
-        if public.spec.coordination.method not in METHODS:
+        if ":" in public.spec.coordination.method:
             solver_for(public)
     except InputError as error:
         problems.append(error)
