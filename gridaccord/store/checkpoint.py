@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 
 from gridaccord.errors import InputError
-from gridaccord.store.documents import FORMAT_VERSION, REMEDY, parse_document, read_bytes
+from gridaccord.store.documents import FORMAT_VERSION, REMEDY, read_document
 
 CHECKPOINT_FILE = "checkpoint.json"
-_POINTS_KEY = b'"points": '
 
 
 class Extent(NamedTuple):
@@ -46,15 +45,18 @@ def compact_json(value: Any) -> bytes:
 
 
 def checkpoint_text(points: Sequence[Point]) -> bytes:
-    body = b"[%b]" % b",".join(point.text for point in points)
-    head = b'{"format_version": %d, "crc32": %d, ' % (FORMAT_VERSION, zlib.crc32(body))
-    return b"".join((head, _POINTS_KEY, body, b"}\n"))
+    body = _body(points)
+    form = b'{"format_version": %d, "crc32": %d, "points": %b}\n'
+    return form % (FORMAT_VERSION, zlib.crc32(body), body)
+
+
+def _body(points: Sequence[Point]) -> bytes:
+    return b"[%b]" % b",".join(point.text for point in points)
 
 
 def read_points(folder: Path) -> list[Point]:
     path = folder / CHECKPOINT_FILE
-    text = read_bytes(path)
-    document = parse_document(text, path)
+    document = read_document(path)
     try:
         points = [
             Point.of(
@@ -68,8 +70,9 @@ def read_points(folder: Path) -> list[Point]:
         points = []
     # Its files get cut to length, so a folder from elsewhere must not name any outside itself.
     local = all(Path(name).name == name for point in points for name in point.files)
-    body = text.partition(_POINTS_KEY)[2].rstrip().removesuffix(b"}")
-    if not points or not local or document.get("crc32") != zlib.crc32(body):
+    # The sum is of the points as this release writes them, or as 0.1.0 did.
+    bodies = (_body(points), json.dumps(document.get("points")).encode())
+    if not points or not local or document.get("crc32") not in map(zlib.crc32, bodies):
         raise InputError(f"{path}: is damaged, or was edited; {REMEDY}")
     return points
 

@@ -24,19 +24,10 @@ Info = dict[str, Any]
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    return parse_document(read_bytes(path), path)
-
-
-def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        document = json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; {REMEDY}") from None
-
-
-def parse_document(text: bytes, path: Path) -> dict[str, Any]:
-    try:
-        document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is damaged ({error}); {REMEDY}") from None
     version = document.get("format_version") if isinstance(document, dict) else None

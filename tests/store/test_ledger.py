@@ -16,7 +16,7 @@ from gridaccord.errors import InputError, RunError
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.store import files
 from gridaccord.store.csv_text import format_cell, format_lines, unescape_text
-from gridaccord.store.ledger import open_ledger
+from gridaccord.store.ledger import Ledger, open_ledger
 from gridaccord.store.run_folder import choose_run_folder
 from tests.launch.scenarios import edit, write_scenario
 
@@ -207,6 +207,17 @@ def test_what_holds_for_the_whole_run_is_written_once(tmp_path):
         ledger.commit({}, ledger.state)
     assert len((tmp_path / "whole_run.jsonl").read_text().splitlines()) == 1
     assert not list(tmp_path.glob(".checkpoint*"))
+
+
+def test_any_state_comes_back_exactly_also_from_a_checkpoint_laid_out_anew(tmp_path):
+    numbers = np.frombuffer(random.Random(0).randbytes(8000))
+    numbers = [*numbers[np.isfinite(numbers)], -0.0, 1e16, 5e-324, -math.inf, 10**30, np.float64(2)]
+    state = {"é\n\U0001f50b": numbers, "more": [None, True, (1, 2.0)], "by step": {3: 1.5}}
+    with open_ledger(tmp_path, [], {"format_version": 1, **INFO}, tmp_path) as ledger:
+        ledger.commit({}, state)
+    path = tmp_path / "checkpoint.json"
+    path.write_text(json.dumps(json.loads(path.read_bytes()), indent=2))
+    assert json.dumps(Ledger(tmp_path, []).state) == json.dumps(state)
 
 
 def test_a_draft_that_a_kill_left_linked_to_the_file_is_not_written_through(tmp_path):
