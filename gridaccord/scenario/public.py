@@ -200,10 +200,6 @@ class PublicScenario:
     outages: tuple[Outage, ...]
     feeder: Feeder | None
 
-    @property
-    def a2_notes(self) -> tuple[str, ...]:
-        return self.notes.get("utility.a2", ())
-
     def series(self) -> dict[str, Floats | None]:
         """Everything that may have come from a data file, by its key."""
         return {

@@ -72,7 +72,7 @@ def read_points(folder: Path) -> list[Point]:
     local = all(Path(name).name == name for point in points for name in point.files)
     # The sum is of the points as this release writes them, or as 0.1.0 did.
     bodies = (_body(points), json.dumps(document.get("points")).encode())
-    if not points or not local or document.get("crc32") not in map(zlib.crc32, bodies):
+    if not points or not local or document.get("crc32") not in list(map(zlib.crc32, bodies)):
         raise InputError(f"{path}: is damaged, or was edited; {REMEDY}")
     return points
 
