@@ -1,6 +1,7 @@
 """Run folders with small made-up numbers, so that every total can be worked out by hand."""
 
 import json
+import re
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -127,3 +128,8 @@ def add_feeder(folder, loadings, voltages_pu):
 
 def drop_lines(path, count):
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-count]))
+
+
+def words_of(report):
+    page = re.sub(r"(?s)<style.*?</style>", "", report.read_text(encoding="utf-8"))
+    return " ".join(re.sub(r"<[^>]*>", " ", page).split())

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridaccord.report import long_run, overview
 from gridaccord.report.figures import draw_known_figure, figure_names, shown_steps
-from gridaccord.report.members import members_section
+from gridaccord.report.members import MOST_DRAWN, members_section
 from gridaccord.report.page import Block, Fold, Page, Section, Table, picture, write_page
 from gridaccord.report.savings import device_savings
 from gridaccord.results import verdict
@@ -54,12 +54,12 @@ def write_run_report(
     if span:
         savings = device_savings(results.gathered)
         cards = overview.cards(results, savings)
-        sections = [
-            overview.who_pays_what(results, savings),
-            *long_run.sections(results, span),
-            members_section(results, span),
-            *_market_sections(results, span),
-        ]
+        members, market = members_section(results, span), _market_sections(results, span)
+        sections = [overview.who_pays_what(results, savings), *long_run.sections(results, span)]
+        # A very long list of members would bury what follows it.
+        sections += (
+            [*market, members] if len(results.microgrids) > MOST_DRAWN else [members, *market]
+        )
     caveats = [*verdict.caveats(summary), *verdict.costly_defaults(summary)]
     if len(span) < summary["steps"]:
         start, end = (f"{results.clock.time(step):%F %H:%M}" for step in (span.start, span.stop))

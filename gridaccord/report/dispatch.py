@@ -114,7 +114,7 @@ def fleet_dispatch(members: Sequence[Dispatch]) -> Dispatch:
     }
     stored = [kwh for member in members for kwh in member.stored_kwh.values()]
     stored_kwh = {"All batteries": np.sum(stored, 0)} if stored else {}
-    return Dispatch(f"All {len(members)} microgrids", power_kw, stored_kwh)
+    return Dispatch(f"All {len(members):,} microgrids", power_kw, stored_kwh)
 
 
 def _power_kw(member: Dispatch, label: str) -> Floats:

@@ -14,8 +14,8 @@ from gridaccord.report.trace_figure import draw_trace, traced_window
 from gridaccord.results.run import RunResults
 from gridaccord.wording import listed
 
-# A week of quarter-hours. More steps than this would be finer than print can show.
-MOST_POINTS = 672
+# A week of quarter-hours, with a clock change. More would be finer than print can show.
+MOST_POINTS = 676
 DISPATCH = "dispatch_"
 DEVICES = "devices_"
 MARKET_FIGURES = {

@@ -56,7 +56,10 @@ def _weeks(results: RunResults) -> list[Block]:
     first, last = (results.clock.time(step).date() for step in (0, len(run.steps) - 1))
     days = (first + timedelta(n) for n in range((last - first).days + 1))
     weeks = {day: week_from(run, day) for day in days if day == first or day.weekday() == 0}
-    weeks = {day: span for day, span in weeks.items() if span}
+    # A few days at the run's end are no week.
+    weeks = {day: span for day, span in weeks.items() if span and (last - day).days >= 6} or {
+        first: weeks[first]
+    }
     cost = totals.get("cost", totals["bill"])
     scores = {
         "highest peak": [run.metered_kw[span].max() for span in weeks.values()],

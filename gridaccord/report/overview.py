@@ -207,12 +207,21 @@ def _events(summary: Summary) -> list[Block]:
         return []
     # Each kind gets its share, so that a common one cannot crowd out a grave one.
     most = MOST_EVENTS // len(kinds)
-    rows = [_event(label, spell) for label, spells in kinds.items() for spell in spells[:most]]
+    rows = [
+        _event(label, spell) for label, spells in kinds.items() for spell in _worst(spells, most)
+    ]
     head = ["What", "Where", "From (local time)", "Until", "At worst", "Energy"]
     blocks: list[Block] = [Table(head, rows, text_columns=4)]
     if others := sum(map(len, kinds.values())) - len(rows):
-        blocks.append(f"summary.json lists the other {others:,}.")
+        blocks.append(f"These are the worst of each kind; summary.json lists {others:,} more.")
     return [Fold("What needs attention, by place and time", blocks, open=True)]
+
+
+def _worst(spells: list[Summary], most: int) -> list[Summary]:
+    def size(spell: Summary) -> float:
+        return float(max(abs(spell.get(f"worst_{key}", 0)) for key in WORST_UNITS))
+
+    return spells if len(spells) <= most else sorted(spells, key=size, reverse=True)[:most]
 
 
 def _event(label: str, spell: Summary) -> list[str]:

@@ -14,7 +14,7 @@ from gridaccord.cli.main import main
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
 from gridaccord.launch.in_process import run_in_process
-from gridaccord.report import members
+from gridaccord.report import build, figures, members
 from gridaccord.report.build import write_report
 from gridaccord.report.dispatch import SINKS, SUPPLY, fleet_dispatch, read_dispatches
 from gridaccord.report.figures import draw_figure, figure_names
@@ -23,12 +23,7 @@ from gridaccord.report.style import export_figure
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
 from tests.helpers import ROOT, read_rows
-from tests.made_up import HOSTILE, ZONE, drop_lines, write_run
-
-
-def words_of(report):
-    page = re.sub(r"(?s)<style.*?</style>", "", report.read_text(encoding="utf-8"))
-    return " ".join(re.sub(r"<[^>]*>", " ", page).split())
+from tests.made_up import HOSTILE, ZONE, drop_lines, words_of, write_run
 
 
 def test_frames_hold_the_files_under_their_own_names(hostile_run):
@@ -171,6 +166,25 @@ def test_a_run_with_no_finished_step_has_a_report(tmp_path):
     assert "stopped after 0 of 4 steps" in words_of(write_report([tmp_path]))
 
 
+def test_a_folder_that_holds_one_run_stands_for_it(tmp_path, capsys):
+    run = write_run(tmp_path / "runs" / "only", ["east"])
+    assert RunResults.open(tmp_path / "runs").folders == (run,)
+    write_run(tmp_path / "runs" / "another", ["east"])
+    assert main(["report", str(tmp_path / "runs")]) == 2
+    assert "give one of them: another, only" in capsys.readouterr().err
+
+
+def test_a_name_outside_the_font_gets_one_plain_warning(tmp_path, capsys, monkeypatch):
+    # A very rare ideograph, and a letter that another of matplotlib's own fonts has.
+    write_run(tmp_path / "runs" / "only", ["east"], batteries=["\U0003134a", "\U0001d400"])
+    monkeypatch.setattr(figures, "figure_names", lambda *_: ["dispatch_east"])
+    monkeypatch.setattr(build, "write_run_report", lambda *_: tmp_path)
+    assert main(["report", str(tmp_path / "runs"), "--figures", "png"]) == 0
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert "no installed font has \U0003134a, so" in warning
+    assert (tmp_path / "runs/only/figures/dispatch_east.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_command_refuses_bad_requests(tmp_path, capsys):
     run = write_run(tmp_path / "run")
     (tmp_path / "study.json").write_text("{}")
@@ -178,6 +192,7 @@ def test_the_command_refuses_bad_requests(tmp_path, capsys):
         ([run, "--span", "2:9"], "within 0:4"),
         ([run, tmp_path], "give it alone"),
         ([tmp_path, "--span", "0:1"], "--span is for runs"),
+        ([run, "--week", "2024-06-04"], "choose a day from 2024-06-03 to 2024-06-03"),
     ]:
         assert main(["report", *map(str, words)]) == 2
         assert complaint in capsys.readouterr().err

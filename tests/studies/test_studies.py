@@ -67,6 +67,7 @@ def test_a_saving_is_negative_also_where_costs_are():
 def test_seeds_that_change_nothing_are_not_passed_off_as_samples(command, scenario, no_figures):
     perfect = "*.critical_load.forecast_error=0"
     assert command("compare", scenario, "--seeds", 5, "--set", perfect, "--out", "c") == 0
+    assert fits_80_columns(command.out)
     assert "The seed changes nothing" in command.out
     assert "95%" not in command.out
     assert [row["folder"] for row in read_rows("c/runs.csv")] == [
@@ -183,6 +184,9 @@ def test_values_are_read_as_people_type_them(words, values):
         ("compare --seeds 1000000", "past the limit"),
         ("compare --steps 0", "--steps is 0"),
         ("compare --strategy dda", "compare sets this itself"),
+        ("compare --variants rule dmpc", "did you mean rules"),
+        ("compare --variants dmpc dmpc", "given twice"),
+        ("compare --variants dmpc", "two or more"),
         ("compare --cluster nowhere", "is no address"),
         ("ablate --strategy none", "uses no battery"),
         ("ablate --set *.battery=[] --set *.generator=[]", "no microgrid has a battery"),

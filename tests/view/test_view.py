@@ -123,6 +123,32 @@ def test_the_frame_names_who_is_awaited_and_what_went_wrong():
     assert re.search(r"homes .* silent\nfarm .* absent", text)
 
 
+def test_a_thousand_microgrids_show_those_that_matter_on_one_page():
+    names = [f"mg{number}" for number in range(1000)]
+    status, latest = watching(names), a_round(names)
+    offers = {**latest.net_import_kw, "mg500": np.full(8, 77.0)}
+    del offers["mg700"]
+    status.add_round(replace(latest, net_import_kw=offers))
+    lines = frame(status)
+    first_column = [line.split()[0] for line in lines if line.startswith("mg")]
+    assert first_column[:3] == ["mg700", "mg999", "mg500"]
+    assert "998 of 1,000 settled" in lines[-1]
+
+
+def test_the_frame_names_the_binding_limit_the_rent_and_the_meters_excess():
+    status = watching(NAMES)
+    step = a_step(congestion_rent=7.5, metered_breach_kw=2.0)
+    status.add_step(replace(step, bills=[bill | {"refund": 2.5} for bill in step.bills]))
+    prices = {"homes": np.array([0.1]), "farm": np.array([0.3])}
+    status.add_round(replace(a_round(), binding_limit="line a to b", local_price=prices))
+    lines = [line.strip() for line in frame(status)]
+    assert lines[2:4] == [
+        "Meter past the limit in 1 step",
+        "Binding: line a to b · Local prices 0.10 to 0.30 · Rent 7.50",
+    ]
+    assert re.search(r"homes .* 6.50 +settled", "\n".join(lines))
+
+
 def test_a_chart_follows_its_values():
     assert chart(np.array([0.0, 1.0, 0.5]), 6, 2, UNICODE) == ["  ▆▆  ", "▁▁██▇▇"]
     assert chart(np.array([0.0, 0.0, 1.0, 1.0]), 2, 1, ASCII) == ["_="]
