@@ -26,6 +26,7 @@ def can_estimate_savings(run: GatheredRun) -> bool:
         and tables <= KNOWN_DEVICES | SAVING_DEVICES
         and not any("contract_cost" in agent.steps.columns for agent in run.agents.values())
         and not run.bills.numbers_or_zeros("refund").any()
+        and not run.steps.numbers_or_zeros("congestion_price").any()
     )
 
 

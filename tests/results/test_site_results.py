@@ -75,6 +75,7 @@ def test_what_an_old_run_did_not_record_is_unknown_and_not_zero():
     [
         {"agent": {"contract_cost": 1}},
         {"bill": {"refund": 1}},
+        {"operator": {"congestion_price": 0.1}},
         {"tables": {"community": {"buy": 0.3}}},
         {"tables": {"outage": [{"start": "2024-06-03T00:00:00"}]}},
     ],

@@ -29,9 +29,9 @@ def test_each_strategy_closes_its_share_of_the_gap(command, scenario, no_figures
 
 def test_on_a_feeder_it_shows_the_overload_and_names_who_pays_to_avoid_it(command, tmp_path):
     grid = {"max_import_kw": 100, "max_export_kw": 100}
-    own = {"grid": grid, "contract": {"buy": 0.3, "sell": 0.1}}
+    own = {"grid": grid, "critical_load": {"kw": 0}, "contract": {"buy": 0.3, "sell": 0.1}}
     tables = village() | {
-        "tariff": {"settlement": "metered", "congestion_rent": "refunded"},
+        "tariff": {"settlement": "metered", "congestion_rent": "refunded", "pricing": "marginal"},
         "feeder": {
             **{"voltage_kv": 0.4, "source": "a"},
             "lines": [{"from": "a", "to": "b", "r_ohm": 0.001, "x_ohm": 0.001, "max_kva": 30}],
