@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, fontManager, get_font
+from matplotlib.font_manager import findfont, findSystemFonts, fontManager, get_font
 from matplotlib.text import Text
 
 OUR_FONT = "DejaVu Sans"
@@ -27,6 +27,7 @@ def add_fallback_fonts(figure: Figure) -> set[str]:
 def _font_with(letter: str) -> str | None:
     if get_font(findfont(OUR_FONT)).get_char_index(ord(letter)):
         return OUR_FONT
+    _add_new_fonts()
     for entry in sorted(fontManager.ttflist, key=lambda entry: (entry.name, entry.fname)):
         # Last Resort has a box for every character, and TeX's fonts use codes of their own.
         if entry.style == "normal" and not entry.name.startswith(("Last Resort", "cm", "STIX")):
@@ -34,6 +35,14 @@ def _font_with(letter: str) -> str | None:
                 if get_font(entry.fname).get_char_index(ord(letter)):
                     return entry.name
     return None
+
+
+@cache
+def _add_new_fonts() -> None:
+    """matplotlib keeps its list of fonts on disk, and misses any that was installed since."""
+    for path in sorted({*findSystemFonts()} - {entry.fname for entry in fontManager.ttflist}):
+        with suppress(OSError, RuntimeError, NotImplementedError):
+            fontManager.addfont(path)
 
 
 @contextmanager

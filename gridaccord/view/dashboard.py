@@ -125,7 +125,7 @@ def _congestion(status: RunStatus, latest: RoundRecord, width: int) -> Line:
     if latest.local_price:
         prices = [float(curve[0]) for curve in latest.local_price.values()]
         facts.append(f"Local prices {amount(min(prices))} to {amount(max(prices))}")
-    if status.congestion_rent:
+    if round(status.congestion_rent, 2):
         facts.append(f"Rent {amount(status.congestion_rent)}")
     return [Segment(cell(" · ".join(facts), width), PENDING)] if facts else []
 

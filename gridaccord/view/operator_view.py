@@ -59,10 +59,11 @@ class PlainView(OperatorObserver):
         text = (
             f"step {step:<4} settled {self._clock.time(step):%Y-%m-%d %H:%M %Z}  "
             f"price {significant(float(row['base_price']))}  "
-            f"load {significant(float(row['utility_kw']))} kW"
+            f"load {significant(round(float(row['utility_kw']), 2))} kW"
         )
-        if rent := float(row.get("congestion_rent", 0)):
+        if rent := round(float(row.get("congestion_rent", 0)), 2):
             text += f"  rent {amount(rent)}"
+        text += "  outage" * bool(row.get("outage"))
         self._log.write("  ".join([text, *step_troubles(row)]))
         self._seconds += time.perf_counter() - began
 
