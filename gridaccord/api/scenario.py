@@ -11,11 +11,10 @@ from typing import Any, Literal
 
 import tomli_w
 
-from gridaccord.agents.forecaster import forecaster_file
 from gridaccord.api.run import Run
 from gridaccord.authoring.check import CheckedScenario, check_scenario
 from gridaccord.errors import InputError
-from gridaccord.launch.packing import pack_toml, unpack
+from gridaccord.launch.packing import pack_toml, repointed, unpack
 from gridaccord.launch.simulate import run_simulation
 from gridaccord.scenario.locate import SCENARIO_FILE, locate_scenario, name_problem
 from gridaccord.scenario.overrides import json_value, layered
@@ -64,22 +63,23 @@ def as_tables(checked: CheckedScenario) -> dict[str, Any]:
 
 def _anchored(value: Any, toml_path: Path) -> Any:
     """The same tables without None, and with paths that hold from any folder."""
+    return repointed(_without_none(value), lambda path: str(toml_path.parent / path))
+
+
+def _anchored_change(key: str, value: Any) -> Any:
+    """A built scenario has no folder of its own, so paths count from the working folder."""
+    table, _, last = key.rpartition(".")
+    if table.endswith(".where"):
+        return value
+    return repointed({last: value}, lambda path: str(Path.cwd() / path))[last]
+
+
+def _without_none(value: Any) -> Any:
     if isinstance(value, list):
-        return [_anchored(entry, toml_path) for entry in value]
+        return [_without_none(entry) for entry in value]
     if not isinstance(value, dict):
         return value
-    # The keys of `where` are the user's column names.
-    table = {
-        key: child if key == "where" else _anchored(child, toml_path)
-        for key, child in value.items()
-        if child is not None
-    }
-    if isinstance(file := table.get("file"), str) and file:
-        table["file"] = str(toml_path.parent / file)
-    reference = table.get("forecaster")
-    if isinstance(reference, str) and (code := forecaster_file(reference, toml_path)):
-        table["forecaster"] = f"{code}:{reference.rpartition(':')[2]}"
-    return table
+    return {key: _without_none(child) for key, child in value.items() if child is not None}
 
 
 @contextmanager
@@ -144,7 +144,8 @@ class Scenario:
     def build(cls, tables: Mapping[str, Any]) -> "Scenario":
         """The keys of scenario.toml, with `microgrids` mapping each name to its own file's keys.
 
-        A series may be a list, an array or a pandas Series. Files count from the working folder.
+        A series may be a list, an array or a pandas Series, which is laid on the clock by its
+        index if that holds times. Files count from the working folder.
         """
         return cls(from_tables(tables), {})
 
@@ -152,7 +153,9 @@ class Scenario:
         """A copy with these dotted keys set, as by --set. None removes a key or a device."""
         if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
             raise InputError('change: give dotted keys with values, as {"clock.horizon_steps": 12}')
-        later = json_value(changes)
+        later = {key: json_value(value) for key, value in changes.items()}
+        if not isinstance(self._source, Path):
+            later = {key: _anchored_change(key, value) for key, value in later.items()}
         overrides = layered(self._overrides, later)
         undone = [key for key in later if later[key] is None and self._overrides.get(key)]
         try:

@@ -11,12 +11,14 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from gridaccord.errors import InputError
+from gridaccord.series.paths import data_files
 from gridaccord.series.reading import Reading, flag
-from gridaccord.series.spec import PowerSeries, PowerUnit, PriceUnit, ValueColumn
+from gridaccord.series.spec import PowerSeries, PowerUnit, PriceUnit, TemperatureUnit, ValueColumn
 
+_OTHER_UNITS = get_args(PriceUnit) + get_args(TemperatureUnit)
 _FLAGS: dict[str, dict[str, Any]] = {
-    "column": {"required": True, "metavar": "NAME"},
-    "unit": {"choices": get_args(PowerUnit) + get_args(PriceUnit)},
+    "column": {"action": "append", "metavar": "NAME"},
+    "unit": {"choices": get_args(PowerUnit) + _OTHER_UNITS},
     "timezone": {"metavar": "ZONE"},
     "rated_kw": {"type": float, "metavar": "KW"},
     "forecast_column": {"metavar": "NAME"},
@@ -33,6 +35,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "date_order": {"choices": ("dmy", "mdy", "ymd")},
     "stamp": {"choices": ("start", "end", "within")},
     "interval_minutes": {"type": float, "metavar": "N"},
+    "first_stamp": {"metavar": "TIME"},
     "typical_year": {"action": "store_true", "default": None},
     "duplicates": {"choices": ("first", "last", "mean", "sum")},
     "fill_gaps": {"choices": ("zero", "previous", "interpolate", "previous_day")},
@@ -42,10 +45,12 @@ _FLAGS: dict[str, dict[str, Any]] = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "Prints time,kw (or time,price_per_kwh) on standard output, and how the file was read on "
-        "standard error. Flags other than --step-minutes and --year are a series' keys."
+        "Prints time,kw (or price_per_kwh, or temperature_c) on standard output, and how the file "
+        "was read on standard error. Flags other than --step-minutes and --year are a series' keys."
     )
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx file")
+    parser.add_argument(
+        "file", metavar="FILE", nargs="+", help="a CSV, TSV or xlsx file, or several to join"
+    )
     for key, options in _FLAGS.items():
         text = str(PowerSeries.model_fields[key].description).replace("`", "").replace("%", "%%")
         repeat = " Repeat the flag for several." if options.get("action") == "append" else ""
@@ -69,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     from gridaccord.series.whole_file import read_whole_file
 
     reading = Reading(
-        Path(arguments.file),
+        [Path(name) for name in data_files(arguments.file, Path())],
         spec,
         years=range(arguments.year, arguments.year + 1),
         step_seconds=arguments.step_minutes and arguments.step_minutes * 60,
@@ -82,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         spread = f"{values.min():.8g} to {values.max():.8g}, mean {values.mean():.8g}"
         account.append(f"  {name}: {spread}{energy}")
     account += [f"note: {note}" for note in dict.fromkeys(reading.notes)]
-    print(f"{reading.path}:", *account, sep="\n", file=sys.stderr)
+    print(f"{reading.files}:", *account, sep="\n", file=sys.stderr)
     rows = zip(series.edges.tolist(), *(v.tolist() for v in series.columns.values()), strict=False)
     try:
         print("time", *series.columns, sep=",")
@@ -105,14 +110,18 @@ def _spec(arguments: argparse.Namespace) -> PowerSeries | ValueColumn:
         keys["where"] = dict(word.split("=", 1) for word in arguments.where)
         if len(keys["where"]) < len(arguments.where):
             raise InputError("--where names a column twice; give it once, with * for any text")
-    model = ValueColumn if arguments.unit in get_args(PriceUnit) else PowerSeries
+    model = ValueColumn if arguments.unit in _OTHER_UNITS else PowerSeries
     try:
         return model.model_validate({"file": arguments.file, **keys})
     except ValidationError as error:
-        first = error.errors()[0]
+        first = error.errors()[-1]
         cause = first.get("ctx", {}).get("error")
         key = getattr(cause, "key", None) or str(first["loc"][0])
-        problem = "does not apply to prices" if first["type"] == "extra_forbidden" else first["msg"]
+        problem = (
+            "does not apply to prices or temperatures"
+            if first["type"] == "extra_forbidden"
+            else first["msg"]
+        )
         raise InputError(f"{'FILE' if key == 'file' else flag(key)}: {cause or problem}") from None
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from gridaccord.errors import InputError
 from gridaccord.scenario.toml_file import Document
+from gridaccord.series.pandas_series import timed_values
 from gridaccord.wording import did_you_mean, printable
 
 Overrides = Mapping[str, Any]
@@ -47,9 +48,13 @@ def parse_value(text: str) -> Any:
 
 
 def json_value(value: Any) -> Any:
-    """The same value in JSON's types, from numpy's, a path or a time."""
+    """The same value in JSON's types, from numpy's, a pandas Series, a path or a time."""
     if isinstance(value, Mapping):
-        return {key: json_value(child) for key, child in value.items()}
+        table = {key: json_value(child) for key, child in value.items()}
+        # {"values": series, "fill_gaps": "zero"} gives a Series the keys that a file would have.
+        return table | (timed_values(value.get("values")) or {})
+    if timed := timed_values(value):
+        return timed
     if isinstance(value, list | tuple):
         return [json_value(child) for child in value]
     if isinstance(value, date | time):

@@ -20,7 +20,7 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_PATH_KEY = re.compile(r"(?<!\.where)\.(file|forecaster)$")
+_PATH_KEY = re.compile(r"(?<!\.where)\.(file|forecaster|method)$|^plugins$")
 _BACKSLASH_ADVICE = "write paths with forward slashes, or in 'single quotes'"
 _SYNTAX_ADVICE = (
     (r"^[^#]*[\udc80-\udcff]", "it is in an unknown code page; save the file as UTF-8"),

@@ -1,4 +1,4 @@
-"""Turn a series' keys into one value a step of the clock. Only a file loads pandas."""
+"""Turn a series' keys into one value a step of the clock. The file reader loads on demand."""
 
 from dataclasses import dataclass, field
 
@@ -8,7 +8,7 @@ from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
 from gridaccord.series.bands import Bands, band_means
-from gridaccord.series.spec import OverTime, PowerSeries, Quantity
+from gridaccord.series.spec import OverTime, PowerSeries, Quantity, TimedValues
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,14 @@ class Values:
     """One for each step."""
     notes: tuple[str, ...] = ()
 
-    @property
-    def per_kwh(self) -> Floats:
-        return self.values
-
 
 def load_power(spec: PowerSeries, clock: Clock, origin: Origin) -> PowerProfile:
-    if spec.kw is not None:
-        inline = load_values(spec.kw, clock, origin.child("kw"), "power")
+    if spec.kw is not None and not isinstance(spec.kw, TimedValues):
+        inline = load_values(
+            spec.kw, clock, origin.child("kw"), "power", least=0, most=spec.rated_kw
+        )
         return PowerProfile(inline.values, None, inline.notes)
-    if spec.file is None:
+    if not spec.has_values:
         raise origin.error("has no values; give kw, or file and column")
     from gridaccord.series.from_file import read_power
 
@@ -75,10 +73,6 @@ def load_values(
     from gridaccord.series.from_file import read_values
 
     return Values(*read_values(spec, clock, origin, quantity, (low, high)))
-
-
-def load_price_profile(spec: OverTime, clock: Clock, origin: Origin) -> Values:
-    return load_values(spec, clock, origin, "price")
 
 
 def _listed(values: list[float], clock: Clock, origin: Origin) -> Values:

@@ -17,4 +17,9 @@ def _matches(name: str, folder: Path) -> list[str]:
         return [name]
     # Brackets are common in the names of downloads, and ~$ marks a spreadsheet's lock.
     found = glob.glob(name.replace("[", "[[]"), root_dir=folder)  # noqa: PTH207
-    return sorted(path for path in found if not Path(path).name.startswith("~$")) or [name]
+    kept = [path for path in found if not Path(path).name.startswith("~$")]
+    return sorted(kept, key=_with_numbers_in_order) or [name]
+
+
+def _with_numbers_in_order(name: str) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name), name

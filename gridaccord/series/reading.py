@@ -7,15 +7,19 @@ from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 
 from gridaccord.errors import InputError, Origin
-from gridaccord.series.spec import ReadingKeys
+from gridaccord.series.reading_keys import ReadingKeys
+from gridaccord.wording import counted, printable
 
 DAY = 86_400
 """In seconds, as is every time in this package; an instant counts them from 1970 in UTC."""
+LINES_A_FILE = 10_000_000
+"""Of several files, the second one's lines count on from here, and so on."""
 
 
 @dataclass
 class Reading:
-    path: Path
+    paths: list[Path]
+    """Empty for values that come with their keys."""
     keys: ReadingKeys
     origin: Origin | None = None
     """The TOML table that holds the keys; None where they are flags of `gridaccord profile`."""
@@ -23,6 +27,8 @@ class Reading:
     years: range = range(2001, 2002)
     """The years that a typical year is laid on."""
     step_seconds: int | None = None
+    span: tuple[int, int] | None = None
+    """The run's start and end."""
     zone: tzinfo = UTC
     """The zone that times are shown in."""
     zone_is_assumed: bool = False
@@ -32,6 +38,13 @@ class Reading:
     """What the file says of itself."""
     notes: list[str] = field(default_factory=list)
     """What was assumed, left out or changed."""
+
+    def __post_init__(self) -> None:
+        self.paths = self.paths if isinstance(self.paths, list) else [self.paths]
+
+    @property
+    def path(self) -> Path:
+        return self.paths[0]
 
     def key(self, name: str) -> str:
         return name if self.origin else flag(name)
@@ -44,9 +57,32 @@ class Reading:
             return f"{flag(name)} " + " or ".join(map(str, choices))
         return " or ".join(_flag_words(name, choice) for choice in choices)
 
+    @property
+    def files(self) -> str:
+        more = len(self.paths) - 1
+        return f"{self.paths[0]} and {counted(more, 'more file')}" if more else str(self.paths[0])
+
+    def line(self, line: int) -> str:
+        file, number = divmod(line, LINES_A_FILE)
+        if not self.paths:
+            return f"value {number}"
+        return f"line {number}" + (f" of {self.paths[file].name}" if self.paths[1:] else "")
+
     def error(self, problem: str, line: int | None = None) -> InputError:
-        text = f"{self.path}{'' if line is None else f', line {line}'}: {problem}"
-        return self.origin.error(text) if self.origin else InputError(text)
+        file, number = divmod(line or 0, LINES_A_FILE)
+        if self.paths:
+            place = self.files if line is None else f"{self.paths[file]}, line {number}"
+            problem = f"{printable(place)}: {problem}"
+        elif number:
+            problem = f"value {number}: {problem}"
+        return self.origin.error(problem) if self.origin else InputError(problem)
+
+    def unsaved_formula(self, line: int) -> InputError:
+        return self.error(
+            "holds a formula with no saved value, as a program wrote it without calculating; "
+            "open the workbook in a spreadsheet and save it, or write values",
+            line,
+        )
 
     def time(self, instant: int) -> str:
         moment = datetime.fromtimestamp(int(instant), self.zone)

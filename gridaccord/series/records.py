@@ -1,4 +1,4 @@
-"""A file with a row for each event, such as a charging session. Importing this loads pandas."""
+"""A file with a row for each event, such as a charging session."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,11 +11,12 @@ from gridaccord.errors import InputError, Origin
 from gridaccord.series.cells.files import open_sheet
 from gridaccord.series.cells.sheet import Ints, Sheet
 from gridaccord.series.reading import Reading, quote
-from gridaccord.series.spec import ReadingKeys, RecordFile
-from gridaccord.series.times.rows import Rows, filtered_rows, stamped_rows
+from gridaccord.series.reading_keys import ReadingKeys, RecordFile
+from gridaccord.series.times.rows import Rows, filtered_rows, refuse_unsaved, stamped_rows
 from gridaccord.series.times.time_columns import TimeColumns
 from gridaccord.series.times.zones import event_instants
-from gridaccord.series.values.numbers import SIZES, is_energy, parse_numbers, stated_unit
+from gridaccord.series.values.numbers import parse_numbers
+from gridaccord.series.values.units import SIZES, is_energy, stated_unit
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,11 @@ def read_records(
 ) -> Records:
     """Each mapping gives the column that a key names. A row needs the first of `times`."""
     keys = ReadingKeys(**spec.model_dump(include=set(ReadingKeys.model_fields)))
-    reading = Reading(origin.file.parent / spec.file, keys, origin, clock.zone)
+    reading = Reading([origin.file.parent / spec.file], keys, origin, clock.zone)
     amounts = {**energies, **(numbers or {})}
     main_key, main_name = next(iter({**amounts, **times}.items()))
-    sheet = open_sheet(main_name, reading, main_key)
+    reading.column_key = main_key
+    sheet = open_sheet([main_name], reading)
     main = sheet.find(main_name, main_key, reading)
     first, *later = (TimeColumns((sheet.find(name, key, reading),)) for key, name in times.items())
     rows = stamped_rows(sheet, main, first, filtered_rows(sheet, main, reading), reading)
@@ -73,12 +75,13 @@ def _has_digit(sheet: Sheet, column: int, index: Ints, reading: Reading) -> list
 
 
 def _amounts(rows: Rows, in_kwh: bool, reading: Reading) -> Floats:
+    refuse_unsaved(rows.sheet, [rows.column], rows.index, reading)
     numbers = parse_numbers(rows, reading)
     stated = stated_unit(rows, numbers.units, reading) if in_kwh else None
     if stated is None:
         return numbers.values
-    if not is_energy(stated[0]):
+    if not is_energy(stated.unit):
         name = quote(rows.sheet.name(rows.column))
-        problem = f"column {name} is in {stated[0]}, which is no energy; name another column"
+        problem = f"column {name} is in {stated.unit}, which is no energy; name another column"
         raise reading.error(problem, rows.sheet.header_line)
-    return numbers.values * SIZES[stated[0]]
+    return numbers.values * SIZES[stated.unit]

@@ -6,12 +6,14 @@ from datetime import datetime
 import numpy as np
 
 from gridaccord.arrays import Floats
+from gridaccord.series.cells.files import open_sheet
 from gridaccord.series.cells.sheet import MAX_ROWS, Ints
 from gridaccord.series.reading import DAY, Reading, duration
+from gridaccord.series.reading_keys import as_list
 from gridaccord.series.resampling import clipped, range_problem, step_means
 from gridaccord.series.spec import PowerSeries, ValueColumn
 from gridaccord.series.values.column import Column, Measure, read_column
-from gridaccord.series.values.numbers import POWER_UNITS, PRICE_UNITS
+from gridaccord.series.values.units import POWER_UNITS, PRICE_UNITS, TEMPERATURE_UNITS
 from gridaccord.wording import counted
 
 
@@ -22,20 +24,24 @@ class WholeFile:
 
 
 def read_whole_file(spec: PowerSeries | ValueColumn, reading: Reading) -> WholeFile:
-    quantity = Measure(POWER_UNITS + PRICE_UNITS, spec.unit)
+    measure = Measure(POWER_UNITS + PRICE_UNITS + TEMPERATURE_UNITS, spec.unit)
     if isinstance(spec, PowerSeries):
-        quantity = Measure(quantity.allowed_units, spec.unit, spec.rated_kw, spec.cumulative)
-    column = read_column(str(spec.column), quantity, reading)
+        measure = Measure(measure.allowed_units, spec.unit, spec.rated_kw, spec.cumulative)
+    names, forecasts = as_list(spec.column), as_list(getattr(spec, "forecast_column", None))
+    sheet = open_sheet(names and names + forecasts, reading)
+    column = read_column(sheet, names, measure, reading)
     edges = _whole_steps(column, reading)
+    if column.unit in TEMPERATURE_UNITS:
+        return WholeFile(edges, {"temperature_c": step_means(column, edges, reading)})
     if isinstance(spec, ValueColumn) or column.unit in PRICE_UNITS:
         return WholeFile(edges, {"price_per_kwh": step_means(column, edges, reading)})
     if spec.clip:
         column = clipped(column, edges, spec.rated_kw, reading)
     elif problem := range_problem(column, edges, spec.rated_kw, reading):
-        reading.notes.append(f"a scenario would refuse line {problem[1]}: {problem[0]}")
+        reading.notes.append(f"a scenario would refuse {reading.line(problem[1])}: {problem[0]}")
     columns = {"kw": step_means(column, edges, reading)}
-    if spec.forecast_column is not None:
-        forecast = read_column(spec.forecast_column, quantity, reading, like=column)
+    if forecasts:
+        forecast = read_column(sheet, forecasts, measure, reading, like=column)
         forecast = clipped(forecast, edges, spec.rated_kw, reading)
         columns["forecast_kw"] = step_means(forecast, edges, reading)
     return WholeFile(edges, columns)

@@ -27,7 +27,13 @@ def test_every_reading_key_has_a_flag():
     parser = argparse.ArgumentParser()
     command.configure(parser)
     flags = vars(parser.parse_args(["a.csv", "--column", "x"]))
-    assert set(PowerSeries.model_fields) - set(flags) == {"kw", "forecast_error", "forecaster"}
+    assert set(PowerSeries.model_fields) - set(flags) == {
+        "kw",
+        "forecast_error",
+        "forecaster",
+        "forecast",
+        "history_days",
+    }
     assert "--fill-gaps" in parser.format_help()
 
 

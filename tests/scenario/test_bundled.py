@@ -6,7 +6,6 @@ from zipfile import ZipFile
 
 import pytest
 
-from gridaccord.agents.devices import device_types
 from gridaccord.agents.microgrid import load_microgrid, read_microgrid
 from gridaccord.authoring.check import check_scenario
 from gridaccord.launch.in_process import run_in_process
@@ -28,9 +27,10 @@ def test_a_folder_wins_over_a_bundled_name(folder, monkeypatch):
     assert locate_scenario("five_day").resolve() == folder.with_name("five_day") / "scenario.toml"
 
 
-def test_quick_uses_every_kind_of_device(tmp_path):
+def test_quick_uses_every_kind_of_device_in_the_paper():
     microgrids = check_scenario(locate_scenario("quick")).microgrids.values()
-    assert {type(device) for each in microgrids for device in each.devices} == set(device_types())
+    kinds = {device.table for each in microgrids for device in each.devices}
+    assert kinds >= {"grid", "critical_load", "task", "battery", "generator", "pv", "wind"}
 
 
 @pytest.mark.parametrize("name", ["mg1", "mg2", "mg3", "consumer"])

@@ -101,7 +101,7 @@ def test_overrides_reach_the_specs_in_order():
         ("farm=3", "add the key to set"),
         ("farm.battery.*.capacity_kwh=3", "there is no [[battery]]"),
         ("farm.task.pmp.max_kw=3", "no task is named pmp; did you mean pump?"),
-        ("farm.task.max_kw=3", "name the device, as task.pump.max_kw or task.*.max_kw"),
+        ("farm.task.max_kw=3", "name the device, as farm.task.pump.max_kw or farm.task.*.max_kw"),
         ("farm.task.pump=3", "add the key to set"),
         ("farm.task.pump.max_kw=-3", "task.pump.max_kw (overridden): must be at least 0"),
         ("farm.grid.nothing=null", "there is no nothing to remove"),

@@ -18,7 +18,11 @@ ORIGIN = Origin(Path("site.toml"), "critical_load")
     ("keys", "blamed"),
     [
         ({**FILE, "kw": 1}, "kw"),
-        ({"file": "a.csv"}, "column"),
+        ({**FILE, "forecast": "history", "forecast_column": "f"}, "forecast_column"),
+        ({"kw": 1, "forecast": "history", "forecast_error": 0.1}, "forecast_error"),
+        ({"kw": 1, "history_days": 7}, "history_days"),
+        ({**FILE, "first_stamp": "1 May"}, "first_stamp"),
+        ({**FILE, "first_stamp": "2024-05-01", "time_column": "t"}, "first_stamp"),
         ({**FILE, "unit": "pu"}, "rated_kw"),
         ({**FILE, "forecast_column": "f", "forecast_error": 0.1}, "forecast_error"),
         ({"kw": 1, "unit": "MW"}, "unit"),
@@ -71,10 +75,10 @@ def test_a_number_holds_for_every_step():
     assert load_values(-0.1, make_clock(), ORIGIN, "price").values.tolist() == [-0.1] * 4
 
 
-def test_the_keys_and_inline_series_need_no_pandas():
-    code = "import sys, gridaccord.series.load, gridaccord.cli.profile; print(*sys.modules)"
+def test_reading_a_file_needs_no_pandas():
+    code = "import sys, gridaccord.series.from_file, gridaccord.series.records; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert "gridaccord.series.spec" in loaded.stdout.split()
-    assert not {"pandas", "openpyxl"} & set(loaded.stdout.split())
+    assert not {"pandas", "python_calamine"} & set(loaded.stdout.split())

@@ -1,17 +1,20 @@
 """Encodings, separators, titles, footers and choosing rows."""
 
+import gc
 import os
 import unicodedata
+from datetime import timedelta
 
-import pandas as pd
 import pytest
 
-from gridaccord.series.cells import files, sheet
-from tests.series.tools import kw, load, refusal, table, write
+from gridaccord.series.cells import files, sheet, text_file
+from gridaccord.series.parsed_files import parsing_once
+from tests.series.tools import START, kw, load, refusal, table, write
 
 VALUES = [1.5, 20, 0, 7.25]
 TIDY = table(VALUES)
 HEADER, *ROWS = TIDY.splitlines()
+LATER = table([9] * 4, start=START + timedelta(hours=2)).splitlines()[1:]
 
 
 def lines(*parts):
@@ -42,6 +45,14 @@ LAYOUTS = {
     "trailing separators": lines(HEADER, *(row + ",," for row in ROWS)),
     "time last": lines(*(",".join(line.split(",")[::-1]) for line in TIDY.splitlines())),
     "pages": lines(HEADER, *ROWS[:2], "Page 2", HEADER, *ROWS[2:]),
+    "a second table with no name in common": lines(HEADER, *ROWS, "", "when,wind", *LATER),
+    "a second table with a row of units": lines(HEADER, *ROWS, "when,wind", "UTC,MW", *LATER),
+    "a second table with no name for its times": lines(HEADER, *ROWS, ",15-min wind", *LATER),
+    "a table above": lines("when,wind", *LATER, "", HEADER, *ROWS),
+    "pages with units": lines(HEADER, "-,kW", *ROWS[:2], HEADER, "-,kW", *ROWS[2:]),
+    "a side table that names the column": lines(
+        "Owner,Me,,load_kw,pv_kw", "Site,A,Peak,1.5,0", "From,2024-03-13 00:00,,,", HEADER, *ROWS
+    ),
     "a second table": lines(HEADER, *ROWS, "", "time,wind_kw", *(row + "9" for row in ROWS)),
 }
 
@@ -99,7 +110,7 @@ def test_blocks_that_disagree_need_a_choice(tmp_path):
         ("", "is empty"),
         (HEADER, "no rows below its header"),
         (lines(*ROWS), "no header row"),
-        ("load_kw\n1\n2\n3\n4\n", "columns of times and values"),
+        ("load_kw\n1\n2\n3\n4\n", "set interval_minutes"),
         ("site,load_kw\na,1\nb,2\n", "time_column"),
         (TIDY.replace("2024-03-13T00", "Mar 13 00"), "line 2: 'Mar 13 00:00' is no date"),
         ("month,load_kw\nJan-24,1\nFeb-24,2\n", "time_format"),
@@ -130,7 +141,7 @@ def test_a_missing_file_a_folder_and_a_pipe_are_refused(tmp_path):
 
 
 def test_files_past_the_limits_are_refused_unparsed(tmp_path, monkeypatch):
-    monkeypatch.delattr(pd, "read_csv")
+    monkeypatch.delattr(text_file, "as_cells")
     with (huge := tmp_path / "huge.csv").open("wb") as file:
         file.truncate(files.MAX_FILE_BYTES + 1)
     assert "limit of 256 MB" in refusal(huge)
@@ -138,11 +149,14 @@ def test_files_past_the_limits_are_refused_unparsed(tmp_path, monkeypatch):
     assert "30,000,000 cells" in refusal(write(tmp_path, TIDY + "," * 40_000 + "\nx" * 800))
 
 
-def test_a_file_is_parsed_once_until_it_changes(tmp_path, monkeypatch):
-    calls, read_csv = [], pd.read_csv
-    monkeypatch.setattr(pd, "read_csv", lambda *a, **k: calls.append(1) or read_csv(*a, **k))
-    path = write(tmp_path, table(["1,2"] * 4, "time,load_kw,pv_kw"))
-    assert (kw(path), kw(path, column="pv_kw"), len(calls)) == ([1] * 4, [2] * 4, 1)
-    write(tmp_path, table(["3,2"] * 4, "time,load_kw,pv_kw"))
-    os.utime(path, (0, 0))
-    assert (kw(path), len(calls)) == ([3] * 4, 2)
+def test_columns_share_a_parsed_file_until_it_changes_and_nothing_is_kept(tmp_path, monkeypatch):
+    calls, split = [], text_file._split_body
+    monkeypatch.setattr(text_file, "_split_body", lambda *given: calls.append(1) or split(*given))
+    path = write(tmp_path, table(["1,2"] * 4, "time,load_kw,private_kw"))
+    with parsing_once():
+        assert (kw(path), kw(path, column="private_kw"), len(calls)) == ([1] * 4, [2] * 4, 1)
+        write(tmp_path, table(["3,2"] * 4, "time,load_kw,private_kw"))
+        os.utime(path, (0, 0))
+        assert (kw(path), len(calls)) == ([3] * 4, 2)
+    sheets = [each for each in gc.get_objects() if type(each) is sheet.Sheet]
+    assert not any("private_kw" in each.header for each in sheets)

@@ -5,7 +5,7 @@ import pytest
 from gridaccord.errors import InputError, Origin
 from gridaccord.series.load import load_values
 from gridaccord.series.spec import ValueColumn
-from gridaccord.series.values.numbers import unit_in
+from gridaccord.series.values.units import unit_in
 from tests.series.tools import kw, load, make_clock, refusal, table, write
 
 

@@ -72,6 +72,7 @@ class Profile:
 
 
 def profile(path, *flags, column="load_kw"):
+    chosen = ["--column", column] if column else []
     with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
-        status = main(["profile", str(path), "--column", column, *map(str, flags)])
+        status = main(["profile", str(path), *chosen, *map(str, flags)])
     return Profile(status, out.getvalue(), err.getvalue())

@@ -1,4 +1,4 @@
-"""A file's table as cells of text, and the search for its header row."""
+"""A file's table as cells of text."""
 
 import re
 import unicodedata
@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridaccord.errors import InputError
-from gridaccord.series.cells.stamp_text import stamp_kind
 from gridaccord.series.reading import Reading, quote, quote_all
 
 MAX_FILE_BYTES = 256_000_000
@@ -23,7 +22,6 @@ MAX_TITLE_LINES = 500
 Texts = NDArray[Any]
 Ints = NDArray[np.int64]
 
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
@@ -32,24 +30,30 @@ class Sheet:
     header: list[str]
     header_line: int
     titles: list[str]
-    """The lines above the header."""
+    """The lines above the header; a workbook's have tabs between their cells."""
     cells: Texts
-    """The rows below the header, as written; at least as wide as the header."""
+    """The rows below the header, without spaces around a cell; at least as wide as the header."""
     lines: Ints
     separator: str | None
     """None for a workbook."""
     description: str
+    day_zero: int = -25_569
+    """The date that a spreadsheet's day numbers count from, in days since 1970."""
+    unsaved: dict[int, list[int]] = field(default_factory=dict)
+    """By column: the lines of formulas that have no saved value."""
+    value_column: int | None = None
+    """Where the layout leaves no choice of column."""
     memo: dict[object, Any] = field(default_factory=dict)
     """Parsed stamps, which the file's columns share."""
 
     def texts(self, column: int, rows: Ints | slice = slice(None)) -> Texts:
-        return np.array([cell.strip() for cell in self.cells[rows, column]], dtype=object)
+        return self.cells[rows, column]
 
     def name(self, column: int) -> str:
         return (self.header[column] if column < len(self.header) else "") or f"#{column + 1}"
 
     def row_text(self, row: int) -> str:
-        return " ".join(cell.strip() for cell in self.cells[row] if cell.strip())
+        return " ".join(filter(None, self.cells[row]))
 
     def said_to_be_in(self, column: int) -> str:
         """From a title such as "Units: time in UTC, output in kW"."""
@@ -58,9 +62,11 @@ class Sheet:
         )
         return said[1].rstrip(".") if said else ""
 
-    def find(self, name: str, key: str, reading: Reading) -> int:
-        found = matching_columns(self.header, name)
-        if not found:
+    def find(self, name: str | None, key: str, reading: Reading) -> int:
+        if name is None and self.value_column is not None:
+            return self.value_column
+        found = [] if name is None else matching_columns(self.header, name)
+        if name is None or not found:
             raise missing_column(name, key, self.header, self.header_line, reading)
         if len(found) > 1:
             names = quote_all([self.header[column] for column in found])
@@ -70,6 +76,32 @@ class Sheet:
                 f"{quote(name)} fits the columns {names}; {remedy}", self.header_line
             )
         return found[0]
+
+
+def as_cells(rows: Sequence[Sequence[str]], width: int) -> Texts:
+    """Short rows are filled with empty cells."""
+    flat: list[str] = []
+    for row in rows:
+        flat += row
+        if len(row) < width:
+            flat += [""] * (width - len(row))
+    return as_texts(flat).reshape(len(rows), width)
+
+
+def as_texts(texts: Sequence[str]) -> Texts:
+    return np.fromiter(texts, dtype=object, count=len(texts))
+
+
+def factorize(texts: Texts) -> tuple[Ints, Texts]:
+    """The distinct texts in order of appearance, and each cell's place among them."""
+    cells = texts.tolist()
+    places = {text: place for place, text in enumerate(dict.fromkeys(cells))}
+    return np.fromiter(map(places.get, cells), np.int64, len(cells)), as_texts(list(places))
+
+
+def sample_of(rows: Ints) -> Ints:
+    """A few from the start, the middle and the end."""
+    return np.unique(np.concatenate([rows[:12], rows[len(rows) // 2 :][:12], rows[-12:]]))
 
 
 def fold(name: str) -> str:
@@ -91,44 +123,12 @@ def matching_columns(header: Sequence[str], name: str) -> list[int]:
     return [int(place[1]) - 1] if place and int(place[1]) <= len(header) else []
 
 
-def find_header(rows: Sequence[Sequence[str]], column: str) -> int | None:
-    """The row that names the column; of several, the last one above the data."""
-    found = None
-    for index, row in enumerate(rows):
-        holds_data = _holds_data(row)
-        if found is not None and holds_data:
-            # Title lines such as "From,2024-01-01" look like data too, but not for long.
-            if all(_holds_data(below) for below in rows[index : index + 4] if any(below)):
-                break
-        elif len(row) > 1 and matching_columns(row, column):
-            # Columns may be named by numbers, as buses and meters are.
-            if holds_data and (
-                any(map(stamp_kind, row)) or not re.search(r"[^\W\d]", "".join(row))
-            ):
-                continue
-            if found is not None and row == rows[found]:
-                break
-            found = index
-            if any(map(_holds_data, rows[index + 1 : index + 2])) and sum(map(bool, row)) > 2:
-                break
-    return found
-
-
-def likely_header(rows: Sequence[Sequence[str]]) -> int | None:
-    """For messages: the widest row of text above the last row of data."""
-    last = max((index for index, row in enumerate(rows) if _holds_data(row)), default=0)
-    texts = [i for i in range(last) if sum(map(bool, rows[i])) > 1 and not _holds_data(rows[i])]
-    return max(
-        texts, key=lambda i: (sum(map(bool, rows[i])), _holds_data(rows[i + 1])), default=None
-    )
-
-
 def missing_column(
-    name: str, key: str, header: Sequence[str], line: int, reading: Reading, hint: str = ""
+    name: str | None, key: str, header: Sequence[str], line: int, reading: Reading, hint: str = ""
 ) -> InputError:
     names = quote_all([cell for cell in header if cell], most=40)
-    problem = f"has no column {quote(name)}; set {reading.key(key)} to one of {names}{hint}"
-    return reading.error(problem, line)
+    problem = "has several columns" if name is None else f"has no column {quote(name)}"
+    return reading.error(f"{problem}; set {reading.key(key)} to one of {names}{hint}", line)
 
 
 def check_size(rows: int, columns: int, reading: Reading) -> None:
@@ -137,8 +137,3 @@ def check_size(rows: int, columns: int, reading: Reading) -> None:
             f"has at least {rows:,} rows of {columns:,} columns, over the limit of {MAX_ROWS:,} "
             f"rows or {MAX_CELLS:,} cells; keep only the columns and dates that you need"
         )
-
-
-def _holds_data(row: Sequence[str]) -> bool:
-    numbers = sum(1 for cell in row if _NUMBER.fullmatch(cell))
-    return numbers >= 2 or (len(row) > 1 and any(stamp_kind(cell) for cell in row if cell))

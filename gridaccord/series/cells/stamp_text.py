@@ -4,32 +4,43 @@ import re
 from datetime import date
 from typing import Literal, NamedTuple
 
+from gridaccord.series.cells.zone_names import offset_seconds
 from gridaccord.series.reading import DAY
-from gridaccord.series.spec import find_zone
 
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 NO_YEAR = 2000
 """Stands in for a missing year; it has a 29 February."""
 
-# English, German, Dutch and French; any three letters or more that fit one month will do.
+# English, German, Dutch, French, Spanish, Italian, Portuguese and the Scandinavian languages.
+# Any three letters or more that fit one month will do.
 _MONTHS = (
-    *("january januar januari janvier", "february februar februari février"),
-    *("march märz mrz maart mrt mars", "april avril", "may mai mei", "june juni juin"),
-    *("july juli juillet", "august augustus août", "september septembre"),
-    *("october oktober octobre", "november novembre", "december dezember décembre"),
+    "january januar januari janvier enero gennaio janeiro",
+    "february februar februari février febrero febbraio fevereiro",
+    "march märz mrz maart mrt mars marts marzo março",
+    "april avril abril aprile",
+    "may mai mei maj mayo maggio maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august augustus augusti août agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre desember diciembre dicembre dezembro",
 )
-_NAME = r"[a-zäéû]{3,9}\.?"
+_NAME = r"[a-zäéûç]{3,10}\.?"
 _DATE = (
     r"\d{1,4}[-/.年] ?\d\d?[-/.月] ?\d{1,4}(?![\d:])[.日]?|\d{8}"
     rf"|\d\d?[-. ]*{_NAME}(?:[-, ]*(?:\d{{4}}|\d\d)(?![\d:]))?"
     # With neither year nor time, Jan-24 may be a month.
-    rf"|{_NAME}[- ]\d\d?(?:,? \d{{4}}|(?=,? +\d))"
+    rf"|{_NAME}[- ]\d\d?(?:,? \d{{4}}|(?=,? +\d))|{_NAME}[- ]\d{{4}}$"
     r"|(?:--\d\d-\d\d|\d\d?[-/]\d\d?|\d\d?\.\d\d?\.)(?= +\d\d?:|$)|\d{4}-\d\d$"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _RANGE = r"\s+(?:-|–|to|bis|tot)\s+|\s*–\s*|/(?=\d{4}-)"
 _STAMP = re.compile(
-    rf"{_WEEKDAY}({_DATE})(?:T|[\s,_:]*(?:- (?=\d\d?:[^-]*$))?)(.*)", re.IGNORECASE | re.DOTALL
+    rf"{_WEEKDAY}({_DATE})(?:T|[\s,_:]*(?:- (?=\d\d?:[^-]*$))?)"
+    r"(?:(?:klo?|at|um|om|ore)\b\.? ?)?(.*)",
+    re.IGNORECASE | re.DOTALL,
 )
 _SPLIT_RANGE = re.compile(_RANGE, re.IGNORECASE)
 _CLOCK = re.compile(
@@ -38,19 +49,16 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _CLOCK_ALONE = re.compile(r"\d\d?[:h]\d\d.*|\d\d? ?[ap]m", re.IGNORECASE)
+_HOURS = re.compile(r"(.*\d.*[ .])?(\d\d?) ?[-–] ?(\d\d?)(?: ?(?:h|Uhr))?( \(?[A-Z].*)?")
 _EPOCH = date(1970, 1, 1).toordinal()
-# Those with one meaning the world over; CST, IST and BST have several.
-ABBREVIATIONS = {
-    **{"WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3},
-    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
-    **{"JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
-}
 
 
 class TimeOfDay(NamedTuple):
     seconds: float
     offset: float
-    """From UTC: NaN where none is written, infinite where its abbreviation is not known."""
+    """From UTC: NaN where none is written, infinite where the zone gives no one offset."""
+    zone: str
+    """As written."""
 
 
 def split_stamp(text: str) -> tuple[str, str]:
@@ -65,6 +73,19 @@ def split_range(text: str) -> tuple[str, str]:
     if not rest or (not split_stamp(first)[1] and ":" not in first and not split_stamp(rest[0])[0]):
         return text, ""
     return first, rest[0]
+
+
+def hour_range(text: str) -> tuple[str, str] | None:
+    """The two ends of an hour written as 00-01, with the date that may come before it."""
+    found = _HOURS.fullmatch(text)
+    # The hour before a change of the clocks may be 01-03 or 02-02.
+    if (
+        not found
+        or max(int(found[2]), int(found[3])) > 24
+        or (int(found[3]) - int(found[2])) % 24 > 2
+    ):
+        return None
+    return f"{found[1] or ''}{found[2]}:00", f"{found[3]}:00{found[4] or ''}"
 
 
 def stamp_kind(text: str) -> Literal["stamp", "date", "clock"] | None:
@@ -87,28 +108,16 @@ def parse_clock(text: str) -> TimeOfDay | None:
             return None
         hour = hour % 12 + (12 if found[6].lower() == "p" else 0)
     seconds = round(hour * 3600 + minute * 60 + second)
-    offset = _parse_offset(found[7].strip("() "))
+    zone = found[7].strip("()[] ")
+    offset = offset_seconds(zone)
     if minute > 59 or second > 60 or seconds > DAY or offset is None:
         return None
-    return TimeOfDay(seconds, offset)
-
-
-def _parse_offset(text: str) -> float | None:
-    if not text:
-        return float("nan")
-    if text.upper() in ABBREVIATIONS:
-        return ABBREVIATIONS[text.upper()] * 3600
-    if re.fullmatch(r"[A-Z]{2,4}T|MSK", text) and text != "GMT":
-        return float("inf")
-    if re.fullmatch(r"(?:Z|UTC|GMT)? ?(?:[-+−][\d:]+)?", text, re.IGNORECASE):
-        offset = zone.utcoffset(None) if (zone := find_zone(text)) else None
-        return None if offset is None else offset.total_seconds()
-    return None
+    return TimeOfDay(seconds, offset, zone)
 
 
 def has_year(text: str) -> bool:
     fields = _fields(text)
-    return len(fields) == 3 or len(fields[0]) == 4
+    return len(fields) == 3 or any(len(each) == 4 and each.isdecimal() for each in fields)
 
 
 def parse_day(text: str, order: str) -> int | None:
@@ -116,7 +125,9 @@ def parse_day(text: str, order: str) -> int | None:
     fields = _fields(text)
     if not fields or (order == "ymd" and len(fields) == 3 and len(fields[2]) == 4):
         return None
-    if len(fields[0]) == 4:
+    if len(fields) == 2 and fields[0].isalpha() and len(fields[1]) == 4:
+        fields = fields[::-1]
+    if len(fields[0]) == 4 and fields[0].isdecimal():
         order, fields = "ymd", [*fields, "1"][:3]
     elif fields[0].isalpha() or text.startswith("--"):
         order = "mdy"
@@ -127,7 +138,7 @@ def parse_day(text: str, order: str) -> int | None:
         year = int(parts.get("y", NO_YEAR))
         if len(parts.get("y", "")) == 2:
             year += 2000 if year < 70 else 1900
-        day = date(year, _month(parts["m"]), int(parts["d"]))
+        day = date(year, month_number(parts["m"]), int(parts["d"]))
     except (KeyError, ValueError):
         return None
     return day.toordinal() - _EPOCH if FIRST_YEAR <= year <= LAST_YEAR else None
@@ -136,11 +147,13 @@ def parse_day(text: str, order: str) -> int | None:
 def _fields(text: str) -> list[str]:
     if len(text) == 8 and text.isdecimal():
         return [text[:4], text[4:6], text[6:]]
-    return re.findall(r"\d+|[A-Za-zäéûÄÉÛ]+", text)
+    return re.findall(r"\d+|[A-Za-zäéûçÄÉÛÇ]+", text)
 
 
-def _month(text: str) -> int:
+def month_number(text: str) -> int:
+    """0 for a name that fits no month, or several."""
     if text.isdecimal():
         return int(text)
+    text = text.rstrip(".")
     fitting = [month for month, names in enumerate(_MONTHS, 1) if f" {text.lower()}" in f" {names}"]
-    return fitting[0] if len(fitting) == 1 else 0
+    return fitting[0] if len(fitting) == 1 and len(text) > 2 else 0

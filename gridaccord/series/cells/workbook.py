@@ -1,134 +1,144 @@
 """xlsx workbooks, with their typed cells written as text that has one meaning."""
 
 import io
-import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
-import openpyxl
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from gridaccord.errors import InputError
-from gridaccord.series.cells.sheet import (
-    MAX_TITLE_LINES,
-    MAX_UNPACKED_BYTES,
-    Sheet,
-    check_size,
-    find_header,
-    likely_header,
-    missing_column,
-)
+from gridaccord.series.cells.header import Header, find_header, other_columns
+from gridaccord.series.cells.sheet import MAX_TITLE_LINES, Sheet, Texts, as_texts, check_size
+from gridaccord.series.cells.workbook_xml import Archive
 from gridaccord.series.reading import Reading, quote, quote_all
+
+_DAY_ZERO_1904 = (date(1904, 1, 1) - date(1970, 1, 1)).days
+
+
+class _Worksheet:
+    def __init__(self, cells: CalamineSheet, unsaved: dict[int, list[int]]) -> None:
+        self.cells, self.unsaved = cells, unsaved
+        rows = cells.to_python(skip_empty_area=False, nrows=MAX_TITLE_LINES)
+        self.head = [[_text(cell) for cell in row] for row in rows]
+        self.tables: dict[Header, Sheet] = {}
 
 
 class Workbook:
     def __init__(self, data: bytes, reading: Reading) -> None:
-        self._sheets: dict[tuple[str, int], Sheet] = {}
-        with _openpyxl_errors(reading):
-            _refuse_large_archive(data, reading)
-            # It reads from memory, so there is nothing to close.
-            self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            self._heads = {
-                worksheet.title: _read_rows(worksheet, MAX_TITLE_LINES, reading)
-                for worksheet in self._book.worksheets
-            }
+        self._worksheets: dict[str, _Worksheet] = {}
+        with _archive_errors(reading):
+            self._archive = Archive(data, reading)
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        kinds = self._book.sheets_metadata
+        self._names = [each.name for each in kinds if each.typ == SheetTypeEnum.WorkSheet]
 
-    def sheet(self, column: str, reading: Reading) -> Sheet:
-        heads, wanted = self._heads, reading.keys.sheet
-        if wanted is not None:
-            heads = {name: heads[name] for name in heads if name.casefold() == wanted.casefold()}
-            if not heads:
-                remedy = f"set {reading.key('sheet')} to one of {quote_all(list(self._heads))}"
-                raise reading.error(f"has no sheet {quote(wanted)}; {remedy}")
-        headers = {name: find_header(rows, column) for name, rows in heads.items()}
-        found = [(name, index) for name, index in headers.items() if index is not None]
+    def sheet(self, columns: list[str], reading: Reading) -> Sheet:
+        column = columns[0] if columns else None
+        heads = {name: self._worksheet(name, reading).head for name in self._chosen(reading)}
+        found = {name: top for name in heads if (top := find_header(heads[name], column))}
+        wanted = "such a table" if column is None else f"a column {quote(column)}"
         if len(found) > 1:
-            setting = reading.setting("sheet", *(name for name, _ in found[:12]))
-            raise reading.error(f"several sheets have a column {quote(column)}; set {setting}")
-        if not found:
-            for name, rows in heads.items():
-                if (index := likely_header(rows)) is not None:
-                    hint = f" (sheet {quote(name)})"
-                    raise missing_column(
-                        column, reading.column_key, rows[index], index + 1, reading, hint
-                    )
-            problem = f"no sheet has a column {quote(column)}; it needs a row of column names"
-            raise reading.error(problem + " above its times and values")
-        if found[0] not in self._sheets:
-            self._sheets[found[0]] = self._parse(*found[0], reading)
-        return self._sheets[found[0]]
-
-    def _parse(self, name: str, index: int, reading: Reading) -> Sheet:
-        with _openpyxl_errors(reading):
-            rows = _read_rows(self._book[name], None, reading)
-        body = rows[index + 1 :]
-        cells = np.full((len(body), max(map(len, rows))), "", dtype=object)
-        for place, row in enumerate(body):
-            cells[place, : len(row)] = row
-        lines = index + 2 + np.arange(len(body))
-        titles = [" ".join(row) for row in rows[:index]]
-        return Sheet(rows[index], index + 1, titles, cells, lines, None, f"sheet {quote(name)}")
-
-
-def _refuse_large_archive(data: bytes, reading: Reading) -> None:
-    # zipfile never unpacks more of a member than its entry declares.
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(entry.file_size for entry in archive.infolist())
-    if size > MAX_UNPACKED_BYTES:
+            setting = reading.setting("sheet", *list(found)[:12])
+            raise reading.error(f"several sheets have {wanted}; set {setting}")
+        for name, header in found.items():
+            tables = self._worksheets[name].tables
+            if header not in tables:
+                tables[header] = self._parse(name, header, reading)
+            return tables[header]
+        for name, rows in heads.items():
+            if error := other_columns(rows, column, reading, f" (sheet {quote(name)})"):
+                raise error
+            for lines in self._worksheets[name].unsaved.values():
+                raise reading.unsaved_formula(lines[0])
         raise reading.error(
-            f"unpacks to {size / 1e6:,.0f} MB, over the limit of {MAX_UNPACKED_BYTES / 1e6:,.0f} "
-            "MB; save the sheet that you need as CSV"
+            f"no sheet has {wanted}; it needs a row of column names above its times and values"
         )
+
+    def _chosen(self, reading: Reading) -> list[str]:
+        wanted = reading.keys.sheet
+        if wanted is None:
+            return self._names
+        if names := [name for name in self._names if name.casefold() == wanted.casefold()]:
+            return names
+        remedy = f"set {reading.key('sheet')} to one of {quote_all(self._names)}"
+        raise reading.error(f"has no sheet {quote(wanted)}; {remedy}")
+
+    def _worksheet(self, name: str, reading: Reading) -> _Worksheet:
+        if name not in self._worksheets:
+            with _archive_errors(reading):
+                unsaved = self._archive.inspect(name, reading)
+                cells = self._book.get_sheet_by_name(name)
+                last_row, last_column = cells.end or (0, 0)
+                check_size(last_row + 1, last_column + 1, reading)
+                self._worksheets[name] = _Worksheet(cells, unsaved)
+        return self._worksheets[name]
+
+    def _parse(self, name: str, header: Header, reading: Reading) -> Sheet:
+        worksheet, top = self._worksheets[name], header.row + 1
+        with _archive_errors(reading):
+            rows = worksheet.cells.to_python(skip_empty_area=False)
+        height, cells = len(rows), np.empty((len(rows) - top, len(rows[0])), dtype=object)
+        del rows[:top]
+        for column in range(cells.shape[1]):
+            cells[:, column] = _column_texts([row[column] for row in rows])
+        sheet = Sheet(
+            list(header.names),
+            max(top, 1),
+            ["\t".join(row).rstrip() for row in worksheet.head[: max(header.row, 0)]],
+            cells,
+            np.arange(top, height) + 1,
+            None,
+            f"sheet {quote(name)}",
+            unsaved=worksheet.unsaved,
+            value_column=header.value_column,
+        )
+        return replace(sheet, day_zero=_DAY_ZERO_1904) if self._archive.counts_from_1904 else sheet
 
 
 @contextmanager
-def _openpyxl_errors(reading: Reading) -> Iterator[None]:
+def _archive_errors(reading: Reading) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it would lose on saving.
-            warnings.simplefilter("ignore", UserWarning)
-            yield
+        yield
     except InputError:
         raise
-    except Exception as error:  # a damaged archive fails in any way that zip or XML can
+    except BaseException as error:  # a damaged archive fails in any way that zip or XML can
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise reading.error(
             f"is no readable xlsx workbook ({quote(str(error))}); "
             "unpack it if it is an archive, or save it again as xlsx or CSV"
         ) from None
 
 
-def _read_rows(worksheet: Any, most: int | None, reading: Reading) -> list[list[str]]:
-    # Some writers declare a wrong size, which would cut the table short.
-    worksheet.reset_dimensions()
-    rows: list[list[str]] = []
-    width = 0
-    for cells in worksheet.iter_rows(max_row=most, values_only=True):
-        row = [_text(cell) for cell in cells]
-        while row and not row[-1]:
-            row.pop()
-        rows.append(row)
-        width = max(width, len(row))
-        check_size(len(rows), width if row else 0, reading)
-    while rows and not rows[-1]:
-        rows.pop()
-    return rows
+def _column_texts(cells: list[Any]) -> Texts:
+    """As `_text` gives them, with short ways for the usual stamp and a number that recurs."""
+    numbers = {cell: _text(cell) for cell in {cell for cell in cells if type(cell) is float}}
+    return as_texts(
+        [
+            numbers[cell]
+            if type(cell) is float
+            else cell.isoformat()
+            if type(cell) is datetime and not cell.microsecond and cell.year > 1904
+            else _text(cell)
+            for cell in cells
+        ]
+    )
 
 
 def _text(cell: object) -> str:
-    if cell is None:
-        return ""
     if isinstance(cell, float):
         # A fourth decimal shows that the point of 1.234 is no thousands mark.
         text = repr(cell)
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text
-    if isinstance(cell, datetime):
-        moment = cell
-        if cell.microsecond:
-            moment = (cell + timedelta(milliseconds=500)).replace(microsecond=0)
-        if moment.year <= 1900:  # how a cell formatted as a time holds 24:00
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text.removesuffix(".0")
+    if isinstance(cell, date):
+        moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
+        if moment.microsecond and moment.year < 9999:
+            moment = (moment + timedelta(milliseconds=500)).replace(microsecond=0)
+        if moment.year <= 1904:  # how a cell formatted as a time holds 24:00
             return "24:00" if moment.time() == time() else moment.time().isoformat()
         return moment.isoformat()
     if isinstance(cell, time):

@@ -2,15 +2,15 @@
 
 import calendar
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
-import pandas as pd
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.series.cells.sheet import Ints
 from gridaccord.series.reading import DAY, Reading, duration, quote
-from gridaccord.series.times.rows import Rows, Samples
+from gridaccord.series.times.rows import Rows
+from gridaccord.series.times.samples import Samples
 from gridaccord.series.times.time_columns import names_an_end
 from gridaccord.wording import counted
 
@@ -45,6 +45,8 @@ def stamp_position(rows: Rows, reading: Reading) -> str:
             raise reading.error(problem, rows.lines[0])
         reading.facts.append("rows give their interval's start and end")
         return "start"
+    if not rows.times.stamp:
+        return given or "start"
     position, reason = given or "start", ""
     if given is None and names_an_end(name):
         position, reason = "end", f", from {quote(name)}"
@@ -101,7 +103,7 @@ def row_intervals(rows: Rows, samples: Samples, position: str, reading: Reading)
     if len(cut):
         reading.notes.append(
             f"ended {counted(len(cut), 'interval')} early, at the start of the next, "
-            f"first on line {rows.lines[samples.places[cut[0]]]}"
+            f"first on {reading.line(rows.lines[samples.places[cut[0]]])}"
         )
     return Intervals(times, ends, samples.values, samples.places, usual)
 
@@ -151,9 +153,12 @@ def _by_calendar(instant: int, seconds: int, reading: Reading) -> int:
     if rest or not days:
         return int(instant) + seconds
     sign = 1 if seconds > 0 else -1
-    span = pd.DateOffset(months=sign) if 28 <= days <= 31 else pd.DateOffset(days=sign * days)
-    local = pd.Timestamp(int(instant), unit="s", tz=reading.zone)
-    far = (local.tz_localize(None) + span).to_pydatetime().replace(tzinfo=reading.zone)
+    local = datetime.fromtimestamp(int(instant), reading.zone)
+    far = local + timedelta(days=sign * days)
+    if 28 <= days <= 31:
+        year, month = divmod(12 * local.year + local.month - 1 + sign, 12)
+        day = min(local.day, calendar.monthrange(year, month + 1)[1])
+        far = local.replace(year=year, month=month + 1, day=day)
     return int(far.timestamp())
 
 

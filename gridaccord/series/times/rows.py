@@ -2,18 +2,26 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from gridaccord.arrays import Flags, Floats
+from gridaccord.arrays import Flags
 from gridaccord.errors import InputError
-from gridaccord.series.cells.sheet import Ints, Sheet, Texts, fold
+from gridaccord.series.cells.header import NO_VALUE
+from gridaccord.series.cells.sheet import Ints, Sheet, Texts, factorize, fold
 from gridaccord.series.reading import Reading, quote, quote_all
+from gridaccord.series.times.blocks import choose_block
+from gridaccord.series.times.counted import counted_stamps
 from gridaccord.series.times.stamps import Stamps, parse_stamps
-from gridaccord.series.times.time_columns import TimeColumns, find_time_columns, join_cells
+from gridaccord.series.times.time_columns import (
+    TimeColumns,
+    day_type_error,
+    find_time_columns,
+    join_cells,
+)
 from gridaccord.wording import counted
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?[a-zA-Z]{0,3}")
@@ -57,12 +65,45 @@ class Rows:
 
 def select_rows(sheet: Sheet, column: int, reading: Reading) -> Rows:
     chosen = filtered_rows(sheet, column, reading)
-    times = find_time_columns(sheet, column, chosen.rows, reading)
+    try:
+        times = find_time_columns(sheet, column, chosen.rows, reading)
+    except InputError:
+        # A column of formulas with no values looks empty.
+        many = [each for each, lines in sheet.unsaved.items() if len(lines) > len(chosen.rows) / 2]
+        refuse_unsaved(sheet, many, chosen.rows, reading)
+        raise
+    if not times.stamp:
+        return _counted_rows(sheet, column, chosen, reading)
     return stamped_rows(sheet, column, times, chosen, reading)
 
 
+def refuse_unsaved(sheet: Sheet, columns: Iterable[int], index: Ints, reading: Reading) -> None:
+    for column in columns:
+        lines = np.array(sheet.unsaved.get(column, []), dtype=np.int64)
+        for line in lines[np.isin(lines, sheet.lines[index])]:
+            raise reading.unsaved_formula(int(line))
+
+
+def _counted_rows(sheet: Sheet, column: int, chosen: Choice, reading: Reading) -> Rows:
+    """Every row counts, an empty one too, but for a row of units above and blanks below."""
+    texts = sheet.texts(column, chosen.rows)
+    units = int(bool(re.fullmatch(r"\D+", texts[0])) and not NO_VALUE.fullmatch(texts[0]))
+    kept = np.arange(units, max(np.flatnonzero(texts != ""), default=0) + 1)
+    if not len(kept):
+        raise reading.error("has no values below its header; export it again", sheet.header_line)
+    index = chosen.rows[kept]
+    _refuse_overflow(sheet, index, reading)
+    stamps = counted_stamps(len(index), sheet.lines[index[0]], reading)
+    if reading.paths[1:]:
+        names = quote_all([path.name for path in reading.paths])
+        reading.notes.append(f"the files have no times, and are joined in the order {names}")
+    others = np.union1d(chosen.rows[:units], chosen.others)
+    blocks = chosen.blocks[kept]
+    return Rows(sheet, column, TimeColumns(()), index, blocks, stamps, texts[kept], others)
+
+
 def filtered_rows(sheet: Sheet, column: int, reading: Reading) -> Choice:
-    index, blocks = _choose_block(sheet, column, reading)
+    index, blocks = choose_block(sheet, column, reading)
     unfiltered = index
     for name, pattern in reading.keys.where.items():
         index = _filter(sheet, index, name, pattern, reading)
@@ -82,14 +123,15 @@ def stamped_rows(
 ) -> Rows:
     """The chosen rows that have a stamp; if `strict`, each must have one."""
     index = chosen.rows
+    refuse_unsaved(sheet, times.all, index, reading)
     keys = reading.keys
-    memo_key = (times, index.tobytes(), keys.date_order, keys.time_format)
+    memo_key = (times, index.tobytes(), keys.date_order, keys.time_format, keys.timezone is None)
     if memo_key not in sheet.memo:
         texts = join_cells(sheet, times.stamp, index)
         ends = join_cells(sheet, times.end, index) if times.end else None
         if len(sheet.memo) >= 8:
             sheet.memo.clear()
-        parsed = parse_stamps(times.name(sheet), texts, ends, sheet.lines[index], reading)
+        parsed = parse_stamps(sheet, times.name(sheet), texts, ends, sheet.lines[index], reading)
         sheet.memo[memo_key] = texts, parsed
     texts, stamps = sheet.memo[memo_key]
     stamped = np.isfinite(stamps.wall)
@@ -104,46 +146,9 @@ def stamped_rows(
     return Rows(sheet, column, times, index[kept], blocks, stamps.take(kept), texts[kept], others)
 
 
-def _choose_block(sheet: Sheet, column: int, reading: Reading) -> tuple[Ints, Ints]:
-    """A header that comes again opens a block; one with other names opens another table."""
-    first = next(place for place, name in enumerate(sheet.header) if name)
-    opens: Flags = np.zeros(len(sheet.cells), dtype=bool)
-    for place in {first, column}:
-        if name := sheet.header[place]:
-            opens |= sheet.texts(place) == name
-    ours = np.array([True, *(_same_header(sheet, int(row)) for row in np.flatnonzero(opens))])
-    table = np.cumsum(opens)
-    blocks = np.cumsum(ours)[table]
-    keep = ours[table] & ~opens
-    if not ours.all():
-        line = sheet.lines[np.argmin(ours[table])]
-        reading.notes.append(f"left out a table with other columns, from line {line}")
-    if (wanted := reading.keys.block) is not None:
-        if wanted > ours.sum():
-            problem = (
-                f"has {counted(ours.sum(), 'block')}, not {wanted}; lower {reading.key('block')}"
-            )
-            raise reading.error(problem)
-        keep &= blocks == wanted
-        reading.facts.append(f"block {wanted} of {ours.sum()}")
-    if sheet.separator is not None:
-        starts = sheet.texts(0).astype("U2")
-        # #N/A and #DIV/0! are values that are missing, not comments.
-        comments = np.char.startswith(starts, "#") & ~np.isin(starts, ["#N", "#D", "#V", "#R"])
-        if comments.any():
-            reading.facts.append(f"{counted(comments.sum(), 'comment line')} below the header")
-        keep &= ~comments
-    return np.flatnonzero(keep), blocks
-
-
-def _same_header(sheet: Sheet, row: int) -> bool:
-    names = [cell.strip() for cell in sheet.cells[row]]
-    return names[: len(sheet.header)] == sheet.header
-
-
 def _filter(sheet: Sheet, index: Ints, name: str, pattern: str, reading: Reading) -> Ints:
     column = sheet.find(name, "where", reading)
-    codes, distinct = pd.factorize(sheet.texts(column, index))
+    codes, distinct = factorize(sheet.texts(column, index))
     wanted = re.compile(".*".join(map(re.escape, _plain(pattern).split("*"))), re.DOTALL)
     fits = np.array([bool(wanted.fullmatch(_plain(text))) for text in distinct], dtype=bool)
     if len(index) and not fits.any():
@@ -174,7 +179,7 @@ def _account_for_unstamped(
     skipped, with_number = 0, []
     for place in np.flatnonzero(~stamped):
         row, text = index[place], texts[place]
-        has_number = bool(_NUMBER.fullmatch(sheet.cells[row, column].strip()))
+        has_number = bool(_NUMBER.fullmatch(sheet.cells[row, column]))
         among_data = first < place < last
         like_stamp = bool(re.match(r"\W*\d", text) or (has_number and re.search(r"\d:\d\d", text)))
         if (like_stamp and (has_number or among_data)) or (
@@ -192,13 +197,19 @@ def _account_for_unstamped(
         reading.facts.append(f"{counted(skipped, 'line')} below the header had no stamp")
     if with_number:
         reading.notes.append(
-            f"left out {counted(len(with_number), 'row')} with a number but no time, first line "
-            f"{sheet.lines[with_number[0]]}: {quote(sheet.row_text(with_number[0]))}"
+            f"left out {counted(len(with_number), 'row')} with a number but no time, first "
+            f"{reading.line(sheet.lines[with_number[0]])}: {quote(sheet.row_text(with_number[0]))}"
         )
 
 
 def _no_stamp(text: str, line: int, reading: Reading) -> InputError:
+    if re.search(r"(?i)^(?:week|work|sat|sun|mon|tue|wed|thu|fri|holi|sum|win)\D* \d\d?:", text):
+        return day_type_error(line, reading)
+    if not reading.paths:
+        return reading.error(f'{quote(text)} is no time; write one as "2024-06-03T00:00"', line)
     keys = f"set {reading.key('time_column')} or {reading.key('time_format')}"
+    if reading.column_key != "column":
+        keys = f"set {reading.key('time_format')}"
     if reading.keys.date_order:
         keys = f"check {reading.key('date_order')}"
     return reading.error(f"{quote(text)} is no date and time; correct it, or {keys}", line)
@@ -217,80 +228,3 @@ def _refuse_overflow(sheet: Sheet, index: Ints, reading: Reading) -> None:
                     "name that column, or put quotes around cells that hold the separator",
                     sheet.lines[row],
                 )
-
-
-@dataclass(frozen=True)
-class Samples:
-    instants: Ints
-    values: Floats
-    places: Ints
-    """Of each in the arrays of Rows."""
-
-
-def order_samples(rows: Rows, instants: Floats, values: Floats, reading: Reading) -> Samples:
-    places = np.flatnonzero(np.isfinite(instants))
-    if not len(places):
-        raise reading.error("has no row at a time that exists", rows.lines[0])
-    if instants[places[0]] > instants[places[-1]]:
-        reading.facts.append("rows are not oldest first, and were sorted")
-    places = places[np.argsort(instants[places], kind="stable")]
-    times, values = instants[places].astype(np.int64), values[places]
-    repeats = np.diff(times) == 0
-    if not repeats.any():
-        return Samples(times, values, places)
-    opens = np.concatenate([[True], ~repeats])
-    repeated = counted(repeats.sum(), "row")
-    if (rule := reading.keys.duplicates) is None:
-        before, after = values[:-1], values[1:]
-        conflicts = repeats & (before != after) & ~(np.isnan(before) & np.isnan(after))
-        if conflicts.any():
-            raise _conflict(rows, places[:-1][conflicts], places[1:][conflicts], reading)
-        reading.notes.append(f"left out {repeated} repeating another's time and value")
-        return Samples(times[opens], values[opens], places[opens])
-    groups = pd.Series(values).groupby(times)
-    merged = groups.sum(min_count=1) if rule == "sum" else groups.agg(rule)
-    setting = reading.setting("duplicates", rule)
-    reading.notes.append(f"merged {repeated} into others of the same time ({setting})")
-    return Samples(times[opens], np.array(merged, dtype=float), places[opens])
-
-
-def _conflict(rows: Rows, earlier: Ints, later: Ints, reading: Reading) -> InputError:
-    first, second = earlier[0], later[0]
-    sheet = rows.sheet
-    cells = [sheet.cells[rows.index[place], rows.column].strip() for place in (first, second)]
-    rule = reading.setting("duplicates", "first", "last", "mean", "sum")
-    remedy = f"correct one, or set {rule}"
-    if rows.blocks[first] != rows.blocks[second]:
-        blocks = np.unique(rows.blocks).tolist()
-        setting = reading.setting("block", *blocks[:6])
-        remedy = f"the file has {len(blocks)} tables, so choose one with {setting}, or set {rule}"
-    elif (column := _telling_column(rows, earlier, later)) is not None:
-        name, texts = sheet.name(column), list(pd.unique(sheet.texts(column, rows.index)))
-        setting = reading.setting("where", {name: texts[0]})
-        remedy = (
-            f"column {quote(name)} tells them apart ({quote_all(texts, 8)}), so choose rows as in "
-            f"{setting} (* stands for any text), or set {rule}"
-        )
-    elif reading.zone_is_assumed:
-        remedy = f"if the clocks go back there, set {reading.key('timezone')}; else {remedy}"
-    if not rows.stamps.wall.any() or not (rows.stamps.wall % 86_400).any():
-        remedy += (
-            f"; if the time of day is in another column, add it to {reading.key('time_column')}"
-        )
-    return reading.error(
-        f"{quote(rows.stamp_texts[second])} has the value {quote(cells[1])}, but line "
-        f"{rows.lines[first]} has {quote(cells[0])} for the same time; {remedy}",
-        rows.lines[second],
-    )
-
-
-def _telling_column(rows: Rows, earlier: Ints, later: Ints) -> int | None:
-    """A column of few labels that differs within every conflict, as a register or region does."""
-    sheet, pairs = rows.sheet, (rows.index[earlier[:200]], rows.index[later[:200]])
-    labels = {}
-    for column in set(range(len(sheet.header))) - {rows.column, *rows.times.stamp}:
-        if (sheet.texts(column, pairs[0]) != sheet.texts(column, pairs[1])).all():
-            labels[column] = len(set(sheet.texts(column, rows.index)))
-    few = [column for column in labels if labels[column] <= len(rows.index) / 2]
-    is_pattern = len(earlier) >= min(10, len(rows.index) / 4)
-    return min(few, key=labels.__getitem__) if few and is_pattern else None

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
-import pandas as pd
 
 from gridaccord.arrays import Floats
 from gridaccord.series.cells import stamp_text
-from gridaccord.series.cells.sheet import Ints, Texts
+from gridaccord.series.cells.sheet import Ints, Sheet, Texts, as_texts, factorize
+from gridaccord.series.cells.zone_names import AREA_NAME, FIXED, offset_seconds
 from gridaccord.series.reading import DAY, Reading, quote
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _NAMED_ORDERS = {"dmy": r"(?<!yy\W)(dd|tt)\Wmm", "mdy": r"(?<!yy\W)mm\Wdd", "ymd": r"yy\Wmm\Wdd"}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?(?:Z|[-+]\d\d:\d\d)?")
-_TIGHT_RANGE = re.compile(r"(.*\d\d?:\d\d)-(\d\d?:\d\d)")
-_SPREADSHEET_EPOCH = -25_569 * DAY
+_TIGHT_RANGE = re.compile(r"(.*\d\d?:\d\d)-(\d\d?:\d\d(?: .*)?)")
+_ZONE_LABEL = re.compile(rf"{AREA_NAME}|{FIXED}|(?<![A-Z])(?:[A-Z]{{3,4}}(?:/[A-Z]{{3,4}})?|Z$)")
 
 
 @dataclass(frozen=True)
@@ -27,95 +27,108 @@ class Stamps:
     """The time as written, as if in UTC; NaN where the text is no stamp."""
     offset: Floats
     """As in TimeOfDay."""
+    zones: Texts
+    """The zone as written, if any."""
     length: Floats
     """The interval's length by the wall clock, where its end is written too; else NaN."""
-    form: str
+    form: str = ""
     has_year: bool = True
     counts_to_24: bool = False
     """Days close with 24:00 and never open with 00:00, so stamps are ends."""
 
+    @classmethod
+    def at(cls, wall: Floats, offset: float, form: str) -> "Stamps":
+        count = len(wall)
+        zones = np.full(count, "", dtype=object)
+        return cls(wall, np.full(count, offset), zones, np.full(count, np.nan), form)
+
     def take(self, rows: Ints) -> "Stamps":
-        return replace(
-            self, wall=self.wall[rows], offset=self.offset[rows], length=self.length[rows]
-        )
+        parts = {key: getattr(self, key)[rows] for key in ("wall", "offset", "zones", "length")}
+        return replace(self, **parts)
 
 
 def parse_stamps(
-    name: str, texts: Texts, ends: Texts | None, lines: Ints, reading: Reading
+    sheet: Sheet, name: str, texts: Texts, ends: Texts | None, lines: Ints, reading: Reading
 ) -> Stamps:
     if reading.keys.time_format is not None:
-        return _parse_formatted(texts, reading.keys.time_format)
-    if (numeric := _parse_numeric(texts)) is not None:
+        return _parse_formatted(texts, reading.keys.time_format, reading)
+    if (numeric := _parse_numeric(texts, sheet.day_zero)) is not None:
         return numeric
-    starts, written_ends = _split_ranges(texts)
-    days, clocks = _split(starts)
-    order = reading.keys.date_order or _choose_order(name, days, texts, lines, reading)
-    day = _each(days, lambda text: stamp_text.parse_day(text, order))
-    seconds, offset = _parse_clocks(clocks)
+    days, clocks, written_ends = _split(texts)
+    day_codes, dates = factorize(days)
+    order = reading.keys.date_order or _choose_order(name, dates, days, texts, lines, reading)
+    day = _each(dates, lambda text: stamp_text.parse_day(text, order))[day_codes]
+    seconds, offset, zones = _parse_clocks(clocks)
     wall = day * DAY + seconds
     length = np.full(len(texts), np.nan)
     end_texts = written_ends if ends is None else ends
     if any(end_texts):
-        length = _parse_ends(end_texts, day, order) - wall
+        end, end_offset, end_zones = _parse_ends(end_texts, day, order)
+        length = end - wall
         length[length % 60 == 59] += 1  # ends written as 00:14:59
         length[~(length > 0)] = np.nan
-    dated = _each(days, lambda text: bool(text) and stamp_text.has_year(text)) == 1
+        # A zone after an interval is that of both its ends.
+        if ends is None and np.isnan(offset).all():
+            offset, zones = end_offset, end_zones
+    dated = _each(dates, lambda text: bool(text) and stamp_text.has_year(text))[day_codes] == 1
     has_year = bool(2 * (dated & np.isfinite(wall)).sum() >= np.isfinite(wall).sum())
     wall[dated != has_year] = np.nan
     readable = np.flatnonzero(np.isfinite(wall))
     example = days[readable[0]] if len(readable) else ""
-    needs_order = re.fullmatch(r"\d\d?\W+\d\d?\W*\d*\W*", example)
+    form = _ORDERS[order] if re.fullmatch(r"\d\d?\W+\d\d?\W*\d*\W*", example) else ""
     counts_to_24 = bool((seconds[readable] == DAY).any() and not (seconds[readable] == 0).any())
-    return Stamps(
-        wall, offset, length, _ORDERS[order] if needs_order else "", has_year, counts_to_24
-    )
+    return Stamps(wall, offset, zones, length, form, has_year, counts_to_24)
 
 
-def _split_ranges(texts: Texts) -> tuple[list[str], Texts]:
-    pairs = [(text, "") if _ISO.fullmatch(text) else _split_range(text) for text in texts]
+def _split(texts: Texts) -> tuple[Texts, Texts, Texts]:
+    """Each stamp's date, what follows that, and the end of its interval."""
+    cells = texts.tolist()
+    days, clocks = as_texts([t[:10] for t in cells]), as_texts([t[11:] for t in cells])
+    ends = np.full(len(cells), "", dtype=object)
+    others = [row for row, match in enumerate(map(_ISO.fullmatch, cells)) if not match]
     # 00:00-01:00 is a stamp with an offset, unless the "offset" keeps changing.
-    if len({text[-5:] for text, _ in pairs if "-" in text[-6:-4] and text[-3:-2] == ":"}) > 2:
-        tight = (_TIGHT_RANGE.fullmatch(text) for text, _ in pairs)
-        pairs = [(t[1], t[2]) if t else pair for t, pair in zip(tight, pairs, strict=True)]
-    return [start for start, _ in pairs], np.array([end for _, end in pairs], dtype=object)
+    tight = len({found[2][:5] for t in cells[:500] if (found := _TIGHT_RANGE.fullmatch(t))}) > 2
+    ranges = [_hour_range(cells[row]) for row in others[:48]]
+    in_hours = len({each[1] for each in ranges if each}) > min(2, len(ranges) // 2)
+    for row in range(len(cells)) if tight else others:
+        text = cells[row] if cells[row].isascii() else unicodedata.normalize("NFKC", cells[row])
+        start, ends[row] = (in_hours and _hour_range(text)) or stamp_text.split_range(text)
+        if tight and (found := _TIGHT_RANGE.fullmatch(start)):
+            start, ends[row] = found.groups()
+        days[row], clocks[row] = stamp_text.split_stamp(start)
+    return days, clocks, ends
 
 
-def _split_range(text: str) -> tuple[str, str]:
-    return stamp_text.split_range(text if text.isascii() else unicodedata.normalize("NFKC", text))
-
-
-def _split(texts: list[str]) -> tuple[Texts, Texts]:
-    parts = [
-        (text[:10], text[11:]) if _ISO.fullmatch(text) else stamp_text.split_stamp(text)
-        for text in texts
-    ]
-    days, clocks = (np.array([part[side] for part in parts], dtype=object) for side in (0, 1))
-    return days, clocks
+def _hour_range(text: str) -> tuple[str, str] | None:
+    found = stamp_text.hour_range(text)
+    return found if found and stamp_text.split_stamp(found[0])[0] else None
 
 
 def _each(texts: Texts, parse: Callable[[str], float | None]) -> Floats:
-    codes, distinct = pd.factorize(texts)
+    codes, distinct = factorize(texts)
     return np.array([parse(text) for text in distinct], dtype=float)[codes]
 
 
-def _parse_clocks(texts: Texts) -> tuple[Floats, Floats]:
-    codes, distinct = pd.factorize(texts)
-    clocks = [stamp_text.parse_clock(text) or (np.nan, np.nan) for text in distinct]
-    parsed = np.array(clocks, dtype=float).reshape(-1, 2)[codes]
-    return parsed[:, 0], parsed[:, 1]
+def _parse_clocks(texts: Texts) -> tuple[Floats, Floats, Texts]:
+    codes, distinct = factorize(texts)
+    clocks = [stamp_text.parse_clock(text) or (np.nan, np.nan, "") for text in distinct]
+    parsed = np.array([clock[:2] for clock in clocks], dtype=float).reshape(-1, 2)[codes]
+    return parsed[:, 0], parsed[:, 1], as_texts([clock[2] for clock in clocks])[codes]
 
 
-def _parse_ends(texts: Texts, start_day: Floats, order: str) -> Floats:
-    days, clocks = _split(list(texts))
+def _parse_ends(texts: Texts, start_day: Floats, order: str) -> tuple[Floats, Floats, Texts]:
+    days, clocks, _ = _split(texts)
     dated = days != ""
-    seconds, _ = _parse_clocks(np.where(dated, clocks, texts))
+    seconds, offset, zones = _parse_clocks(np.where(dated, clocks, texts))
     day = np.where(dated, _each(days, lambda text: stamp_text.parse_day(text, order)), start_day)
     next_midnight = (seconds == 0) & (day == start_day)
-    return np.where(texts == "", np.nan, (day + next_midnight) * DAY + seconds)
+    return np.where(texts == "", np.nan, (day + next_midnight) * DAY + seconds), offset, zones
 
 
-def _choose_order(name: str, days: Texts, texts: Texts, lines: Ints, reading: Reading) -> str:
-    distinct = [day for day in pd.unique(days) if re.match(r"\d\d?\W+\d", day)]
+def _choose_order(
+    name: str, dates: Texts, days: Texts, texts: Texts, lines: Ints, reading: Reading
+) -> str:
+    distinct = [day for day in dates if re.match(r"\d\d?\W+\d", day)]
     fields = [re.findall(r"\d+", day) for day in distinct]
     orders = ["dmy", "mdy"]
     # 24/03/13 may be year first, but not in a file where that field changes more than the last.
@@ -135,7 +148,7 @@ def _choose_order(name: str, days: Texts, texts: Texts, lines: Ints, reading: Re
     return best[0]
 
 
-def _parse_numeric(texts: Texts) -> Stamps | None:
+def _parse_numeric(texts: Texts, day_zero: int) -> Stamps | None:
     """Spreadsheet day numbers and Unix times; 20240131 and 2024013100 are dates instead."""
     sample = next((text for text in texts[len(texts) // 2 :] if text[:1].isdecimal()), "")
     if not re.fullmatch(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:\.\d+)?|\d{13}", sample):
@@ -145,31 +158,41 @@ def _parse_numeric(texts: Texts) -> Stamps | None:
     number = _each(texts, lambda t: float(t.replace(",", ".")) if _is_plain_number(t) else None)
     size = float(sample.replace(",", "."))
     if size < 1e5:
-        wall, offset, form = number * DAY + _SPREADSHEET_EPOCH, np.nan, "spreadsheet day numbers"
+        wall, offset, form = (number + day_zero) * DAY, np.nan, "spreadsheet day numbers"
         # Four decimals of a day are 9 s apart.
         if not (np.abs((wall + 30) % 60 - 30) > 5).any():
             wall = np.round(wall / 60) * 60
     else:
         wall, offset, form = number / (1000 if size > 1e11 else 1), 0, "Unix times"
     wall = np.where((wall > 0) & (wall < 7e9), np.round(wall), np.nan)
-    return Stamps(wall, np.full(len(wall), float(offset)), np.full(len(wall), np.nan), form)
+    return Stamps.at(wall, float(offset), form)
 
 
 def _is_plain_number(text: str) -> bool:
     return bool(re.fullmatch(r"\d{1,15}(?:[.,]\d+)?", text))
 
 
-def _parse_formatted(texts: Texts, time_format: str) -> Stamps:
+def _parse_formatted(texts: Texts, time_format: str, reading: Reading) -> Stamps:
     has_year = bool(re.search(r"%[YyGcx]", time_format))
     prefix, year = ("", "") if has_year else ("%Y|", f"{stamp_text.NO_YEAR}|")
-    wall, offset = np.full(len(texts), np.nan), np.full(len(texts), np.nan)
+    stamps = Stamps.at(np.full(len(texts), np.nan), np.nan, quote(time_format))
+    # A zone that the format spells out, as in %H:%MZ, counts unless the key gives another.
+    spelled = [] if reading.keys.timezone else _zone_labels(re.sub("%.", " ", time_format))
     for row, text in enumerate(texts):
+        # strptime knows only UTC and this machine's zone, and drops those too.
+        label = "".join((_zone_labels(text) if "%Z" in time_format else spelled)[-1:])
         try:
-            moment = datetime.strptime(year + text, prefix + time_format)
+            moment = datetime.strptime(year + text, prefix + time_format.replace("%Z", label))
         except (ValueError, re.error):
             continue
         if stamp_text.FIRST_YEAR <= moment.year <= stamp_text.LAST_YEAR:
-            wall[row] = round((moment.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds())
-            if (shift := moment.utcoffset()) is not None:
-                offset[row] = shift.total_seconds()
-    return Stamps(wall, offset, np.full(len(texts), np.nan), quote(time_format), has_year)
+            since_1970 = moment.replace(tzinfo=None) - datetime(1970, 1, 1)
+            shift = moment.utcoffset()
+            stamps.wall[row], stamps.zones[row] = round(since_1970.total_seconds()), label
+            stamps.offset[row] = offset_seconds(label) if shift is None else shift.total_seconds()
+    return replace(stamps, has_year=has_year)
+
+
+def _zone_labels(text: str) -> list[str]:
+    labels = _ZONE_LABEL.findall(text) + re.findall(r"(?<= )[-+]\d\d:?\d\d$", text)
+    return [label for label in labels if offset_seconds(label) is not None and label != "SAT"]

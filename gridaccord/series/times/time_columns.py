@@ -7,17 +7,25 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from gridaccord.series.cells.sheet import Ints, Sheet, Texts, fold
-from gridaccord.series.cells.stamp_text import NO_YEAR, parse_clock, split_stamp, stamp_kind
-from gridaccord.series.reading import Reading
+from gridaccord.errors import InputError
+from gridaccord.series.cells.sheet import Ints, Sheet, Texts, fold, sample_of
+from gridaccord.series.cells.stamp_text import (
+    NO_YEAR,
+    hour_range,
+    month_number,
+    parse_clock,
+    split_stamp,
+    stamp_kind,
+)
+from gridaccord.series.reading import Reading, quote
 
 Columns = tuple[int, ...]
 
 _PARTS = {
     "year": "year|yr|yyyy|jahr|jaar|année|año",
-    "month": "month|mo|mon|mm|monat|maand|mois|mes",
-    "day": "day|dy|dd|tag|dag|jour|día|dia",
-    "hour": "(?:hours?|hr|hh|he|stunde|uur|heure|hora)(?:end|ending|beginning|ofday)?(?:utc)?",
+    "month": "month|mo|mon|mm|monat|maand|mois|mes|mese|måned|månad|monthname",
+    "day": "day|dy|dd|tag|dag|jour|día|dia|giorno",
+    "hour": "(?:hours?|hr|hh|he|stunde|uur|heure|hora|ora)(?:end|ending|beginning|ofday)?(?:utc)?",
     "minute": "minutes?|min|minuut|minuto",
 }
 _HOUR_OF_YEAR = "(?:hours?|hr|stunde)(?:of(?:the)?year|index)?"
@@ -35,6 +43,13 @@ _START = {
 }
 _END = {"end", "ending", "ende", "einde", "eind", "to", "until", "bis", "tot", "fin", "hasta", "he"}
 _TIME_NAME = re.compile(r"time|date|stamp|zeit|datum|tijd|epoch|unix|^ts?$")
+_STEMS = "time|date|zeit|datum|tijd|hour|interval|period|stamp"
+_RUN_TOGETHER = re.compile(
+    rf"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{{3}})(?=[A-Z][a-z]{{2}})|_|(?i:(?<=\w)(?={_STEMS})|(?<=^utc|^gmt)(?=[a-z]))"
+)
+_AFTER_STEM = re.compile(
+    rf"(?i)({_STEMS}|delivery|valid)(?=(?:start|begin|end|ending|from|to|utc|gmt|ces?t|ees?t)+\b)"
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,10 @@ class TimeColumns:
     stamp: Columns
     end: Columns = ()
     """Where the interval's end has columns of its own."""
+
+    @property
+    def all(self) -> Columns:
+        return (*self.stamp, *self.end)
 
     def name(self, sheet: Sheet) -> str:
         return " + ".join(sheet.name(column) for column in self.stamp)
@@ -53,13 +72,23 @@ def names_an_end(name: str) -> bool:
 
 
 def find_time_columns(sheet: Sheet, value: int, rows: Ints, reading: Reading) -> TimeColumns:
+    """With no column at all for values that are counted from a start."""
     given = reading.keys.time_column
     if given is not None:
         names = [given] if isinstance(given, str) else given
         return TimeColumns(tuple(sheet.find(name, "time_column", reading) for name in names))
-    sample = np.unique(np.concatenate([rows[:12], rows[len(rows) // 2 :][:12], rows[-12:]]))
+    sample = sample_of(rows)
     cells = {c: sheet.texts(c, sample) for c in range(sheet.cells.shape[1]) if c != value}
-    found = _candidates(sheet, cells)
+    kinds = {column: _kind(texts) for column, texts in cells.items()}
+    dated = [column for column in kinds if kinds[column] in ("stamp", "date")]
+    if reading.keys.first_stamp is not None and dated:
+        problem = f"has times in column {quote(sheet.name(dated[0]))}"
+        raise reading.error(f"{problem}; remove {reading.key('first_stamp')}", sheet.header_line)
+    unnamed = not any(sheet.header[column] for column in cells if column < len(sheet.header))
+    if reading.keys.first_stamp is not None or (unnamed and not any(map(any, cells.values()))):
+        return TimeColumns(())
+    found = _candidates(sheet, cells, kinds)
+    _refuse_day_types(sheet, found, cells, kinds, reading)
     # A column such as "Exported on" holds one time throughout.
     varying = [each for each in found if len(set(join_cells(sheet, each, sample)) - {""}) > 1]
     found = varying or found
@@ -70,7 +99,8 @@ def find_time_columns(sheet: Sheet, value: int, rows: Ints, reading: Reading) ->
     if not found:
         raise reading.error(
             f"no column of times was recognised; name it with {reading.key('time_column')}, "
-            f"and give {reading.key('time_format')} if its form is unusual",
+            f"and give {reading.key('time_format')} if its form is unusual; values with no times "
+            f"need {reading.key('first_stamp')} and {reading.key('interval_minutes')}",
             sheet.header_line,
         )
     ends = [
@@ -79,9 +109,43 @@ def find_time_columns(sheet: Sheet, value: int, rows: Ints, reading: Reading) ->
     ends = ends or [each for each in found if names_an_end(sheet.name(each[-1]))]
     if len(found) == 2 and len(ends) == 1:
         return TimeColumns(found[1] if found[0] in ends else found[0], ends[0])
-    choices = [[sheet.name(c) for c in each] if each[1:] else sheet.name(each[0]) for each in found]
-    setting = reading.setting("time_column", *choices[:4])
-    raise reading.error(f"several columns hold times; set {setting}", sheet.header_line)
+    raise _several_times(sheet, [e for e in found if e not in ends] or found, rows, reading)
+
+
+def _several_times(sheet: Sheet, found: list[Columns], rows: Ints, reading: Reading) -> InputError:
+    texts = {each: join_cells(sheet, each, rows[:12]).tolist() for each in found}
+    later = [a for a in found if any(a != b and texts[a][:-1] == texts[b][1:] for b in found)]
+    starts = [each for each in found if each not in later] or found
+    choices = [[sheet.name(c) for c in e] if e[1:] else sheet.name(e[0]) for e in starts]
+    remedy = f"set {reading.setting('time_column', *choices[:4])}"
+    if starts != found:
+        remedy += f" ({quote(TimeColumns(later[0]).name(sheet))} is a row ahead, as an end is)"
+    return reading.error(f"several columns hold times; {remedy}", sheet.header_line)
+
+
+def _refuse_day_types(
+    sheet: Sheet,
+    found: list[Columns],
+    cells: dict[int, Texts],
+    kinds: dict[int, str | None],
+    reading: Reading,
+) -> None:
+    """Times of day with no dates: a typical day for each weekday, season or month."""
+    hours = [c for c in cells if re.fullmatch(_PARTS["hour"], fold(sheet.name(c)))]
+    hours = [c for c in hours if not any(re.fullmatch(r"\d{3,}", text) for text in cells[c])]
+    daily = {*hours, *(column for column in kinds if kinds[column] == "clock")}
+    numeric = any(re.match(r"\d{5}", text) for each in found for text in cells[each[0]])
+    has_dates = numeric or any(each[1:] or kinds[each[0]] in ("stamp", "date") for each in found)
+    if daily and not has_dates and reading.keys.time_format is None:
+        raise day_type_error(sheet.header_line, reading)
+
+
+def day_type_error(line: int, reading: Reading) -> InputError:
+    return reading.error(
+        "has times of day but no dates, like a table by day type; write its values as bands "
+        "(daily, with exceptions for weekdays and months), or add a column of dates",
+        line,
+    )
 
 
 def join_cells(sheet: Sheet, columns: Columns, rows: Ints) -> Texts:
@@ -92,13 +156,19 @@ def join_cells(sheet: Sheet, columns: Columns, rows: Ints) -> Texts:
     # A data frame that has held a gap writes its whole numbers as 1.0.
     parts = [np.array([cell.removesuffix(".0") for cell in part], dtype=object) for part in parts]
     if len(parts) == 2 or any(stamp_kind(cell) == "date" for cell in parts[0][:12]):
-        days = [_day_text(cell) for cell in parts[0]]
+        days = [_day_text(cell, sheet.day_zero) for cell in parts[0]]
         rest = parts[1:]
     elif len(parts) == 5 or re.fullmatch(_PARTS["year"], names[0]) or len(max(parts[0][:3])) == 4:
-        days = [f"{y}-{m}-{d}" if m and d else y for y, m, d in zip(*parts[:3], strict=True)]
+        days = [
+            f"{y}-{_month_text(m)}-{d}" if m and d else y
+            for y, m, d in zip(*parts[:3], strict=True)
+        ]
         rest = parts[3:]
     else:
-        days = [f"--{m:0>2}-{d:0>2}" if m and d else m for m, d in zip(*parts[:2], strict=True)]
+        days = [
+            f"--{_month_text(m):0>2}-{d:0>2}" if m and d else m
+            for m, d in zip(*parts[:2], strict=True)
+        ]
         rest = parts[2:]
     clocks = [_clock_text(*cells[:2]) for cells in zip(*rest, strict=True)] or [""] * len(days)
     # A date whose time cell is empty is no midnight.
@@ -120,22 +190,26 @@ def _hours_of_a_year(cells: Texts) -> Texts:
     return np.array([stamps.get(cell, cell) for cell in cells], dtype=object)
 
 
-def _day_text(cell: str) -> str:
+def _month_text(cell: str) -> str:
+    return cell if cell.isdecimal() else str(month_number(cell) or cell)
+
+
+def _day_text(cell: str, day_zero: int) -> str:
     """Spreadsheets write a bare date as a day number, or with midnight after it."""
     if len(cell) == 5 and cell.isdecimal():
-        return (date(1899, 12, 30) + timedelta(days=int(cell))).isoformat()
+        return (date(1970, 1, 1) + timedelta(days=day_zero + int(cell))).isoformat()
     return re.sub(r"[T ]0?0:00(?::00)?$", "", cell) if ":" in cell else cell
 
 
 def _clock_text(hour: str, minute: str = "00") -> str:
     if hour.isdecimal() and len(hour) <= 2:
         return f"{hour}:{minute:0>2}"
-    span = re.fullmatch(r"(\d\d?)\s*[-–]\s*(\d\d?)", hour)
-    return f"{span[1]}:00 - {span[2]}:00" if span else hour
+    return " - ".join(ends) if (ends := hour_range(hour)) else hour
 
 
-def _candidates(sheet: Sheet, cells: dict[int, Texts]) -> list[Columns]:
-    kinds = {column: _kind(texts) for column, texts in cells.items()}
+def _candidates(
+    sheet: Sheet, cells: dict[int, Texts], kinds: dict[int, str | None]
+) -> list[Columns]:
     stamps, dates, clocks = (
         [column for column in kinds if kinds[column] == kind] for kind in ("stamp", "date", "clock")
     )
@@ -168,6 +242,9 @@ def _candidates(sheet: Sheet, cells: dict[int, Texts]) -> list[Columns]:
 
 def _kind(texts: Texts) -> str | None:
     kinds = Counter(stamp_kind(text) for text in texts if re.search(r"\d", text))
+    ranges = [text for text in texts if len(text) < 12 and hour_range(text)]
+    if len(set(ranges)) > 2 and len(ranges) >= 0.9 * kinds.total():
+        return "clock"
     if kinds[None] >= kinds.total() / 2:
         return None
     return "stamp" if kinds["stamp"] else "date" if kinds["date"] else "clock"
@@ -178,8 +255,10 @@ def _all_midnight(texts: Texts) -> bool:
     return not any(clock.seconds for clock in clocks if clock)
 
 
+def spaced(name: str) -> str:
+    """A name such as HourUTC or INTERVALENDTIME_GMT, with spaces between its words."""
+    return _AFTER_STEM.sub(r"\1 ", _RUN_TOGETHER.sub(" ", name))
+
+
 def _words(name: str) -> set[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
-    return set(
-        re.findall(r"[^\W\d_]+", re.sub(r"(?<=\w)(time|date|zeit|datum|tijd)", r" \1", spaced))
-    )
+    return set(re.findall(r"[^\W\d_]+", spaced(name).casefold()))

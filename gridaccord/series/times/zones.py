@@ -1,164 +1,145 @@
 """From the wall clock to instants, across 23- and 25-hour days."""
 
-import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from collections import Counter
+from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
-import pandas as pd
 
 from gridaccord.arrays import Flags, Floats
-from gridaccord.series.reading import Reading, quote, quote_all
-from gridaccord.series.spec import find_zone
+from gridaccord.series.cells.sheet import Ints
+from gridaccord.series.reading import DAY, Reading, quote
+from gridaccord.series.times.choose_zone import choose_zone, given_zone
 from gridaccord.series.times.rows import Rows
+from gridaccord.series.times.wall_times import agree, offsets_at, standard_time, year_of
 from gridaccord.wording import counted
 
-_FIXED = r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−]\d\d?(?::?\d\d)?)?(?![a-z])"
-_NAMED = r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)/[\w/-]+"
-_REGIONS = {
-    "Europe/Brussels": r"\b(?:CET|CEST|MEZ|MESZ)\b",
-    "Europe/Helsinki": r"\b(?:EET|EEST)\b",
-    "Europe/Lisbon": r"\bWET/WEST\b",
-}
 
-
-def to_instants(rows: Rows, missing: Flags, at_end: bool, reading: Reading) -> Floats:
-    """NaN for an empty row that holds the place of a skipped hour."""
-    wall, offset = rows.stamps.wall, rows.stamps.offset
-    naive = ~np.isfinite(offset)
-    chosen = find_zone(reading.keys.timezone) if reading.keys.timezone else None
-    if not naive.any():
-        reading.facts.append("stamps state their offset from UTC")
-        own = _fixed(offset[0]) if np.ptp(offset) == 0 else UTC
-        reading.zone = reading.run_zone or chosen or own
+def to_instants(rows: Rows, values: Floats, at_end: bool, reading: Reading) -> Floats:
+    """NaN for a row in a skipped hour that is left out."""
+    zoning, wall = choose_zone(rows, reading), rows.stamps.wall
+    zone, offset, shown = zoning.zone, zoning.offset, reading.run_zone or given_zone(reading)
+    if zone is None:
+        own = timezone(timedelta(seconds=offset[0])) if np.ptp(offset) == 0 else UTC
+        reading.zone = shown or own
         return wall - offset
-    zone = _choose_zone(rows, naive, chosen, reading)
     if not rows.stamps.has_year:
-        zone = _standard_time(zone, reading.years[0])
+        zone = standard_time(zone, reading.years[0])
         reading.notes.append(f"the file has no year, so its clock is taken to stay at {zone}")
-    reading.zone = reading.run_zone or chosen or zone
-    instants = _localise(rows, zone, 0, reading)
+    reading.zone = shown or zone
+    naive = ~np.isfinite(offset)
+    instants = _localise(rows, naive, zone, 0, reading)
     if at_end:
         # Some meters close an interval by the clock that it ran on, others by the new one.
-        by_old_clock = _localise(rows, zone, 1, reading)
-        instants = min(instants, by_old_clock, key=_irregularity)
+        instants = min(instants, _localise(rows, naive, zone, 1, reading), key=_irregularity)
     instants = np.where(naive, instants, wall - offset)
-    skipped = np.isnan(instants)
-    if (skipped & ~missing).any():
-        row = int(np.argmax(skipped & ~missing))
-        fixed = reading.setting("timezone", str(_standard_time(zone, _year(wall[row]))))
-        raise reading.error(
-            f"{quote(rows.stamp_texts[row])} does not exist in {zone}, whose clocks skip that "
-            f"hour; if the file keeps one offset all year, name it, as in {fixed}",
-            rows.lines[row],
-        )
-    if skipped.any():
-        reading.facts.append(f"{counted(skipped.sum(), 'empty row')} stood for a skipped hour")
+    if empty := (np.isnan(instants) & np.isnan(values)).sum():
+        reading.facts.append(f"{counted(empty, 'empty row')} stood for a skipped hour")
+    strays = np.flatnonzero(np.isnan(instants) & ~np.isnan(values))
+    if len(strays):
+        instants[strays] = _place_strays(rows, strays, instants, zone, reading)
+        if len(strays := strays[np.isnan(instants[strays])]):
+            _leave_out_strays(rows, strays, values, zone, zoning.is_final, reading)
     return instants
 
 
 def event_instants(rows: Rows, after: Floats | None, reading: Reading) -> Floats:
     """Of a time that comes twice, the first pass, unless that is not `after` the earlier stamp."""
-    wall, offset = rows.stamps.wall, rows.stamps.offset
+    wall = rows.stamps.wall
     if not rows.stamps.has_year:
         raise reading.error(f"{quote(rows.stamp_texts[0])} has no year; add it", rows.lines[0])
-    naive = ~np.isfinite(offset)
-    if not naive.any():
-        return wall - offset
-    chosen = find_zone(reading.keys.timezone) if reading.keys.timezone else None
-    zone = _choose_zone(rows, naive, chosen, reading)
-    early, late = _both_passes(wall, zone)
-    if (skipped := np.flatnonzero(np.isnan(early) & naive)).size:
-        early[skipped] = late[skipped] = _by_the_old_clock(wall[skipped], zone)
-        reading.notes.append(
-            f"read {counted(len(skipped), 'stamp')} in an hour that {zone} skips as if the clocks "
-            f"had not yet changed, first on line {rows.lines[skipped[0]]}"
-        )
-    local = early if after is None else np.where(early < after, late, early)
-    return np.where(naive, local, wall - offset)
+    zoning = choose_zone(rows, reading)
+    if zoning.zone is None:
+        return wall - zoning.offset
+    naive, offsets = ~np.isfinite(zoning.offset), offsets_at(wall, zoning.zone)
+    if len(skipped := np.flatnonzero(offsets.skipped & naive)):
+        _note_old_clock(rows, skipped, zoning.zone, reading)
+    local = wall - offsets.before_change
+    if after is not None:
+        local = np.where(offsets.repeated & (local < after), wall - offsets.after_change, local)
+    return np.where(naive, local, wall - zoning.offset)
 
 
-def _by_the_old_clock(wall: Floats, zone: tzinfo) -> Floats:
-    times = (datetime.fromtimestamp(each, UTC).replace(tzinfo=zone) for each in wall)
-    return np.array([time.timestamp() for time in times])
-
-
-def _both_passes(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
-    """The earlier and the later instant of each wall-clock time; NaN for one that is skipped."""
-    if not isinstance(zone, ZoneInfo):
-        instants = wall - (zone.utcoffset(None) or timedelta()).total_seconds()
-        return instants, instants
-    times = pd.DatetimeIndex(wall.astype("int64").astype("datetime64[s]"))
-    both = []
-    for summer in (True, False):
-        local = times.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-        seconds = local.tz_convert(None).to_numpy().astype("datetime64[s]").astype("int64")
-        both.append(np.where(local.isna(), np.nan, seconds))
-    return np.minimum(*both), np.maximum(*both)
-
-
-def _choose_zone(rows: Rows, naive: Flags, chosen: tzinfo | None, reading: Reading) -> tzinfo:
-    name = rows.times.name(rows.sheet)
-    prose = rows.prose()
-    fixed = re.search(_FIXED, name, re.IGNORECASE)
-    # "Local time (UTC+1)" often means a zone with summer time, so the key may overrule it.
-    certain = UTC if fixed and find_zone(fixed[0]) == UTC else None
-    source = quote(name)
-    if re.fullmatch(r"\d{8}:\d{4}", rows.stamp_texts[0]) and any("PVGIS" in line for line in prose):
-        certain, source = UTC, "the convention of PVGIS"
-    if certain is not None:
-        reading.facts.append(f"stamps are in {certain}, from {source}")
-        if chosen not in (None, certain):
-            reading.notes.append(f"stamps are read in {certain}, from {source}, not in {chosen}")
-        return certain
-    if chosen is not None:
-        reading.facts.append(f"stamps are in {chosen}")
-        return chosen
-    ask = f"set {reading.key('timezone')} to the stamps' zone"
-    stated = _zones_in([name, rows.sheet.said_to_be_in(rows.times.stamp[0])]) or _zones_in(prose)
-    if len(stated) > 1:
-        raise reading.error(f"names several zones ({quote_all(list(stated.values()))}); {ask}")
-    for zone, text in stated.items():
-        if "local" in text.lower() and not isinstance(zone, ZoneInfo):
-            raise reading.error(f"{quote(text)} leaves open whether its clock changes; {ask}")
-        reading.notes.append(f"stamps are read in {zone}, from {quote(text)}")
-        return zone
-    if not naive.all() or np.isinf(rows.stamps.offset).any():
-        row = int(np.argmax(naive))
-        problem = f"{quote(rows.stamp_texts[row])} does not settle its offset from UTC; {ask}"
-        raise reading.error(problem, rows.lines[row])
-    zone = reading.run_zone or UTC
-    reading.zone_is_assumed = True
-    whose = ", the scenario's" if reading.run_zone else ""
+def _note_old_clock(rows: Rows, places: Ints, zone: tzinfo, reading: Reading) -> None:
     reading.notes.append(
-        f"stamps have no zone and are read in {zone}{whose}; {reading.key('timezone')} sets another"
+        f"read {counted(len(places), 'stamp')} in an hour that {zone} skips as if the clocks had "
+        f"not yet changed, first on {reading.line(rows.lines[places[0]])}"
     )
-    return zone
 
 
-def _zones_in(lines: list[str]) -> dict[tzinfo, str]:
-    found: dict[tzinfo, str] = {}
-    for line in lines:
-        # "Exported 12:00 UTC" gives the zone of that one time.
-        text = re.sub(r"\d:\d\d(?::\d\d)? ?(?:[AP]M )?\(?[A-Z]{3,4}\S*", "", line.strip())
-        names = re.findall(_NAMED, text)
-        names = names or [name for name, pattern in _REGIONS.items() if re.search(pattern, text)]
-        # An offset beside a zone's name describes that zone; a plain UTC is another.
-        fixed = re.findall(_FIXED, text, re.IGNORECASE)
-        for name in names + [name for name in fixed if not names or name.isalpha()]:
-            if zone := find_zone(name):
-                found.setdefault(zone, line.strip())
-    return found
+def _place_strays(
+    rows: Rows, strays: Ints, instants: Floats, zone: tzinfo, reading: Reading
+) -> Floats:
+    """Some meters write 02:00 for 03:00. NaN where another row has that time."""
+    wall = rows.stamps.wall[strays]
+    moved = wall - offsets_at(wall - 1, zone).before_change
+    free = ~np.isin(moved, instants)
+    if not free.all():
+        return np.full(len(strays), np.nan)
+    _note_old_clock(rows, strays, zone, reading)
+    return moved
 
 
-def _localise(rows: Rows, zone: tzinfo, seconds_before: int, reading: Reading) -> Floats:
-    wall = rows.stamps.wall - seconds_before
-    early, late = (each + seconds_before for each in _both_passes(wall, zone))
-    twice = np.flatnonzero((late > early) & ~np.isfinite(rows.stamps.offset))
+def _leave_out_strays(
+    rows: Rows, strays: Ints, values: Floats, zone: tzinfo, is_final: bool, reading: Reading
+) -> None:
+    """Refuse them if they bear on the run: by lying in it, or by showing a clock that is fixed."""
+    wall = rows.stamps.wall
+    standard = standard_time(zone, year_of(wall[strays[0]]))
+    around = np.setdiff1d(np.clip([strays - 1, strays + 1], 0, len(wall) - 1), strays)
+    placeholders = not values[strays].any() and len(around) > 0 and values[around].all()
+    may_be_fixed = not is_final and _may_be_fixed(wall, strays, values, zone)
+    if reading.span is None or reading.keys.typical_year:
+        near, shifts = strays, may_be_fixed
+    else:
+        start, end = reading.span
+        near = strays[(wall[strays] > start - DAY) & (wall[strays] < end + DAY)]
+        shifts = may_be_fixed and not agree(
+            np.arange(start, end + DAY, DAY, dtype=float), zone, standard
+        )
+    if not placeholders and (len(near) or shifts):
+        row = (near if len(near) else strays)[0]
+        remedy = "correct or remove the row"
+        if may_be_fixed:
+            fixed = reading.setting("timezone", str(standard))
+            remedy = f"if the file keeps one offset all year, name it, as in {fixed}; else {remedy}"
+        problem = f"does not exist in {zone}, whose clocks skip that hour"
+        raise reading.error(f"{quote(rows.stamp_texts[row])} {problem}; {remedy}", rows.lines[row])
+    reading.notes.append(
+        f"left out {counted(len(strays), 'zero' if placeholders else 'value')} in an hour that "
+        f"{zone} skips, first on {reading.line(rows.lines[strays[0]])}"
+    )
+
+
+def _may_be_fixed(wall: Floats, strays: Ints, values: Floats, zone: tzinfo) -> bool:
+    """A clock without summer time fills each skipped hour, and writes no hour twice."""
+    times, counts = np.unique(wall, return_counts=True)
+    if len(times) < 2:
+        return True
+    if (counts[offsets_at(times, zone).repeated] > np.median(counts)).any():
+        return False
+    spacing = np.median(np.diff(times))
+    on_the_day = wall // DAY == wall[strays[0]] // DAY
+    is_full = len(np.unique(wall[strays][on_the_day[strays]])) >= int(3600 // spacing)
+    # A table with 24 hours a day may number the short day's hours from 1 to 23.
+    ends_early = np.isnan(values[on_the_day][-1]) and not np.isnan(values[on_the_day][0])
+    return is_full and not ends_early
+
+
+def _localise(
+    rows: Rows, naive: Flags, zone: tzinfo, seconds_before: int, reading: Reading
+) -> Floats:
+    """NaN in a skipped hour."""
+    wall = rows.stamps.wall
+    offsets = offsets_at(wall - seconds_before, zone)
+    instants = np.where(offsets.skipped, np.nan, wall - offsets.before_change)
+    twice = np.flatnonzero(offsets.repeated & naive)
     if not len(twice):
-        return early
-    turn = pd.DataFrame({"wall": wall[twice], "block": rows.blocks[twice]})
-    second_time = turn.groupby(["wall", "block"]).cumcount().to_numpy() % 2 == 1
+        return instants
+    seen: Counter[tuple[float, int]] = Counter()
+    second_time = np.zeros(len(twice), dtype=bool)
+    for place, turn in enumerate(zip(wall[twice], rows.blocks[twice], strict=True)):
+        second_time[place] = seen[turn] % 2
+        seen[turn] += 1
     moves = np.diff(np.delete(wall, twice))
     newest_first = (moves < 0).sum() > (moves > 0).sum()
     if second_time.any() and min((moves < 0).sum(), (moves > 0).sum()) > len(moves) / 10:
@@ -169,23 +150,10 @@ def _localise(rows: Rows, zone: tzinfo, seconds_before: int, reading: Reading) -
             rows.lines[row],
         )
     later = twice[second_time != newest_first]
-    early[later] = late[later]
-    return early
+    instants[later] = (wall - offsets.after_change)[later]
+    return instants
 
 
 def _irregularity(instants: Floats) -> int:
     ordered = np.sort(instants[np.isfinite(instants)])
     return int(np.isnan(instants).sum() + np.count_nonzero(np.diff(ordered, 2)))
-
-
-def _standard_time(zone: tzinfo, year: int) -> tzinfo:
-    offsets = [zone.utcoffset(datetime(year, month, 15)) or timedelta() for month in (1, 7)]
-    return timezone(min(offsets))
-
-
-def _fixed(seconds: float) -> tzinfo:
-    return timezone(timedelta(seconds=seconds))
-
-
-def _year(seconds: float) -> int:
-    return datetime.fromtimestamp(seconds, UTC).year

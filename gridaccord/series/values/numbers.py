@@ -1,19 +1,17 @@
-"""Numbers with either decimal mark, and the unit that a file states for them."""
+"""Numbers with either decimal mark."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
-import pandas as pd
 
 from gridaccord.arrays import Floats
-from gridaccord.series.cells.sheet import fold
-from gridaccord.series.reading import Reading, quote, quote_all
-from gridaccord.series.spec import PowerUnit, PriceUnit, TemperatureUnit
+from gridaccord.series.cells.sheet import factorize
+from gridaccord.series.reading import Reading, quote
 from gridaccord.series.times.rows import Rows
+from gridaccord.series.values.units import unit_in as unit_in
 
 _LARGEST = 1e15
 _NAMES = {".": "point", ",": "comma"}
@@ -26,7 +24,9 @@ _FORMS = {
     )
     for mark, other in {".": ",", ",": "."}.items()
 }
-_DRESSED = re.compile(r'(?:="|\')?([-+]?)[$€£¥]? ?(.*?) ?(?:[$€£¥]|((?i:[kM]?Wh?)))?"?', re.DOTALL)
+_DRESSED = re.compile(
+    r'(?:="|\')?([-+]?)[$€£¥]? ?(.*?) ?(?:[$€£¥]|((?i:[kM]?Wh?)|°[CF]))?"?', re.DOTALL
+)
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,9 @@ class Numbers:
 
 
 def parse_numbers(rows: Rows, reading: Reading) -> Numbers:
-    codes, distinct = pd.factorize(rows.sheet.texts(rows.column, rows.index))
-    distinct = np.where(np.isin(distinct, reading.keys.missing), "", distinct)
+    codes, distinct = factorize(rows.sheet.texts(rows.column, rows.index))
+    if reading.keys.missing:
+        distinct = np.where(np.isin(distinct, reading.keys.missing), "", distinct)
     plain = all(_PLAIN.fullmatch(text) for text in distinct if text)
     cells, units = (list(distinct), set()) if plain else _undress(distinct)
 
@@ -106,9 +107,9 @@ def _mark_from_the_rest(rows: Rows, doubtful: str) -> str | None:
     # Those who write decimal commas do not separate their cells with commas.
     if sheet.separator == "," and "," not in doubtful:
         commas = sheet.cells[rows.index[:1000]].flat
-        if "," not in _marks_shown(cell.strip() for cell in commas if "," in cell):
+        if "," not in _marks_shown(cell for cell in commas if "," in cell):
             return "."
-    others = set(range(len(sheet.header))) - {rows.column, *rows.times.stamp, *rows.times.end}
+    others = set(range(len(sheet.header))) - {rows.column, *rows.times.all}
     shown = {
         mark for other in others for mark in _marks_shown(sheet.texts(other, rows.index[:1000]))
     }
@@ -125,107 +126,3 @@ def _value(cell: str, mark: str) -> float:
         r"\d", cell
     )
     return np.nan if says_missing and not re.search("(?i)inf|∞", cell) else np.inf
-
-
-POWER_UNITS: tuple[str, ...] = get_args(PowerUnit)
-PRICE_UNITS: tuple[str, ...] = get_args(PriceUnit)
-TEMPERATURE_UNITS: tuple[str, ...] = get_args(TemperatureUnit)
-SIZES = {
-    **{"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3},
-    **{"per_kWh": 1.0, "per_MWh": 1e-3},
-    **{"C": 1.0, "F": 5 / 9, "K": 1.0, "": 1.0},
-}
-"""In kW, kWh, per kWh and kelvin. A ratio has the empty unit."""
-ZEROS_C = {"F": -32 * 5 / 9, "K": -273.15}
-
-_PREFIXES = {"": "", "k": "k", "kilo": "k", "m": "M", "mega": "M"}
-_UNIT = re.compile(
-    r"(?P<per>/ ?|(?<![^\W_])(?:per|pro|eur|usd|gbp|chf)[ _])?(?<![^\W_])"
-    r"(?P<prefix>kilo|mega|k|m|)(?:watts?|w)(?P<hours>h|[- ]?hours?)?(?![^\W_]|\^| ?/|[ _]per\b)",
-    re.IGNORECASE,
-)
-_DEGREES = re.compile(
-    r"(?:[°º]|(?<![^\W_])deg(?:rees?)?[ _.]?)([CFK])(?![^\W_])"
-    r"|(?<![^\W_])(?=celsius|fahrenheit|kelvin)(.)"
-    r"|temp.*[(\[_ ]([CFK])[)\]]?$",
-    re.IGNORECASE,
-)
-_CENTS = re.compile(
-    r"(?:(?<![^\W_])(?:ct|c|p|(?:euro)?cents?|pence|øre|öre)|¢)[ _]?(?:/|per)", re.I
-)
-
-
-def is_energy(unit: str) -> bool:
-    return unit in ("Wh", "kWh", "MWh")
-
-
-def unit_in(text: str) -> str | None:
-    """The one unit that a name or cell states."""
-    found = set()
-    for match in _UNIT.finditer(text):
-        # mW is a milliwatt, and a W among words may be west.
-        bare = match[0].lower() == "w" and text != match[0]
-        if match[0].endswith(("mW", "mWh")) or (
-            bare and not re.search(r"(?i)[(\[]w[)\]]|[_ ]w$", text)
-        ):
-            continue
-        unit = _PREFIXES[match["prefix"].lower()] + ("Wh" if match["hours"] else "W")
-        found.add(f"per_{unit}" if match["per"] else unit)
-    if re.search(r"(?i)(?<![^\W_])(?:pu|p\.u\.)(?![^\W_])", text):
-        found.add("pu")
-    found |= {match[match.lastindex or 0].upper() for match in _DEGREES.finditer(text)}
-    return found.pop() if len(found) == 1 and found <= {*SIZES, "pu"} else None
-
-
-def stated_unit(rows: Rows, suffixes: set[str], reading: Reading) -> tuple[str, str] | None:
-    """The unit and the text that states it: cells, a unit column, header, units row or legend."""
-    sheet, name = rows.sheet, rows.sheet.name(rows.column)
-    beside = set(suffixes)
-    neighbour = rows.column + 1
-    if neighbour < sheet.cells.shape[1] and unit_in(sheet.cells[rows.index[0], neighbour].strip()):
-        beside |= {text for text in set(sheet.texts(neighbour, rows.index)) if len(text) <= 12}
-    beside = {text for text in beside if unit_in(text)}
-    if len({unit_in(text) for text in beside}) > 1:
-        raise reading.error(
-            f"column {quote(name)} mixes the units {quote_all(sorted(beside))}; "
-            f"use one, or choose rows with {reading.key('where')}"
-        )
-    above = rows.others[rows.others < np.min(rows.index)][:2]
-    legend = [
-        line for line in rows.prose() if ":" in line and fold(line.partition(":")[0]) == fold(name)
-    ]
-    legend.append(sheet.said_to_be_in(rows.column))
-    for text in (*sorted(beside), name, *sheet.texts(rows.column, above), *legend):
-        if unit := unit_in(text):
-            return unit, text
-    return None
-
-
-def choose_unit(
-    given: str | None, allowed: tuple[str, ...], rows: Rows, suffixes: set[str], reading: Reading
-) -> tuple[str, str | None]:
-    """The unit to use, and the file's own where that is another."""
-    unit, source = stated_unit(rows, suffixes, reading) or (None, "")
-    name, line = quote(rows.sheet.name(rows.column)), rows.sheet.header_line
-    if unit in PRICE_UNITS and _CENTS.search(source) and reading.keys.scale is None:
-        raise reading.error(
-            f"{quote(source)} is in cents; set {reading.setting('scale', 0.01)} for whole units "
-            f"of money, or {reading.setting('scale', 1)} to keep cents",
-            line,
-        )
-    if allowed == ("",):
-        return "", None
-    if given is not None:
-        return given, None if unit == given else unit
-    if unit is None and reading.origin is None:
-        # `profile` only looks at a file, so it shows the numbers; a scenario must name the unit.
-        reading.notes.append(f"column {name} states no unit, and is shown as kW; set --unit if not")
-        return "kW", None
-    if unit is None or unit not in allowed:
-        problem = "states no unit" if unit is None else f"is in {unit}, which does not fit here"
-        raise reading.error(
-            f"column {name} {problem}; set {reading.key('unit')} to one of {', '.join(allowed)}",
-            line,
-        )
-    reading.facts.append(f"unit {unit}, from {quote(source)}")
-    return unit, None

@@ -1,0 +1,123 @@
+"""The zone that a file states for its stamps: in a column, a column's name, a title or a footer."""
+
+import re
+from datetime import UTC, timedelta, tzinfo
+from typing import NamedTuple
+
+from gridaccord.series.cells.sheet import Texts, as_texts, factorize, fold, sample_of
+from gridaccord.series.cells.zone_names import (
+    AREA_NAME,
+    FIXED,
+    fixed_zone,
+    offset_seconds,
+    regions_in,
+)
+from gridaccord.series.reading import quote
+from gridaccord.series.times.rows import Rows
+from gridaccord.series.times.time_columns import spaced
+
+_ZONE_WORD = r"time[ _-]?zone|zeitzone|tijdzone|tidszone|fuseau(?: horaire)?|(?:utc|gmt)[ _]?offset"
+_ZONE_COLUMN = re.compile(rf"tz|tz(?:name|id|offset)|.*(?:{_ZONE_WORD}).*")
+_NUMBERED = re.compile(
+    rf"(?i)(?:{_ZONE_WORD}|\btz)[^\w+−-]*([-+−]?\d\d?(?:[.:]\d\d?)?)(?![\d/-]|[.:]\d)"
+)
+_ABOUT_TIME = re.compile(r"(?i)time|zone|stamp|hour|zeit|\btz\b")
+_STANDARD = re.compile(
+    r"\b(?:[ECMPAHKI]ST|A[ECWK]ST|NZST|SAST|[CA]DT|ACDT|AKDT|BST|MSK|SGT|HKT|WET|LST)\b"
+    r"|(?i:\b(?:\w+ )?standard time|normalzeit|winterzeit)"
+)
+
+
+class Statement(NamedTuple):
+    zone: tzinfo | None
+    """None where the words settle none."""
+    source: str
+    name: str = ""
+    """Those words, if they are a name such as EST."""
+
+
+def zone_column(rows: Rows) -> tuple[str, Texts] | None:
+    """The name and cells of a column that gives each row's zone."""
+    sheet, sample = rows.sheet, sample_of(rows.index)
+    taken = {rows.column, *rows.times.all}
+    for column in sorted(set(range(len(sheet.header))) - taken):
+        name, labels = fold(sheet.name(column)), set(sheet.texts(column, sample)) - {""}
+        # WEST and EST also name a market's zone and a country.
+        plain = labels - {"WEST", "WET", "EST", "Z"} or ("zone" in name and labels == {"EST"})
+        if labels and (_ZONE_COLUMN.fullmatch(name) or (plain and all(map(_is_zone, labels)))):
+            codes, distinct = factorize(sheet.texts(column, rows.index))
+            return sheet.name(column), as_texts([_as_offset(text) for text in distinct])[codes]
+    return None
+
+
+def _is_zone(text: str) -> bool:
+    if re.fullmatch(r"[-+−]\d\d:00|[-+−]\d\d:[34][05]", text):
+        return True
+    offset = offset_seconds(text) if text[0].isupper() else None
+    vague = offset == float("inf") and not regions_in(text) and not _STANDARD.fullmatch(text)
+    return offset is not None and not vague
+
+
+def _as_offset(text: str) -> str:
+    zone = fixed_zone(text) if text else None
+    if zone is None:
+        return text
+    minutes = round((zone.utcoffset(None) or timedelta()).total_seconds() / 60)
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+
+
+def surely_utc(rows: Rows) -> str | None:
+    """The evidence, where no key may overrule it. "Time (UTC+1)" often has summer time."""
+    name = rows.times.name(rows.sheet)
+    if [each.zone for each in _statements(name, is_name=True)] == [UTC]:
+        return quote(name)
+    is_pvgis = re.fullmatch(r"\d{8}:\d{4}", rows.stamp_texts[0]) and "PVGIS" in " ".join(
+        rows.prose()
+    )
+    return "the convention of PVGIS" if is_pvgis else None
+
+
+def stated_zones(rows: Rows) -> list[Statement]:
+    """By the time column's name, or else by the rest of the file; one for each zone."""
+    sheet = rows.sheet
+    names = [rows.times.name(sheet), *(sheet.said_to_be_in(c) for c in rows.times.stamp[:1])]
+    found = [each for name in names for each in _statements(name, is_name=True)]
+    if not found:
+        lines = [*rows.prose(), sheet.name(rows.column)]
+        found = [each for line in _with_values_below(lines) for each in _statements(line)]
+    clear = [each for each in found if each.zone is not None] or [e for e in found if e.name]
+    return list({each.zone or each.name: each for each in (clear or found)[::-1]}.values())[::-1]
+
+
+def _with_values_below(lines: list[str]) -> list[str]:
+    """A weather file lists its site's properties in one row and their values in the next."""
+    joined = list(lines)
+    for place, line in enumerate(lines[:-1]):
+        if not re.search(_ZONE_WORD, line, re.IGNORECASE):
+            continue
+        names, values = (re.split(r'"?[,;\t]"?', each) for each in (line, lines[place + 1]))
+        for name, value in zip(names, values, strict=False):
+            if re.fullmatch(_ZONE_WORD, name, re.IGNORECASE) and value and fixed_zone(value):
+                joined[place] = f"{name}: {value}"
+    return joined
+
+
+def _statements(line: str, *, is_name: bool = False) -> list[Statement]:
+    source = line.strip()
+    # "Exported 12:00 UTC" gives the zone of that one time.
+    text = re.sub(r"(?<![-+]\d)\d:\d\d(?::\d\d)? ?(?:[AP]M )?\(?[A-Z]{3,4}\S*", "", source)
+    words = re.sub(AREA_NAME, "", text)
+    words = spaced(words).upper() if is_name else words.replace("_", " ")
+    zones = regions_in(text if re.search(AREA_NAME, text) else words)
+    if numbered := _NUMBERED.search(words):
+        fixed = [numbered[1]]
+    else:
+        fixed = re.findall(FIXED, re.sub(r"(?:GMT|UTC) ?/ ?BST|BST ?/ ?GMT", "", words), re.I)
+    # An offset beside a zone's name describes that zone; a plain UTC is another.
+    found = zones + [fixed_zone(each) for each in fixed if not zones or each.isalpha()]
+    if found:
+        return [Statement(zone, source) for zone in found]
+    if (name := _STANDARD.search(words)) and (is_name or _ABOUT_TIME.search(words)):
+        return [Statement(None, source, name[0])]
+    unread = re.search(rf"(?i)(?:{_ZONE_WORD})\W+\w", text) and "local" not in text.lower()
+    return [Statement(None, source)] if unread else []
