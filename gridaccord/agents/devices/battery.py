@@ -29,7 +29,7 @@ DEFICIT_SHARE_OF_LOST_LOAD = 0.25
 LEFTOVER_SHARE = 0.95
 """Of the lowest price: energy is rather used within the window than left at that price."""
 TOKEN_WEAR_SHARE = 2e-4
-"""Of a price. With no wear at all, charging while discharging would tie with spilling."""
+"""Of a price, on its losses: with no wear, charging while discharging would tie with spilling."""
 ROUNDING_KWH = 1e-4
 
 
@@ -238,7 +238,8 @@ class Battery(Device[BatteryTable]):
             token = rates.buy * hours
             return costs | {"charge": Cost(-token / 2), "discharge": Cost(3 * token / 4)}
         token_per_kwh = TOKEN_WEAR_SHARE * rates.typical_per_kwh
-        wear = Cost((spec.cost_per_kwh or token_per_kwh) * hours, billed=bool(spec.cost_per_kwh))
+        lost = max(1 - spec.charge_efficiency * spec.discharge_efficiency, 1e-3)
+        wear = Cost((spec.cost_per_kwh or lost * token_per_kwh) * hours, billed=bool(spec.cost_per_kwh))
         costs |= {"charge": wear, "discharge": wear}
         if spec.switch_cost:
             costs |= {f"{power}_start": Cost(spec.switch_cost) for power in MODES}
