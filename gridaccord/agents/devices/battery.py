@@ -239,7 +239,9 @@ class Battery(Device[BatteryTable]):
             return costs | {"charge": Cost(-token / 2), "discharge": Cost(3 * token / 4)}
         token_per_kwh = TOKEN_WEAR_SHARE * rates.typical_per_kwh
         lost = max(1 - spec.charge_efficiency * spec.discharge_efficiency, 1e-3)
-        wear = Cost((spec.cost_per_kwh or lost * token_per_kwh) * hours, billed=bool(spec.cost_per_kwh))
+        wear = Cost(
+            (spec.cost_per_kwh or lost * token_per_kwh) * hours, billed=bool(spec.cost_per_kwh)
+        )
         costs |= {"charge": wear, "discharge": wear}
         if spec.switch_cost:
             costs |= {f"{power}_start": Cost(spec.switch_cost) for power in MODES}
