@@ -198,6 +198,12 @@ def check_feeder(scenario, run, findings):
         up, down = (grid.solve(booked[step] + sign * 0.01 * directions) for sign in (1, -1))
         near = passed[step] > -4
         effect = ((excess(*up[:2]) - excess(*down[:2])) / 0.02)[:, near]
+        if not prices[step, place(grid.source)]:
+            # With no price at the source, a rating that exports press on counts each kW alike.
+            is_rating = (np.arange(len(near)) >= 2 * len(limited))[near]
+            of_exports = is_rating & (effect.min(axis=0) < -effect.max(axis=0))
+            behind = effect < effect.min(axis=0) / 2
+            effect = np.where(of_exports, -1.0 * behind, effect)
         price = prices[step, place(grid.source)] * (up[2] - down[2]) / 0.02
         if near.any():
             price += (

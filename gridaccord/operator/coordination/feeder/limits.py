@@ -42,7 +42,14 @@ class Limits:
         self._bounds = np.repeat(
             [highest_pu - spec.margin_pu, -lowest_pu - spec.margin_pu, 1 - spec.margin], counts
         )
+        self.idle_voltage = self.flow.voltages(np.zeros((1, network.nodes), dtype=complex))[0]
         self.reach, self._holdable = self._reach()
+        depths = network.depths()
+        start, end = np.vectorize(depths.get, otypes=[int])(self.flow.ends[:, self.rated])
+        self.of_exports: Flags = np.concatenate(
+            [np.zeros(2 * len(self.nodes), dtype=bool), start > end, start < end]
+        )
+        """Which of the network's limits are ratings, on a flow toward the source."""
 
     def bounds_kw(self, source_kw: Floats) -> Floats:
         """[step, limit], given the source's bounds. Infinite where members hold no limit."""
@@ -51,9 +58,8 @@ class Limits:
 
     def _reach(self) -> tuple[Floats, Flags]:
         """The most that one member's kW moves each of the network's limits, with no other load."""
-        flow, rated = self.flow, self.rated
+        flow, rated, idle = self.flow, self.rated, self.idle_voltage
         impedance = flow.impedance[:, self.member_nodes]
-        idle = flow.voltages(np.zeros((1, len(impedance)), dtype=complex))[0]
         turned = impedance * (self.kva_per_kw / idle[self.member_nodes]).conj()
         voltage = np.abs((turned[self.nodes] / idle[self.nodes, None]).real).max(axis=1)
         current = np.einsum("eb,ebm->bm", flow.admittance[0][:, rated], turned[flow.ends[:, rated]])

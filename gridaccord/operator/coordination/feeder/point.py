@@ -49,8 +49,11 @@ class OperatingPoint:
     @cached_property
     def source_share(self) -> Floats:
         """The rise of the source's power per kW of each member."""
-        steps = np.arange(len(self.voltage))
-        return self._member_effects(steps, self._flow.source_weights(self.voltage), 1.0)
+        flow, limits = self._flow, self.limits
+        weights, nodes = flow.source_weights(self.voltage), limits.member_nodes
+        gradient = flow.gradient(weights, self.voltage, self.drawn_kva, nodes)
+        share: Floats = (gradient * limits.kva_per_kw.conj()).real
+        return share + (nodes == limits.feeder.network.source.node)
 
     @cached_property
     def _nodes(self) -> Indices:
@@ -99,9 +102,10 @@ class OperatingPoint:
         own = (self._weights[steps] * voltage[:, self._nodes]).real.sum(axis=1)
         return np.hstack([source_kw[:, None] * SOURCE_SIGNS, own])
 
-    def effects(self, steps: Indices, limits: Indices) -> Floats:
+    def effects(self, steps: Indices, limits: Indices, unpriced: Flags) -> Floats:
         """For each pair of a step and a limit, the rise of its level per kW of each member."""
-        return self._member_effects(steps, *self._functions(steps, limits))
+        gradient = self.gradients(steps, limits, unpriced, self.limits.member_nodes)
+        return (gradient * self.limits.kva_per_kw.conj()).real
 
     def rough_effects(self, step: int) -> Floats:
         """[limit, member], as if no other current responded to the voltages."""
@@ -110,30 +114,27 @@ class OperatingPoint:
         own = -np.einsum("el,elm->lm", self._weights[step], fall[self._nodes]).real
         return np.vstack([np.outer(SOURCE_SIGNS, self.source_share[step]), own])
 
-    def marginal_costs(self, step: int, limits: Indices, prices: Floats) -> Complexes:
-        """At each node, what a kW (real) and a kvar (imaginary) cost at these limits' prices."""
-        weights, at_source = self._functions(np.full(len(limits), step), limits)
-        nodes = np.arange(weights.shape[1])
-        here = self.voltage[[step]], self.drawn_kva[[step]]
-        costs: Complexes = self._flow.gradient(prices[None] @ weights, *here, nodes)[0]
-        costs[self.limits.feeder.network.source.node] += prices @ at_source[:, 0]
-        return costs
+    def gradients(
+        self, steps: Indices, limits: Indices, unpriced: Flags, nodes: Indices
+    ) -> Complexes:
+        """For each such pair, the rise per kW (real) and per kvar (imaginary) at these nodes.
 
-    def _functions(self, steps: Indices, limits: Indices) -> tuple[Complexes, Floats]:
-        """Each limit's weights on all voltages, and on power drawn at the source's own bus."""
+        Losses relieve a rating that exports press on. In the `unpriced` steps, where the source's
+        power is free, that would pay members for wasting power, and the rounds would creep after
+        that gain. So there, such a rating counts each kW behind it alike.
+        """
+        flow, voltage = self._flow, self.voltage[steps]
         of_source = limits < SOURCE_LIMITS
         signs = (SOURCE_SIGNS[limits * of_source] * of_source)[:, None]
-        weights = signs * self._flow.source_weights(self.voltage[steps])
+        weights = signs * flow.source_weights(voltage)
         rows = np.flatnonzero(~of_source)
         own = limits[rows] - SOURCE_LIMITS
         for end in range(2):
             weights[rows, self._nodes[end, own]] += self._weights[steps[rows], end, own]
-        return weights, signs
-
-    def _member_effects(
-        self, steps: Indices, weights: Complexes, at_source: Floats | float
-    ) -> Floats:
-        nodes, source = self.limits.member_nodes, self.limits.feeder.network.source.node
-        gradient = self._flow.gradient(weights, self.voltage[steps], self.drawn_kva[steps], nodes)
-        effects: Floats = (gradient * self.limits.kva_per_kw.conj()).real
-        return effects + at_source * (nodes == source)
+        gradient = flow.gradient(weights, voltage, self.drawn_kva[steps], nodes)
+        relieved = unpriced[steps[rows]] & self.limits.of_exports[own]
+        if len(rows := rows[relieved]):
+            at, idle = self._nodes[1, own[relieved]], self.limits.idle_voltage
+            alike = (voltage[rows, at] / idle[at])[:, None] * idle[nodes]
+            gradient[rows] = -(weights[rows] @ flow.impedance[:, nodes]) / alike.conj()
+        return gradient + signs * (nodes == self.limits.feeder.network.source.node)

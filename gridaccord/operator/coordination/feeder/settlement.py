@@ -55,6 +55,7 @@ class _Booking:
         times its effect. So the limits' prices follow from the members' by least squares.
         """
         point, margin_kw, known = self.point, self.margin_kw[step], ~np.isnan(agreed)
+        unpriced, everywhere = self._source.unpriced, np.arange(point.voltage.shape[1])
         near_kw = max(NEAR_KW, NEAR_SHARE * np.abs(point.at_kw[step]).sum())
         near = margin_kw <= near_kw
         near[BALANCE] = known.any() and abs(margin_kw[BALANCE]) <= near_kw
@@ -62,7 +63,7 @@ class _Booking:
         prices[BALANCE] = self._surcharge[step] * ~near[BALANCE]
         level = self._lower_price[step] + prices[BALANCE]
         if len(limits := np.flatnonzero(near)) and known.any():
-            effect = point.effects(np.full_like(limits, step), limits)[:, known]
+            effect = point.effects(np.full_like(limits, step), limits, unpriced)[:, known]
             rest = agreed[known] - level * point.source_share[step, known]
             # Of limits with the same effect, as on lines in a row, the tightest takes the price.
             pull = effect @ rest * (1 - 1e-5 * margin_kw[limits].clip(-near_kw) / near_kw)
@@ -72,7 +73,9 @@ class _Booking:
         self._source.balance_first(prices[None], slice(step, step + 1))
         prices[BALANCE] += self._lower_price[step]
         limits = np.union1d(np.flatnonzero(prices), [BALANCE])
-        nodes = point.marginal_costs(step, limits, prices[limits])
+        nodes = prices[limits] @ point.gradients(
+            np.full_like(limits, step), limits, unpriced, everywhere
+        )
         members = (nodes[self.limits.member_nodes] * self.limits.kva_per_kw.conj()).real
         members = np.where(known, agreed, members)
         congestion = members - prices[BALANCE] * point.source_share[step]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridaccord.arrays import Floats
+from gridaccord.arrays import Flags, Floats
 from gridaccord.operator.coordination.feeder.limits import BALANCE, LEAST, MOST
 from gridaccord.operator.coordination.tariff import Tariff
 
@@ -15,6 +15,7 @@ class Source:
         self.spread: Floats = np.zeros(len(tariff.a2))
         if tariff.community_buy is not None:
             self.spread = tariff.base(self.spread + 1) - tariff.base(self.spread - 1)
+        self.unpriced: Flags = (tariff.a2 == 0) & (not self.slope and tariff.community_buy is None)
         balance_kw = np.where(self.spread > 0, 0.0, np.inf)
         self.bounds_kw: Floats = np.column_stack([tariff.max_kw, tariff.min_kw, balance_kw])
 

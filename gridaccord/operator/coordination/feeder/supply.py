@@ -41,6 +41,11 @@ class FeederSupply(Supply):
         """[step, limit] of the last z-update, from which the next one starts."""
         self._modes: tuple[Floats, Floats, Floats] | None = None
 
+    @property
+    def is_flat(self) -> bool:
+        """Losses make any other price move with the exchanges."""
+        return bool(self._source.unpriced.all())
+
     def _point(self, net_import_kw: Floats, near_share: float = 0.0) -> OperatingPoint:
         if self._last is not None:
             last_kw, point = self._last
@@ -109,6 +114,9 @@ class FeederSupply(Supply):
         _, values, modes = self._modes
         return lambda steps, rows: (rows @ modes / (rho[steps, None] + values)) @ modes.T
 
+    def _effects(self, point: OperatingPoint, steps: Indices, limits: Indices) -> Floats:
+        return point.effects(steps, limits, self._source.unpriced)[:, self._present]
+
     def _highest_multipliers(self) -> Floats:
         most = np.where(np.isfinite(self._bounds_kw), np.inf, 0.0)
         most[:, BALANCE] = self._source.spread
@@ -132,7 +140,7 @@ class FeederSupply(Supply):
                 used = taken[places]
                 row_steps = np.broadcast_to(own[:, None], used.shape)[used]
                 effect, moves = np.zeros((2, *used.shape, free_kw.shape[1]))
-                effect[used] = point.effects(row_steps, chosen[used])[:, self._present]
+                effect[used] = self._effects(point, row_steps, chosen[used])
                 moves[used] = respond(row_steps, effect[used])
                 excess_kw = np.einsum("nkm,nm->nk", effect, free_kw[own]) - margin_kw[places]
                 multipliers[places] = solve_box_qps(
@@ -181,7 +189,7 @@ class FeederSupply(Supply):
         effect = np.zeros((*margin_kw.shape, len(self._present)))
         for limit in np.flatnonzero(np.isfinite(margin_kw).any(axis=0)):
             steps = np.arange(len(margin_kw))
-            effect[:, limit] = point.effects(steps, np.full_like(steps, limit))[:, self._present]
+            effect[:, limit] = self._effects(point, steps, np.full_like(steps, limit))
         margin_kw -= np.einsum("tlm,tm->tl", effect, self._beyond_kw(point, net_import_kw))
         share = point.source_share[:, self._present].T
         return Linearised(
