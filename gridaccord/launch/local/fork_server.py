@@ -83,7 +83,7 @@ class ForkServer:
             resource.setrlimit(resource.RLIMIT_NOFILE, tuple(note["open_files"]))
             # Or unseeded draws in a user's code would be the same in every child and every run.
             if random := sys.modules.get("numpy.random"):
-                random.seed()
+                random.seed(int.from_bytes(os.urandom(4)))
             gc.enable()
             job = channel.receive()
             if job and "command" in job:
