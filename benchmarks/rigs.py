@@ -28,11 +28,14 @@ def wait_for(condition: Callable[[], Found], what: str, seconds: float = 120) ->
 
 
 def steps_done(subfolder: Path) -> int:
-    try:
-        checkpoint = json.loads((subfolder / "checkpoint.json").read_text())
-    except FileNotFoundError:
-        return 0
-    return int(checkpoint["points"][-1]["next_step"])
+    path = subfolder / "checkpoint.json"
+    # A live run may write over the file while it is being read.
+    for _ in range(10):
+        with suppress(ValueError, LookupError):
+            return (
+                int(json.loads(path.read_text())["points"][-1]["next_step"]) if path.exists() else 0
+            )
+    raise ValueError(f"{path} is damaged")
 
 
 def results(*folders: Path, summary: bool = True) -> dict[str, Any]:

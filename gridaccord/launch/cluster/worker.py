@@ -42,7 +42,7 @@ def host_agent(name: str, job: Sealed, home_name: str) -> tuple[Exit, bytes | No
         unpack(inputs, scratch / "inputs")
         unpack(ask_home(), folder)
         path = scratch / "inputs" / f"{name}.toml"
-        process, channel = spawn("gridaccord.launch.local.agent_main")
+        process, channel = spawn("gridaccord.launch.children.agent_main")
         failure = None
         try:
             place = {"path": str(path), "overrides": {}, "out": str(out), "remote": True}

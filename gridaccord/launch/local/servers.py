@@ -37,7 +37,7 @@ class ServerHandle:
         self._children: dict[int, psutil.Process] = {}
         self._has_forked = False
         self.process, self._channel = spawn(
-            "gridaccord.launch.local.fork_server", f"gridaccord.launch.local.{role}_main"
+            "gridaccord.launch.local.fork_server", f"gridaccord.launch.children.{role}_main"
         )
 
     def fileno(self) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from gridaccord.agents.devices.base import Inputs
@@ -14,8 +15,11 @@ from gridaccord.agents.planning.model import Key, Model
 from gridaccord.agents.planning.solvers.program import Program
 from gridaccord.arrays import Floats
 
+Entries = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
+"""A sparse matrix, as the row, the column and the coefficient of each entry."""
+
 Matrices = dict[str, Any]
-"""A model as numbers and names alone, which JSON can carry from one process to another."""
+"""A model as arrays and names alone, which can travel from one process to another."""
 
 COMPILED_ELSEWHERE: dict[tuple[Path, int], Matrices] = {}
 """By a microgrid's file and the steps of its model. Each is used once."""
@@ -36,6 +40,7 @@ def matrices_of(model: Model) -> Matrices:
     data = cp.Problem(labels, constraints).get_problem_data(cp.PIQP)[0]
     matrix = sparse.vstack([data["A"], data["F"]], format="csc")[:, np.argsort(data["q"])].tocsr()
     matrix.eliminate_zeros()
+    size = len(model.variables) * model.steps
     return {
         "steps": model.steps,
         "variables": list(model.variables),
@@ -43,11 +48,16 @@ def matrices_of(model: Model) -> Matrices:
         "loose_binaries": list(model.loose_binaries),
         "parameters": [(key, known.size) for key, known in model.parameters.items()],
         "products": [(key, *factors) for key, factors in model.products.items()],
-        "shape": matrix.shape,
-        "rows": (matrix.data, matrix.indices, matrix.indptr),
+        "variable_entries": _entries(matrix[:, :size]),
+        "input_entries": _entries(matrix[:, size:]),
         "row_upper": np.concatenate([data["b"], data["G"]]),
         "equalities": len(data["b"]),
     }
+
+
+def _entries(matrix: sparse.csr_array) -> Entries:
+    entries = matrix.tocoo()
+    return entries.row.astype(np.intp), entries.col.astype(np.intp), entries.data
 
 
 def _keys(pairs: list[Any]) -> list[Key]:
@@ -66,21 +76,17 @@ class CompiledModel:
         for (device_key, name), length in matrices["parameters"]:
             self._input_places[device_key, name] = slice(first, first + length)
             first += length
-        matrix = sparse.csr_array(tuple(matrices["rows"]), tuple(matrices["shape"]))
+        self._inputs = first
+        self._input_entries: Entries = matrices["input_entries"]
         size = len(self.variables) * self.steps
-        self._input_effect = matrix[:, size:]
-        self._limit = np.asarray(matrices["row_upper"], dtype=float)
+        self._limit: Floats = matrices["row_upper"]
         self._integer = np.repeat([key in self.binaries for key in self.variables], self.steps)
         self._column_step = np.arange(size) % self.steps
-        self._part_bounds_from_rows(matrix[:, :size].tocoo(), matrices["equalities"])
+        self._part_bounds_from_rows(matrices["variable_entries"], matrices["equalities"])
 
-    def _part_bounds_from_rows(self, entries: sparse.coo_array, equalities: int) -> None:
+    def _part_bounds_from_rows(self, entries: Entries, equalities: int) -> None:
         """Most rows hold one variable. Which do is found once, and no window needs to search."""
-        row, column, coefficient = (
-            entries.row.astype(np.intp),
-            entries.col.astype(np.intp),
-            entries.data,
-        )
+        row, column, coefficient = entries
         shared = np.bincount(row, minlength=len(self._limit)) != 1
         lone, equal = ~shared[row], row < equalities
         self._bounds = [
@@ -96,13 +102,14 @@ class CompiledModel:
 
     def program(self, steps: int, inputs: dict[str, Inputs]) -> Program:
         """A shorter window is the first steps of the long one, as no step looks ahead."""
-        given = np.zeros(self._input_effect.shape[1])
+        given = np.zeros(self._inputs)
         for (device_key, name), place in self._input_places.items():
             value = inputs[device_key][name]
             if steps < self.steps and isinstance(value, np.ndarray):
                 place = slice(place.start, place.start + len(value))
             given[place] = value
-        limit = self._limit - self._input_effect @ given
+        row, source, effect = self._input_entries
+        limit = self._limit - np.bincount(row, effect * given[source], len(self._limit))
         lower, upper = np.full(len(self._integer), -np.inf), np.full(len(self._integer), np.inf)
         for tighten, bound, (row, column, coefficient) in zip(
             (np.maximum, np.minimum), (lower, upper), self._bounds, strict=True

@@ -6,10 +6,14 @@ is done in a process that then exits.
 """
 
 import ctypes
+import json
 import os
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
 
 from gridaccord.agents.microgrid import load_microgrid, read_microgrid
 from gridaccord.agents.planning.model import Model
@@ -25,8 +29,10 @@ from gridaccord.scenario.locate import bundled_scenarios
 # An agent is silent until it has said Hello, so a long compilation must wait until then.
 MOST_STEPS_COMPILED_AHEAD = 1000
 
-# Only glibc has it, and only glibc keeps what was freed amid its heap until it is asked.
+# Only glibc has these, and only glibc keeps what was freed amid its heap until it is asked.
 _trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", lambda spare_bytes: 0)
+_tune_heap = getattr(ctypes.CDLL(None), "mallopt", lambda option, value: 0)
+M_ARENA_MAX = -8
 
 
 @cache
@@ -35,6 +41,8 @@ def rehearse() -> None:
     silence_native_output()
     with TemporaryDirectory(prefix="gridaccord-") as folder:
         run_in_process(bundled_scenarios()["quick"], out=folder, steps=2)
+    # One heap for all of an agent's threads.
+    _tune_heap(M_ARENA_MAX, 1)
     _trim_heap(0)
 
 
@@ -50,12 +58,22 @@ def compile_in_a_child(job: Note) -> None:
         with reporting_to(far):
             near.close()
             microgrid = load_microgrid(read_microgrid(path, job["overrides"]), path, clock)
-            far.send(matrices=matrices_of(Model(microgrid, steps, matrices=True)))
+            matrices = matrices_of(Model(microgrid, steps, matrices=True))
+            far.send(matrices=json.dumps(matrices, default=_packed))
     far.close()
     if "matrices" in (note := near.receive() or {}):
-        COMPILED_ELSEWHERE[path, steps] = note["matrices"]
+        COMPILED_ELSEWHERE[path, steps] = json.loads(note["matrices"], object_hook=_unpacked)
     near.close()
     os.waitpid(pid, 0)
+
+
+def _packed(array: Any) -> Note:
+    """Not as a list, whose numbers would each become an object."""
+    return {"dtype": array.dtype.str, "hex": array.tobytes().hex()}
+
+
+def _unpacked(table: Note) -> Any:
+    return np.frombuffer(bytes.fromhex(table["hex"]), table["dtype"]) if "hex" in table else table
 
 
 class HeapTrimmer(AgentObserver):

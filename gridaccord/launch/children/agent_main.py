@@ -11,7 +11,7 @@ from gridaccord.agents.process.agent import TICK_SECONDS, AgentJob, AgentObserve
 from gridaccord.agents.process.info import solver_versions
 from gridaccord.agents.process.recorder import AgentRecorder
 from gridaccord.errors import RunError
-from gridaccord.launch.local import thrift
+from gridaccord.launch.children import thrift
 from gridaccord.launch.local.channel import Channel, Note, reporting_to
 from gridaccord.protocol.addresses import connect_address
 from gridaccord.protocol.keys import AgentKeys
