@@ -1,4 +1,4 @@
-"""Lines or loads from a CSV file or a workbook. Importing this loads pandas."""
+"""Lines or loads from a CSV file or a workbook."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -11,11 +11,12 @@ from gridaccord.feeder.table import RowsFile
 from gridaccord.series.cells.files import open_sheet
 from gridaccord.series.cells.sheet import Ints, Sheet, matching_columns
 from gridaccord.series.reading import Reading, quote, quote_all
-from gridaccord.series.spec import ReadingKeys
-from gridaccord.series.times.rows import Rows
+from gridaccord.series.reading_keys import ReadingKeys
+from gridaccord.series.times.rows import Rows, refuse_unsaved
 from gridaccord.series.times.stamps import Stamps
 from gridaccord.series.times.time_columns import TimeColumns
-from gridaccord.series.values.numbers import parse_numbers, unit_in
+from gridaccord.series.values.numbers import parse_numbers
+from gridaccord.series.values.units import unit_in
 from gridaccord.tables import KeyProblem, Table
 from gridaccord.wording import closest
 
@@ -28,20 +29,21 @@ def read_rows(
 ) -> list[tuple[Entry, Origin]]:
     """An entry a row, with its place. Columns not named in `texts` hold numbers."""
     keys = ReadingKeys(**spec.model_dump(exclude={"file"}))
-    reading = Reading(origin.file.parent / spec.file, keys, origin)
+    reading = Reading([origin.file.parent / spec.file], keys, origin)
     needed = [key for key, field in model.model_fields.items() if field.is_required()]
     try:
-        sheet = open_sheet(needed[-1], reading)
+        sheet = open_sheet(needed[-1:], reading)
     except InputError as error:
         # Here the columns have fixed names, so the remedy is another.
         problem = str(error).replace("; set column to one of", "; give that name to one of")
         raise InputError(problem) from None
     columns = _columns(sheet, model, reading, notes)
     index = _filled_rows(sheet, reading)
+    refuse_unsaved(sheet, columns.values(), index, reading)
     nothing = np.zeros(0)
     # The buses' columns stand in for the times, so that names never decide the decimal mark.
     names = TimeColumns(tuple(columns[key] for key in texts))
-    no_stamps = Stamps(nothing, nothing, nothing, "")
+    no_stamps = Stamps.at(nothing, 0, "")
     cells: dict[str, list[Any]] = {}
     for key, column in columns.items():
         cells[key] = sheet.texts(column, index).tolist()
@@ -55,7 +57,7 @@ def read_rows(
             entry = model.model_validate(given)
         except ValidationError as error:
             raise reading.error(_problem(error), line) from None
-        found.append((entry, Origin(origin.file, f"{origin.key}: {reading.path}, line {line}")))
+        found.append((entry, Origin(origin.file, f"{origin.key}: {reading.paths[0]}, line {line}")))
     return found
 
 
@@ -78,7 +80,7 @@ def _columns(
             problem = f"has a column {quote(name)}; rename it to {key}, or to something unlike it"
             raise reading.error(problem, sheet.header_line)
     if any(others):
-        notes.append(f"{reading.path.name}: {quote_all([*filter(None, others)])} not used")
+        notes.append(f"{reading.paths[0].name}: {quote_all([*filter(None, others)])} not used")
     return columns
 
 
