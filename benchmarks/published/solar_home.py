@@ -3,20 +3,24 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
+
 from benchmarks.published.sites import Document, run_site
 
 FILE = "solar_home.csv"
 DAYS = 30
-CLOCK = {"start": "2011-11-29", "step_minutes": 30, "steps": 48 * DAYS, "horizon_steps": 48}
-# Each strategy's counterpart on the bench, and its cost in euros a day.
-PUBLISHED = {
-    "hindsight": ("optimum", 0.35373),
-    "dmpc": ("MPC", 0.50860),
-    "rules": ("plain rule", 0.56331),
-}
+DAY_STEPS = 48
+# A strategy, when its battery must be back at its first level, and the bench's counterpart with its
+# cost in euros a day. Of the bench's controllers only the optimum has such an end level.
+RUNS = [
+    ("hindsight", "run_end", "optimum", "0.35373"),
+    ("dmpc", "never", "MPC", "0.50860"),
+    ("dmpc", "run_end", "", ""),
+    ("rules", "never", "plain rule", "0.56331"),
+]
 
 
-def home(data: Path) -> Document:
+def home(data: Path, keep: str) -> Document:
     def series(name: str) -> Document:
         columns = {"column": f"{name}_kw", "forecast_column": f"{name}_forecast_kw"}
         return {"file": str((data / FILE).resolve()), "unit": "kW", **columns}
@@ -31,7 +35,7 @@ def home(data: Path) -> Document:
         "max_discharge_kw": 20,
         "charge_efficiency": 1,
         "discharge_efficiency": 1,
-        "keep": "run_end",
+        "keep": keep,
     }
     return {
         "grid": {"max_import_kw": 3, "max_export_kw": 0},
@@ -42,14 +46,18 @@ def home(data: Path) -> Document:
     }
 
 
-def daily_cost(data: Path, strategy: str) -> float:
-    rows = run_site(home(data), CLOCK, {"strategy": strategy, "balancing": "local"})
-    return float(rows["cost"].sum()) / DAYS
+def run_month(data: Path, strategy: str, keep: str) -> pd.DataFrame:
+    # With no end level, the last windows look into a further day, as the bench's do.
+    steps = DAY_STEPS * (DAYS + (keep == "never"))
+    clock = {"start": "2011-11-29", "step_minutes": 30, "steps": steps, "horizon_steps": DAY_STEPS}
+    coordination = {"strategy": strategy, "balancing": "local"}
+    return run_site(home(data, keep), clock, coordination, steps=DAY_STEPS * DAYS)
 
 
 def table(data: Path) -> Iterator[str]:
-    yield "| strategy | € a day | the bench's | € a day |"
-    yield "|---|---:|---|---:|"
-    for strategy, (counterpart, published) in PUBLISHED.items():
-        cost = daily_cost(data, strategy)
-        yield f"| `{strategy}` | {cost:.5f} | {counterpart} | {published:.5f} |"
+    yield "| strategy | `keep` | € a day | kWh left | the bench's | € a day |"
+    yield "|---|---|---:|---:|---|---:|"
+    for strategy, keep, counterpart, published in RUNS:
+        rows = run_month(data, strategy, keep)
+        ours = f"{rows['cost'].sum() / DAYS:.5f} | {rows['stored_kwh'].iloc[-1]:.2f}"
+        yield f"| `{strategy}` | `{keep}` | {ours} | {counterpart} | {published} |"
