@@ -18,7 +18,10 @@ def add_fallback_fonts(figure: Figure) -> set[str]:
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
             fonts = {letter: _font_with(letter) for letter in text.get_text() if letter != "\n"}
-            text.set_fontfamily(list(dict.fromkeys([OUR_FONT, *filter(None, fonts.values())])))
+            others = sorted({font for font in fonts.values() if font} - {OUR_FONT})
+            if others:
+                # Few of them have a bold face, and matplotlib would complain of that.
+                text.set(fontfamily=[OUR_FONT, *others], fontweight="normal")
             lacking |= {letter for letter, font in fonts.items() if font is None}
     return lacking
 

@@ -3,8 +3,9 @@
 from matplotlib.figure import Figure
 
 from gridaccord.report.dispatch import DispatchCanvas, labels_of, read_dispatches
+from gridaccord.report.events import EVENTS
 from gridaccord.report.figures import DEVICES, DISPATCH, draw_known_figure, figure_names
-from gridaccord.report.overview import EVENTS, anchor_of
+from gridaccord.report.overview import anchor_of
 from gridaccord.report.page import Block, Fold, Picture, Section, Table, picture
 from gridaccord.report.style import figure_style, inline_svg
 from gridaccord.report.time_axis import Bins

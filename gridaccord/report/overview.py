@@ -1,7 +1,7 @@
 """The top of a run's report: who pays what, what was saved, and what went wrong."""
 
-from datetime import datetime
 
+from gridaccord.report.events import list_events
 from gridaccord.report.page import Block, Card, Fold, Link, Section, Table, Tone
 from gridaccord.report.savings import Savings, can_estimate_savings
 from gridaccord.results import verdict
@@ -9,7 +9,6 @@ from gridaccord.results.run import RunResults
 from gridaccord.results.summary import Summary
 from gridaccord.wording import amount, amounts, amounts_with_total, counted, listed, percent
 
-MOST_EVENTS = 500
 COLUMNS = {
     "cost": "Cost",
     "bill": "Grid bill",
@@ -34,19 +33,6 @@ FURTHER_COLUMNS = {
     "co2_kg": "CO₂ (kg)",
 }
 SHARES = {"self_sufficiency": "Self-sufficiency", "self_consumption": "Self-consumption"}
-WORST_UNITS = {"kw": "kW", "kva": "kVA", "kwh": "kWh", "kh": "K·h", "pu": "pu"}
-EVENTS = {
-    "unserved": "Load unserved",
-    "breaches": "Utility limit breached",
-    "metered_breaches": "Meter past the utility's limit",
-    "overloads": "Overloaded",
-    "voltage_excursions": "Voltage out of its band",
-    "ev_misses": "Car's charge missed",
-    "discomforts": "Temperature out of its band",
-    "reserve_misses": "Reserve missed",
-    "battery_deficits": "Battery below its required level",
-    "absences": "Absent",
-}
 
 
 def anchor_of(results: RunResults, name: str) -> str:
@@ -148,7 +134,7 @@ def who_pays_what(results: RunResults, savings: Savings) -> Section:
         blocks.append("* Grid bills stand in for costs whose records are missing.")
     blocks.append(" ".join([*verdict.findings(summary), verdict.equilibrium(summary)]))
     meanings = Fold("What the columns mean", _meanings(summary, savings))
-    return Section("Who pays what", [*blocks, *_further(summary), meanings, *_events(summary)])
+    return Section("Who pays what", [*blocks, *_further(summary), meanings, *list_events(summary)])
 
 
 def _further(summary: Summary) -> list[Block]:
@@ -199,39 +185,3 @@ def _meanings(summary: Summary, savings: Savings) -> list[Block]:
         "gridaccord compare gives the saving against other strategies."
     )
     return meanings
-
-
-def _events(summary: Summary) -> list[Block]:
-    kinds = {label: summary[key] for key, label in EVENTS.items() if summary[key]}
-    if not kinds:
-        return []
-    # Each kind gets its share, so that a common one cannot crowd out a grave one.
-    most = MOST_EVENTS // len(kinds)
-    rows = [
-        _event(label, spell) for label, spells in kinds.items() for spell in _worst(spells, most)
-    ]
-    head = ["What", "Where", "From (local time)", "Until", "At worst", "Energy"]
-    blocks: list[Block] = [Table(head, rows, text_columns=4)]
-    if others := sum(map(len, kinds.values())) - len(rows):
-        blocks.append(f"These are the worst of each kind; summary.json lists {others:,} more.")
-    return [Fold("What needs attention, by place and time", blocks, open=True)]
-
-
-def _worst(spells: list[Summary], most: int) -> list[Summary]:
-    def size(spell: Summary) -> float:
-        return float(max(abs(spell.get(f"worst_{key}", 0)) for key in WORST_UNITS))
-
-    return spells if len(spells) <= most else sorted(spells, key=size, reverse=True)[:most]
-
-
-def _event(label: str, spell: Summary) -> list[str]:
-    worst = (
-        f"{f'{value:+.4f}' if key == 'pu' else amount(value)} {unit}"
-        for key, unit in WORST_UNITS.items()
-        if (value := spell.get(f"worst_{key}")) is not None
-    )
-    energy = (
-        f"{amount(spell[unit.lower()])} {unit}" for unit in ("kWh", "kVAh") if unit.lower() in spell
-    )
-    times = (f"{datetime.fromisoformat(spell[edge]):%Y-%m-%d %H:%M}" for edge in ("start", "end"))
-    return [label, verdict.place_of(spell), *times, "".join(worst), "".join(energy)]

@@ -5,11 +5,8 @@ from collections.abc import Sequence
 from gridaccord.report.page import Table
 from gridaccord.studies.outcomes import CONFIDENCE, Difference, Outcomes
 from gridaccord.studies.study import METHOD_KEY, PI_KEY, Variant
-from gridaccord.wording import amount, amounts, listed, percent, significant
+from gridaccord.wording import amount, amounts, percent, significant
 
-MOST_LOSERS = 12
-LEAST_KWH = 0.1
-EXCESSES = ("metered_breaches", "overloads", "voltage_excursions")
 INTERVAL = f"{CONFIDENCE:.0%} interval"
 FLEET_ROWS = {
     "utility_cost": "Utility's cost",
@@ -70,52 +67,6 @@ def tables(outcomes: Outcomes, microgrids: Sequence[str]) -> list[Table]:
 
 def is_metered(outcomes: Outcomes) -> bool:
     return all(own[0]["settlement"] == "metered" for own in outcomes.summaries.values())
-
-
-def findings(outcomes: Outcomes) -> list[str]:
-    """Who loses by cooperating, and what keeps a comparison from being like for like."""
-    study, found = outcomes.study, []
-    if losers := outcomes.losers():
-        names = [f"{name} ({signed(loss)})" for name, loss in losers.items()]
-        found.append(f"Paying more under dmpc than alone: {listed(names, MOST_LOSERS)}.")
-    elif study.has("dmpc", "alone"):
-        found.append("No microgrid pays more under dmpc than alone.")
-    if study.has("rules", "hindsight") and outcomes.gap_closed("rules") is None:
-        found.append("hindsight costs no less than rules here, so there is no gap to close.")
-    if study.has("rules", "dmpc"):
-        left = outcomes.difference(("dmpc", "rules"), "final_stored_kwh")
-        if left and left.mean > LEAST_KWH:
-            found.append(
-                f"rules ends with {amount(left.mean)} kWh less in batteries than dmpc, and its "
-                "cost does not count that."
-            )
-    for name in ("rules", "alone"):
-        if study.has(name) and any(s[key] for s in outcomes.summaries[name] for key in EXCESSES):
-            found.append(f"Under {name} shared limits were passed, at no cost to the members.")
-    return found
-
-
-def method(outcomes: Outcomes) -> str:
-    """How to read the tables."""
-    study, seeds = outcomes.study, outcomes.study.seeds
-    if study.definition.key == PI_KEY:
-        text = (
-            "Rounds include the closing regret check. Regret is what the microgrids, each "
-            "alone, could still save in a window; the worst is a share of its owner's gross cost."
-        )
-    elif is_metered(outcomes):
-        text = "Settled cost is the bills, net of refunds, plus contracts and own costs."
-    else:
-        text = (
-            "Settled cost is the scheduled cost plus the real-time shortfalls and the load they "
-            "left unserved."
-        )
-    if outcomes.gap_closed("rules") is not None:
-        text += " The gap is the total cost under rules less that under hindsight."
-    if len(seeds) > 1:
-        text += f" Figures are means over seeds {seeds[0]} to {seeds[-1]}."
-        text += " Intervals are Student's t on the differences seed by seed." * bool(study.pairs)
-    return text
 
 
 def signed(value: float) -> str:
@@ -285,13 +236,3 @@ def _convergence(outcomes: Outcomes) -> Table:
             [variant.label, end, rounds, "?" if regret is None else significant(regret), worst]
         )
     return Table(["π", "Outcome", "Rounds", "Regret", "Worst regret"], rows, text_columns=2)
-
-
-def problems(outcomes: Outcomes, most: int) -> list[str]:
-    """Where π is swept, its table has already said which windows did not converge."""
-    found = outcomes.problems(with_convergence=outcomes.study.definition.key != PI_KEY)
-    if len(found) > most:
-        found[most:] = [
-            f"And {len(found) - most:,} more: see runs.csv and each run's summary.json."
-        ]
-    return found

@@ -19,7 +19,7 @@ from gridaccord.report.page import (
 from gridaccord.report.style import export_figure, figure_style
 from gridaccord.results.run import RunResults
 from gridaccord.results.verdict import NOT_SEEKING
-from gridaccord.studies import comparisons
+from gridaccord.studies import comparisons, remarks
 from gridaccord.studies.comparisons import INTERVAL, ending, pair_label, signed, signed_share
 from gridaccord.studies.designs import value_text
 from gridaccord.studies.figures import Drawing, draw_figures
@@ -155,7 +155,7 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> tuple
             for index, (label, drawing) in enumerate(_dispatch(runs).items())
         ]
     answer: list[Block] = [
-        " ".join([*comparisons.findings(outcomes), comparisons.method(outcomes)]),
+        " ".join([*remarks.findings(outcomes), remarks.method(outcomes)]),
         *comparisons.tables(outcomes, outcomes.microgrids),
     ]
     if any(results.gathered.feeder for results in runs.values()) and pictures:
@@ -170,7 +170,7 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> tuple
         f"{study.definition.scenario}: {title}",
         _subtitle(outcomes),
         cards(outcomes),
-        comparisons.problems(outcomes, MOST_PROBLEMS),
+        remarks.problems(outcomes, MOST_PROBLEMS),
         outcomes.caveats(),
         [*sections, _runs(outcomes)],
     )

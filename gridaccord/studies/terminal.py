@@ -12,8 +12,9 @@ from rich.table import Table as TerminalTable
 from rich.text import Text
 
 from gridaccord.report.page import Table
-from gridaccord.studies.comparisons import findings, method, problems, tables
+from gridaccord.studies.comparisons import tables
 from gridaccord.studies.outcomes import Outcomes
+from gridaccord.studies.remarks import findings, method, problems
 from gridaccord.studies.study import CSV_FILES, REPORT_FILE, PlannedRun, Study
 from gridaccord.view.output import (
     Mode,

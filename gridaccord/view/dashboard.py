@@ -6,6 +6,7 @@ The layout is done by hand: rich's tables measure every cell, which costs more t
 import textwrap
 from collections.abc import Sequence
 
+import numpy as np
 from rich.segment import Segment
 from rich.style import Style
 
@@ -123,8 +124,8 @@ def _status(status: RunStatus, width: int) -> Line:
 def _congestion(status: RunStatus, latest: RoundRecord, width: int) -> Line:
     facts = [f"Binding: {latest.binding_limit}"] if latest.binding_limit else []
     if latest.local_price:
-        prices = [float(curve[0]) for curve in latest.local_price.values()]
-        facts.append(f"Local prices {amount(min(prices))} to {amount(max(prices))}")
+        prices = np.array(list(latest.local_price.values()))
+        facts.append(f"Local prices {amount(prices.min())} to {amount(prices.max())}")
     if round(status.congestion_rent, 2):
         facts.append(f"Rent {amount(status.congestion_rent)}")
     return [Segment(cell(" · ".join(facts), width), PENDING)] if facts else []
