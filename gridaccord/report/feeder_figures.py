@@ -123,7 +123,7 @@ def _draw_buses(
     past_pu = np.fmax(floor_pu - low_pu, high_pu - ceiling_pu)
     limited = info.min_voltage_pu or info.max_voltage_pu
     is_low = floor_pu - low_pu > high_pu - ceiling_pu if limited else low_pu + high_pu < 2
-    worst_pu = np.where(is_low, low_pu, high_pu)
+    worst_pu: Floats = np.where(is_low, low_pu, high_pu)
     worst_bus = feeder.buses[
         np.nan_to_num(past_pu if limited else abs(worst_pu - 1), nan=-9).argmax()
     ]

@@ -42,6 +42,7 @@ def draw_prices(results: RunResults, bins: Bins) -> Figure:
     key: Key = {
         label: bins.draw(axes, steps.numbers(column), **look)
         for column, (label, look) in PRICES.items()
+        if column == "base_price" or np.any(steps.numbers(column) != steps.numbers("base_price"))
     }
     if (congestion_price := steps.numbers_or_zeros("congestion_price"))[bins.span].any():
         base = bins.means(steps.numbers("base_price"))

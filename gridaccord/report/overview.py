@@ -1,6 +1,5 @@
 """The top of a run's report: who pays what, what was saved, and what went wrong."""
 
-
 from gridaccord.report.events import list_events
 from gridaccord.report.page import Block, Card, Fold, Link, Section, Table, Tone
 from gridaccord.report.savings import Savings, can_estimate_savings

@@ -131,7 +131,7 @@ def _fleet(outcomes: Outcomes) -> Table:
             continue
         if key in SHARE_ROWS and any(means):
             rows.append([label, *("?" if mean is None else f"{mean:.1%}" for mean in means)])
-        elif key in ALWAYS_SHOWN or any(means):
+        elif key in ALWAYS_SHOWN or any(round(mean or 0, 3) for mean in means):
             rows.append([label, *amounts(means)])
     rows += [
         [label, *(_steps_of_all(outcomes, variant, key) for variant in variants)]

@@ -38,7 +38,7 @@ def cards(outcomes: Outcomes) -> list[Card]:
         lead = "dmpc" if study.has("dmpc") else study.variants[0].name
         pairs = [pair for pair in study.pairs if lead in pair] or study.pairs
         if study.has("dmpc", "rules"):
-            pairs = [pair for pair in pairs if pair[1] in ("rules", "alone", "dda")]
+            pairs = [pair for pair in pairs if pair[1] in ("rules", "alone")]
         answer = [*_gap(outcomes), *_overload(outcomes), *(_change(outcomes, p) for p in pairs)]
     return [*answer, *_health(outcomes)]
 
