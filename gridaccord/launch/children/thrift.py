@@ -6,8 +6,10 @@ is done in a process that then exits.
 """
 
 import ctypes
+import gc
 import json
 import os
+import sys
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -33,6 +35,9 @@ MOST_STEPS_COMPILED_AHEAD = 1000
 _trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", lambda spare_bytes: 0)
 _tune_heap = getattr(ctypes.CDLL(None), "mallopt", lambda option, value: 0)
 M_ARENA_MAX = -8
+# Python keeps objects up to this size in pools of its own, one for each multiple of 16 bytes.
+LARGEST_POOLED_BYTES = 512
+_fillers: list[object] = []
 
 
 @cache
@@ -43,7 +48,19 @@ def rehearse() -> None:
         run_in_process(bundled_scenarios()["quick"], out=folder, steps=2)
     # One heap for all of an agent's threads.
     _tune_heap(M_ARENA_MAX, 1)
-    _trim_heap(0)
+    _fill_gaps()
+
+
+def _fill_gaps() -> None:
+    """An agent's new objects then lie together, and not one to a page amid the shared ones."""
+    # With all else frozen, this only empties Python's lists of spare tuples, floats and dicts.
+    gc.freeze()
+    gc.collect()
+    small_sizes = range(LARGEST_POOLED_BYTES, sys.getsizeof(b"."), -16)
+    for size in (1 << 15, 1 << 12, 1 << 10, LARGEST_POOLED_BYTES + 16, *small_sizes):
+        count = (400_000 if size in small_sizes else 1_500_000) // size
+        _fillers.append([bytes(size - sys.getsizeof(b"")) for _ in range(count)])
+    _fillers.append([float(number) for number in range(30_000)])
 
 
 def compile_in_a_child(job: Note) -> None:
