@@ -1,14 +1,11 @@
 """Defaults of the paper that nobody chose, and what they cost a real site. Only `check` asks."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
-from gridaccord.agents.devices.base import Device
 from gridaccord.agents.devices.battery import Battery
 from gridaccord.agents.microgrid import Microgrid
-from gridaccord.arrays import Floats
 from gridaccord.authoring.estimates import (
     Prices,
     fleet_import_kw,
@@ -21,7 +18,7 @@ from gridaccord.wording import amount, counted, percent, printable
 
 FORECAST_KEYS = {"forecast", "forecast_column", "forecast_error", "forecaster"}
 LEAST_SHARE = 0.01
-MOST_HINTS_OF_A_KIND = 3
+MOST_SITES_NAMED = 3
 MOST_SITES_ESTIMATED = 10
 
 
@@ -51,13 +48,13 @@ def _midnight_levels(
         and loss.share >= LEAST_SHARE
     ]
     losses.sort(key=lambda found: -found[0].a_day)
-    for loss, battery in losses[:MOST_HINTS_OF_A_KIND]:
+    for loss, battery in losses[:MOST_SITES_NAMED]:
         yield (
             f"{battery.origin.child('keep')}: is left out, so the battery must be refilled by "
             f"each midnight. That costs about {amount(loss.a_day)} a day, {percent(loss.share)} of "
             'what the site spends. Set keep = "run_end" to free it, or "midnight" if you mean it.'
         )
-    if losses and (more := len(sites) - len(losses[:MOST_HINTS_OF_A_KIND])):
+    if losses and (more := len(sites) - len(losses[:MOST_SITES_NAMED])):
         yield f"keep is also left out in {counted(more, 'other microgrid')}."
 
 
@@ -67,6 +64,7 @@ def _pinned_batteries(microgrid: Microgrid) -> list[Battery]:
 
 
 def _perfect_forecasts(members: list[Microgrid], operator: Prices) -> Iterator[str]:
+    """One hint, about the series that the simplest honest forecast would miss by most."""
     known = [
         (member, device, device.profile.actual_kw)
         for member in members
@@ -75,24 +73,18 @@ def _perfect_forecasts(members: list[Microgrid], operator: Prices) -> Iterator[s
         and FORECAST_KEYS.isdisjoint(device.spec.model_fields_set)
         and np.ptp(device.profile.actual_kw) > 0
     ]
-    for member, device, actual_kw in known[:MOST_HINTS_OF_A_KIND]:
-        miss = _usual_miss(device, actual_kw, member_prices(member, operator).buy)
-        yield (
-            f"{device.origin.child('forecast')}: is left out, so plans know the true future and "
-            f'costs may be too low. {miss} Set forecast = "history", or forecast_error = 0 if you '
-            "mean it."
-        )
-    if more := len(known[MOST_HINTS_OF_A_KIND:]):
-        yield f"The forecast is also perfect for {more:,} other series."
-
-
-def _usual_miss(device: Device[Any], actual_kw: Floats, buy_per_kwh: Floats) -> str:
-    """How wrong the simplest honest forecast would be."""
-    day_steps = round(24 / device.clock.step_hours)
-    lag, source = (day_steps, "day") if len(actual_kw) >= 2 * day_steps else (1, "step")
-    miss_kw = np.abs(actual_kw[lag:] - actual_kw[:-lag])
-    kwh, worth = 24 * miss_kw.mean(), 24 * (miss_kw * np.abs(buy_per_kwh[lag:])).mean()
-    return (
-        f"Expecting the {source} before again would miss {amount(kwh)} kWh a day, "
-        f"worth {amount(worth)} at its buying price."
+    if not known:
+        return
+    clock = members[0].grid.clock
+    day_steps = round(24 / clock.step_hours)
+    lag, source = (day_steps, "day") if clock.steps >= 2 * day_steps else (1, "step")
+    misses = ((np.abs(kw[lag:] - kw[:-lag]), member, device) for member, device, kw in known)
+    miss_kw, member, device = max(misses, key=lambda miss: miss[0].sum())
+    worth = 24 * (miss_kw * np.abs(member_prices(member, operator).buy[lag:])).mean()
+    others = f" (as for {len(known) - 1:,} other series)" if len(known) > 1 else ""
+    yield (
+        f"{device.origin.child('forecast')}: is left out{others}, so plans know the true future "
+        f"and costs may be too low. Expecting the {source} before again would miss "
+        f"{amount(24 * miss_kw.mean())} kWh a day, worth {amount(worth)} at its buying price. "
+        'Set forecast = "history", or forecast_error = 0 if you mean it.'
     )

@@ -56,6 +56,8 @@ def test_a_perfect_forecast_is_named_with_what_a_simple_one_would_miss():
     (hint,) = hints(DAYS, VARYING)
     assert "site.toml: critical_load.forecast: is left out" in hint
     assert "the day before again would miss 24.00 kWh a day, worth 6.00" in hint
+    (hint,) = hints(DAYS, VARYING | {"site.pv": [{"name": "roof", "kw": [0] * 24 + [9] * 8}]})
+    assert "pv.roof.forecast: is left out (as for 1 other series)" in hint
 
 
 @pytest.mark.parametrize(
