@@ -41,8 +41,8 @@ def write_home(folder, prices, site, import_kw=20, **clock):
     return folder
 
 
-def run(folder, strategy="dmpc", overrides=None, **options):
-    out = folder / f"run{len(list(folder.glob('run*')))}"
+def run(folder, strategy="dmpc", overrides=None, out=None, **options):
+    out = out or folder / f"run{len(list(folder.glob('run*')))}"
     run_in_process(
         folder, {"coordination.strategy": strategy, **(overrides or {})}, out=out, **options
     )

@@ -150,6 +150,10 @@ class DeviceModel(Protocol):
     steps: int
     """The length of the longest window."""
 
+    @property
+    def unserved(self) -> Any:
+        """The load that the microgrid sheds."""
+
     def variable(self, name: str, lower: Any = 0.0, upper: Any = None) -> Any: ...
 
     def binary(self, name: str, *, loose: bool = False) -> Any:

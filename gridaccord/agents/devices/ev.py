@@ -26,6 +26,8 @@ from gridaccord.clock import Clock
 from gridaccord.errors import Origin
 from gridaccord.tables import KeyProblem, require_order
 
+MOST_SHED_OVER_CHARGE = 300
+CLASH_OVER_LOST_LOAD = 20
 SERIES = (
     *("present", "arriving", "least_charge", "most_charge", "most_discharge", "most_extra"),
     *("least_owed", "most_owed", "least_missed", "most_missed", "pace"),
@@ -144,6 +146,9 @@ class Ev(Device[EvTable]):
             model.require(
                 charge >= model.series(f"least_charge{n}") - spec.min_charge_kw * (1 - on),
                 on <= model.series(f"may_charge{n}"),
+                # Or else a plan would shed a sliver of load to reach the lowest power.
+                model.variable(f"clash{n}")
+                >= model.unserved - MOST_SHED_OVER_CHARGE * spec.max_charge_kw * (1 - on),
             )
         if spec.max_discharge_kw:
             discharge = model.variable(f"discharge{n}", upper=model.series(f"most_discharge{n}"))
@@ -254,6 +259,9 @@ class Ev(Device[EvTable]):
                 "behind": Cost(worth / 2, billed=False),
                 "owed": Cost(later, billed=False),
             }
+        if spec.min_charge_kw:
+            per_kw = CLASH_OVER_LOST_LOAD * rates.lost_load * self.clock.step_hours
+            costs["clash"] = Cost(per_kw, billed=False)
         if spec.max_discharge_kw:
             costs["extra"] = Cost(rates.lost_load, billed=False)
         return {f"{name}{slot}": cost for name, cost in costs.items() for slot in self._slots}

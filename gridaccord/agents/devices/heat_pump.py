@@ -252,7 +252,8 @@ class HeatPump(Device[HeatPumpTable]):
         power_kw = self._power_kw(planned)
         forgoes = any(planned[f"forgone_{mode}"] > 1e-5 * kw for mode, kw in self._max_kw.items())
         if not forgoes and abs(self._next_c(step, before_c, power_kw) - aim_c) > ROUNDING_K:
-            power_kw = self._power_to_reach(step, before_c, aim_c, aim_c)
+            band = (planned["min_c"], planned["max_c"]) if moment.passive else (aim_c, aim_c)
+            power_kw = self._power_to_reach(step, before_c, *band)
         power_kw = {mode: max(kw - moment.unsupplied_kw, 0.0) for mode, kw in power_kw.items()}
         after_c = self._next_c(step, before_c, power_kw)
         outside_k = max(planned["min_c"] - after_c, after_c - planned["max_c"])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, Self
 
@@ -105,7 +105,7 @@ def list_visits(keys: VisitKeys, clock: Clock, origin: Origin, notes: list[str])
     visits: list[Visit] = []
     for start, end, energy_kwh, _ in sessions:
         span, shares = step_shares(clock, start, end)
-        if len(shares):
+        if shares.any():
             energy_kwh *= (min(end, clock.steps * clock.step_hours) - max(start, 0)) / (end - start)
         else:
             shares = np.zeros(1)
@@ -124,17 +124,19 @@ def _dated_sessions(
     keys: VisitKeys, clock: Clock, origin: Origin, notes: list[str]
 ) -> list[_Session]:
     if isinstance(keys.sessions, SessionFile):
-        given, remedy = _read_file(keys.sessions, clock, origin, notes), "or choose one with where"
+        given = _read_file(keys.sessions, clock, origin, notes)
+        source, remedy = f"{keys.sessions.file}, ", ', such as with where = { user = "A" }'
     else:
-        given, remedy = _read_list(keys.sessions or [], clock, origin), "each with its own [[ev]]"
+        given, source, remedy = _read_list(keys.sessions or [], clock, origin), "", ""
     run_hours, sessions, skipped = clock.steps * clock.step_hours, [], []
 
     def when(hours: float) -> str:
-        moment = clock.start.timestamp() + timedelta(hours=hours).total_seconds()
+        moment = clock.start.timestamp() + 3600 * hours
         return f"{datetime.fromtimestamp(round(moment), clock.zone):%Y-%m-%d %H:%M}"
 
     for session in given:
-        start, end, energy_kwh, place = session
+        start, end, energy_kwh, _ = session
+        place = source + session.place
         if not (0 <= start < run_hours or start < 0 < end or 0 < end < run_hours):
             continue
         if math.isnan(end) or math.isnan(energy_kwh):
@@ -143,7 +145,7 @@ def _dated_sessions(
                     f"{place}: has no {'departure' if math.isnan(end) else 'energy'}; fill it in, "
                     'or leave such rows out with incomplete = "skip" beside sessions'
                 )
-            skipped.append(place)
+            skipped.append(session.place)
         elif end < start:
             raise origin.error(
                 f"{place}: departs at {when(end)}, before it arrives at {when(start)}; mend one"
@@ -156,12 +158,12 @@ def _dated_sessions(
     for earlier, later in pairwise(sessions):
         if later.start < earlier.end:
             raise origin.error(
-                f"{later.place}: arrives at {when(later.start)}, before the visit of "
-                f"{earlier.place} ends at {when(earlier.end)}; mend the times, or if these are "
-                f"several cars, keep them apart, {remedy}"
+                f"{source}{later.place}: arrives at {when(later.start)}, before the visit of "
+                f"{earlier.place} ends at {when(earlier.end)}; mend the times, or give each car "
+                f"an [[ev]] of its own{remedy}"
             )
     if skipped:
-        notes.append(f"sessions: incomplete rows left out: {len(skipped)}, the first {skipped[0]}")
+        notes.append(f"sessions: left out {len(skipped)} as incomplete, the first on {skipped[0]}")
     if not sessions:
         notes.append("sessions: none lies within the run, so the car never comes")
     return sessions
@@ -194,4 +196,4 @@ def _read_file(
     notes += [f"sessions: {note}" for note in records.notes]
     columns = (records.columns[key].tolist() for key in (*times, *energies))
     for line, start, end, energy_kwh in zip(records.lines, *columns, strict=True):
-        yield _Session(start, end, energy_kwh, f"{spec.file}, line {line}")
+        yield _Session(start, end, energy_kwh, f"line {line}")

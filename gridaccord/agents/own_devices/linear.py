@@ -49,6 +49,7 @@ class CheckedModel:
     def __init__(self, model: DeviceModel) -> None:
         self._model = model
         self.variables, self.steps = model.variables, model.steps
+        self.unserved = model.unserved
         self.previous, self.recent_sum = model.previous, model.recent_sum
         self.series_names: set[str] = set()
         self.number_names: set[str] = set()
@@ -90,7 +91,7 @@ class CheckedModel:
     def require(self, *constraints: Any) -> None:
         from cvxpy.constraints import Equality, Inequality
 
-        own = {id(variable) for variable in self.variables.values()}
+        own = {id(variable) for variable in (*self.variables.values(), self.unserved)}
         for constraint in constraints:
             if not isinstance(constraint, Equality | Inequality):
                 raise Misuse(
