@@ -72,7 +72,7 @@ def test_a_short_window_leaves_no_more_than_an_even_pace_or_the_connection_allow
     assert even.column("ev_kw") == near([2, 2, 2, 2])
     load = {"critical_load": {"kw": [0, 0, 4, 5]}}
     tight = run(home(tmp_path / "b", prices, (0, 4, 8), site=load, import_kw=5, horizon_steps=1))
-    assert tight.column("ev_kw") == near([5, 2, 1, 0])
+    assert tight.column("ev_kw") == near([2, 5, 1, 0])
 
 
 @pytest.mark.parametrize("strategy", ["dmpc", "dda", "rules", "none"])

@@ -192,7 +192,8 @@ def test_every_public_name_is_explained_and_those_of_methods_load_no_device():
     assert [name for name in extend.__all__ if not re.search(rf"`{name}\b", pages)] == []
     assert all(getattr(extend, name) for name in extend.__all__)
     script = (
-        "import sys; from gridaccord.extend import Linearised, Offers, OwnMethod, Post, PriceWindow\n"
+        "import sys\n"
+        "from gridaccord.extend import Linearised, Offers, OwnMethod, Post, PriceWindow\n"
         "assert not {'gridaccord.agents', 'cvxpy', 'pandas'} & {*sys.modules}"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -26,8 +26,8 @@ from gridaccord.clock import Clock
 from gridaccord.errors import Origin
 from gridaccord.tables import KeyProblem, require_order
 
-MOST_SHED_OVER_CHARGE = 300
-CLASH_OVER_LOST_LOAD = 20
+MOST_SHED_OVER_CHARGE = 100
+CLASH_OVER_LOST_LOAD = 100
 SERIES = (
     *("present", "arriving", "least_charge", "most_charge", "most_discharge", "most_extra"),
     *("least_owed", "most_owed", "least_missed", "most_missed", "pace"),
