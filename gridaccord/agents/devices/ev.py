@@ -2,10 +2,9 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from gridaccord.agents.devices.base import (
     Cost,
@@ -14,59 +13,25 @@ from gridaccord.agents.devices.base import (
     Flows,
     Inputs,
     Moment,
-    NamedTable,
     Numbers,
     Rates,
     Window,
 )
 from gridaccord.agents.devices.charger import ROUNDING_KWH, Charger
-from gridaccord.agents.devices.visits import Visit, VisitKeys, list_visits
+from gridaccord.agents.devices.ev_table import EvTable
+from gridaccord.agents.devices.visits import Visit, list_visits
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
-from gridaccord.tables import KeyProblem, require_order
 
-MOST_SHED_OVER_CHARGE = 100
+# Load that is shed while it charges weighs so much more; while it is off, only a vast amount does.
 CLASH_OVER_LOST_LOAD = 100
+MOST_SHED_OVER_CHARGE = 100
 SERIES = (
     *("present", "arriving", "least_charge", "most_charge", "most_discharge", "most_extra"),
     *("least_owed", "most_owed", "least_missed", "most_missed", "pace"),
     *("may_charge", "may_finish", "finished_owed", "unfinished_owed", "most_behind"),
 )
-
-
-class _ChargerKeys(NamedTable):
-    max_charge_kw: float = Field(gt=0, le=1e9)
-    """The highest charging power."""
-    min_charge_kw: float = Field(0, ge=0)
-    """The lowest power while charging."""
-    charge_efficiency: float = Field(1, gt=0, le=1)
-    """The share of charged energy that the car's battery gains."""
-    missed_cost: float = Field(10, ge=0)
-    """The cost of each kWh that it leaves without."""
-
-
-class EvTable(VisitKeys, _ChargerKeys):
-    max_discharge_kw: float = Field(0, ge=0, le=1e9)
-    """The highest power that it feeds to the site."""
-    discharge_efficiency: float = Field(1, gt=0, le=1)
-    """The share of drawn energy that is delivered."""
-    capacity_kwh: float | None = Field(None, gt=0, le=1e10)
-    """Its battery's capacity; needed if it discharges."""
-    arrival_soc: float | None = Field(None, ge=0, le=1)
-    """Its state of charge on arrival, as a share of the capacity."""
-    min_soc: float = Field(0, ge=0, le=1)
-    """The state of charge below which it is never discharged."""
-
-    @model_validator(mode="after")
-    def _check_bounds(self) -> Self:
-        require_order(self, "min_charge_kw", "max_charge_kw")
-        given = {key: getattr(self, key) is not None for key in ("capacity_kwh", "arrival_soc")}
-        if self.max_discharge_kw or self.min_soc or any(given.values()):
-            for key in (key for key in given if not given[key]):
-                raise KeyProblem(key, "is missing; its battery needs capacity_kwh and arrival_soc")
-            require_order(self, "min_soc", "arrival_soc")
-        return self
 
 
 class Ev(Device[EvTable]):
