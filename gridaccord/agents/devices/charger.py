@@ -30,11 +30,15 @@ class Charger:
         low, high = self._ranges(shares)
         return float(np.clip(kwh, low, high)[low <= kwh + ROUNDING_KWH].max(initial=0))
 
-    def at_least(self, kwh: float, shares: Floats) -> float:
-        """The least that it can deliver from `kwh` up; `kwh` itself if that is out of reach."""
-        low, high = self._ranges(shares)
-        enough = np.maximum(low, kwh)[high >= kwh - ROUNDING_KWH]
-        return float(enough.min()) if len(enough) else kwh
+    def rest_after(self, kwh: float, shares: Floats, steps: int, most_rest: float) -> float:
+        """The most of `kwh`, up to `most_rest`, that the first steps can leave to the others."""
+        low, high = self._ranges(shares[:steps])
+        later_low, later_high = map(np.sort, self._ranges(shares[steps:]))
+        wanted = np.minimum(kwh - low, most_rest)
+        choice = np.searchsorted(later_low, wanted + ROUNDING_KWH, side="right") - 1
+        rest = np.minimum(wanted, later_high[choice])
+        rest = rest[(choice >= 0) & (rest >= kwh - high - ROUNDING_KWH)]
+        return float(rest.max()) if len(rest) else most_rest
 
     def unaided(self, kwh: float, shares: Floats, steps: int, *, evenly: bool) -> Floats:
         """The first steps' gains, evenly or at once, each leaving a rest that it can deliver."""

@@ -193,9 +193,10 @@ class Ev(Device[EvTable]):
             own["may_finish"][-1], own["finished_owed"][-1] = 1, full
             own["unfinished_owed"][-1] = full + smallest
         if not unaided:
-            due = owed - full - self._may_leave_kwh(visit, window)
-            due = self._charger.at_least(due, shares[:steps]) if due > ROUNDING_KWH else due
-            own["pace"][-1] = owed - due if owed - due >= full + smallest else full
+            rest = self._may_leave_kwh(visit, window)
+            if rest < owed - full or not feeds:
+                rest = self._charger.rest_after(owed - full, shares, steps, rest)
+            own["pace"][-1] = full + rest if rest >= smallest - ROUNDING_KWH else full
             own["most_behind"][-1] = max(most - own["pace"][-1], 0.0)
 
     def _may_leave_kwh(self, visit: Visit, window: Window) -> float:
