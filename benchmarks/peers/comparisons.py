@@ -15,7 +15,9 @@ ROLLING_GAP = 1e-3
 CLOSED_GAP = {"coordination.regret_tolerance": 1e-7, "coordination.regret_floor": 1e-4}
 HALF_CENT = 0.005
 
-TIME_COLUMNS = ["after imports, s", "peer over this", "whole process, s", "peer over this"]
+SLOWER = "times slower than gridaccord"
+TIME_COLUMNS = ["after imports, s", SLOWER, "whole process, s", SLOWER]
+BASELINE = "gridaccord, one process"
 
 HOMES = 4
 RHO = 2.0
@@ -46,11 +48,12 @@ def rolling_horizon(pypsa: Path) -> str:
     peer = measure(pypsa, "pypsa", site=site, horizon_steps=HORIZON_STEPS, gap=ROLLING_GAP)
     results = {
         "PyPSA": peer,
-        "gridaccord, one process": _ours(site_files(site), overrides),
+        BASELINE: _ours(site_files(site), overrides),
         "gridaccord, operator and agent": _ours(site_files(site), overrides, processes=True),
     }
     rows = [
-        [name, f"{found['cost']:,.2f}", *_times(found, peer)] for name, found in results.items()
+        [name, f"{found['cost']:,.2f}", *_times(found, results[BASELINE])]
+        for name, found in results.items()
     ]
     rows.insert(1, ["of which in HiGHS", "", f"{peer['solver_seconds']:.1f}", "", "", ""])
     return _table([f"{ROLLING_STEPS} windows", "cost", *TIME_COLUMNS], rows)
@@ -69,7 +72,7 @@ def battery_fleet(pycity: Path, rho: float) -> str:
         "pycity_scheduling, Exchange ADMM (no binaries)": peer(
             "ExchangeADMM", rho=rho, **CONVEX_ADMM
         ),
-        "gridaccord, one process": _ours(fleet_files(fleet), {}, cost="social_cost"),
+        BASELINE: _ours(fleet_files(fleet), {}, cost="social_cost"),
         "gridaccord, a process a home": _ours(
             fleet_files(fleet), {}, cost="social_cost", processes=True
         ),
@@ -79,7 +82,7 @@ def battery_fleet(pycity: Path, rho: float) -> str:
             name if found["finished"] else f"{name}: NOT CONVERGED",
             str(found["rounds"]),
             f"{100 * (found['cost'] / bound - 1):z.4f}%",
-            *_times(found, miqp),
+            *_times(found, results[BASELINE]),
         ]
         for name, found in results.items()
     ]
@@ -96,11 +99,11 @@ def _ours(
     return found | {"cost": summary[cost], "finished": not summary["no_equilibrium_steps"]}
 
 
-def _times(found: Plain, peer: Plain) -> list[str]:
+def _times(found: Plain, baseline: Plain) -> list[str]:
     cells = []
     for key in ("seconds", "process_seconds"):
         seconds = found[key]
-        cells += [f"{seconds:.2f}", f"{peer[key] / seconds:.1f}"] if seconds else ["", ""]
+        cells += [f"{seconds:.2f}", f"{seconds / baseline[key]:.1f}"] if seconds else ["", ""]
     return cells
 
 
