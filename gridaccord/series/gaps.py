@@ -95,8 +95,9 @@ def _remedy(column: Column, cuts: Ints, missing: Flags, gaps: int, reading: Read
     if column.is_typical_year and "-02-29" in reading.time((start + end) // 2):
         setting = reading.setting("fill_gaps", "previous_day")
         return f"{more}a typical year has no 29 February, for which {setting} repeats the 28th"
-    at_night = reading.time(start)[11:13] <= "04"
-    if reading.zone_is_assumed and end - start == 3600 and at_night and not column.is_typical_year:
+    no_row = not np.isin(start, column.intervals.starts)
+    like_a_change = end - start == 3600 and no_row and reading.time(start)[11:13] <= "04"
+    if reading.zone_is_assumed and like_a_change and not column.is_typical_year:
         return f"if the clocks change there, set {reading.key('timezone')}; else {remedy}"
     if np.isfinite(column.intervals.values).all() and gaps > 10:
         return f"{remedy}; if rows last longer there, set {reading.key('interval_minutes')}"

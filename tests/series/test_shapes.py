@@ -39,12 +39,15 @@ def test_values_with_no_times_are_counted_from_a_start(tmp_path, content, keys):
     [
         ("load_kw\n1\n\n3\n4\n5", {}, "line 3: column 'load_kw' has no number"),
         ("NaN\n2\n3\n4\n5", {"column": "#1"}, "line 1: column '#1' has no number"),
+        ("\n2\n3\n4\n5", {"column": "#1"}, "line 1: column '#1' has no number"),
+        ("inf\n2\n3\n4\n5", {"column": "#1"}, "line 1: 'inf' in column '#1' is no usable"),
+        ("load_kw\noffline\n2\n3\n4\n5", {}, "line 2: column 'load_kw' has no number"),
         ("1,5\n2,5\n3\n4,5", {"column": "#1"}, "'1,5' may be one number or two"),
         ("load_kw\n" + "1\n" * 8760, {}, "set typical_year = true if they begin on 1 January"),
         (table(VALUES), {"first_stamp": START}, "has times in column 'time'"),
         (table(VALUES), {"column": None}, "set column to one of 'time', 'load_kw'"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_counting_never_shifts_a_value_unasked(tmp_path, content, keys, words):
     assert words in refusal(write(tmp_path, content), interval_minutes=60, unit="kW", **keys)
@@ -149,8 +152,8 @@ def test_a_nem12_file_in_doubt_is_refused(tmp_path, records, words):
         ("time", "2024-03-13 Kl. {0:02}-{1:02}"),
         ("time", "13.03.2024 {0}–{1} Uhr"),
         ("date,period", "2024-03-13,{0:02}-{1:02}"),
-        ("Month,Day,Hour", "Mar,13,{0}"),
-        ("Year,Month,Day,Hour", "2024,März,13,{0}"),
+        ("Month,Day,Hour", "März,13,{0}"),
+        ("Year,Month,Day,Hour", "2024,Mar,13,{0}"),
         ("fecha", "13 marzo 2024 {0}:00"),
     ],
 )

@@ -134,6 +134,7 @@ def test_a_key_that_overrules_the_file_says_so(tmp_path, case):
     [
         ("time,ConsumptionMWh", "{}", "ConsumptionMWh", 1000),
         ("time,LoadkW", "{}", "LoadkW", 1),
+        ("time,load (kilo-watt)", "{}", "load", 1),
         ("time,PowerW", "{}", "PowerW", 0.001),
         ("time,unit,kind,load", "MW,mean,{}", "load", 1000),
         ("time,load,quality,unit", "{},good,W", "load", 0.001),

@@ -52,7 +52,7 @@ def _lone_column(rows: Head, column: str | None) -> Header | None:
     if len(numbers) <= top or len({filled[n][0] for n in numbers}) > 1:
         return None
     place = filled[numbers[0]][0]
-    above = [n for n in cells if n < numbers[0] and not NO_VALUE.fullmatch(cells[n])]
+    above = [n for n in cells if n < numbers[0] and not _may_be_value(cells[n])]
     before = ("",) * place
     if column not in (None, f"#{place + 1}"):
         above = [n for n in above if matching_columns([cells[n]], str(column))]
@@ -60,6 +60,12 @@ def _lone_column(rows: Head, column: str | None) -> Header | None:
     if above:
         return Header(above[-1], (*before, cells[above[-1]]), place)
     return Header(min(cells) - 1, (*before, f"#{place + 1}"), place)
+
+
+def _may_be_value(cell: str) -> bool:
+    """Taking a flawed first value for a name would shift all the others."""
+    flawed = re.fullmatch(r"(?i)[-+]?inf\w{0,5}|\W*\d[\W\d]*|[a-z ]* \d+[.,]\d+", cell)
+    return bool(flawed or NO_VALUE.fullmatch(cell))
 
 
 def _row_naming(rows: Head, column: str) -> int | None:

@@ -14,7 +14,13 @@ _MARKET_TIME = "NEM12 times are UTC+10:00"
 
 
 def is_nem12(text: str) -> bool:
-    return bool(re.match(r'\s*"?100"?[,;\t]"?NEM12|200,[^\n]*\n300,\d{8},', text[:2000]))
+    return _separator(text) is not None
+
+
+def _separator(text: str) -> str | None:
+    opening = re.search(r'(?m)^\W*200"? ?([,;\t|]).*\n+\W*300\W+\d{8}\W', text[:4000])
+    opening = opening or re.match(r'\W*100"? ?([,;\t|])\W*NEM12', text[:100])
+    return opening[1] if opening else None
 
 
 @dataclass
@@ -31,7 +37,8 @@ class Nem12:
     """A record 200 opens a data stream, each 300 holds a day, and a 400 grades part of it."""
 
     def __init__(self, text: str, reading: Reading) -> None:
-        check_size(text.count(",") // 8, 8, reading)
+        self._separator = _separator(text)
+        check_size(text.count(str(self._separator)) // 8, 8, reading)
         self._days = list(_days(text, reading))
 
     def sheet(self, columns: list[str], reading: Reading) -> Sheet:
@@ -49,6 +56,7 @@ class Nem12:
             if day.stream in versions[-1]:
                 versions.append({})
             versions[-1][day.stream] = day
+        check_size(sum(key[2] * len(tables[key]) for key in tables), 3 + 2 * len(wanted), reading)
         rows: list[tuple[str, ...]] = []
         lines = []
         for (meter, date, count), versions in tables.items():
@@ -62,15 +70,15 @@ class Nem12:
         header = ["NMI", "date", "time of day", *(n for s in wanted for n in (s, f"{s} unit"))]
         cells, only = as_cells(rows, len(header)), None if columns else 3
         return Sheet(
-            header, 1, [_MARKET_TIME], cells, np.array(lines), ",", "NEM12", value_column=only
+            header, 1, [_MARKET_TIME], cells, np.array(lines), self._separator, "NEM12", value_column=only
         )
 
 
 def _days(text: str, reading: Reading) -> Iterator[_Day]:
     opening: list[str] = []
-    day = None
+    day, separator = None, _separator(text)
     for line, record in enumerate(text.split("\n"), 1):
-        cells = [cell.strip(' "') for cell in re.split("[,;\t]", record)]
+        cells = [cell.strip(' "') for cell in record.split(separator)]
         if cells[0] == "200":
             opening, day = cells, None
             if len(cells) < 9 or cells[8] not in ("1", "5", "10", "15", "30", "60"):

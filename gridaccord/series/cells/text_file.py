@@ -74,13 +74,15 @@ class TextFile:
 
     def _parse(self, separator: str, header: Header, reading: Reading) -> Sheet:
         top = header.row + 1
+        if header.value_column is not None and not any(map(any, self._rows(separator)[:top])):
+            top = 0  # an empty first line may be a value that is missing
         body = self._text[sum(len(line) + 1 for line in self._head[:top]) :].rstrip("\n")
         cells, lines = _split_body(body, separator, len(header.names), top + 1, reading)
         layout = f"separated by {SEPARATORS[separator]}" if cells.shape[1] > 1 else "in one column"
         return Sheet(
             list(header.names),
             max(top, 1),
-            self._head[: max(header.row, 0)],
+            self._head[: max(top - 1, 0)],
             cells,
             lines,
             separator,

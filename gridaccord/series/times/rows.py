@@ -10,7 +10,6 @@ import numpy as np
 
 from gridaccord.arrays import Flags
 from gridaccord.errors import InputError
-from gridaccord.series.cells.header import NO_VALUE
 from gridaccord.series.cells.sheet import Ints, Sheet, Texts, factorize, fold
 from gridaccord.series.reading import Reading, quote, quote_all
 from gridaccord.series.times.blocks import choose_block
@@ -87,7 +86,7 @@ def refuse_unsaved(sheet: Sheet, columns: Iterable[int], index: Ints, reading: R
 def _counted_rows(sheet: Sheet, column: int, chosen: Choice, reading: Reading) -> Rows:
     """Every row counts, an empty one too, but for a row of units above and blanks below."""
     texts = sheet.texts(column, chosen.rows)
-    units = int(bool(re.fullmatch(r"\D+", texts[0])) and not NO_VALUE.fullmatch(texts[0]))
+    units = int(bool(re.fullmatch(r"[(\[]\D+[)\]]|\D*[kM]Wh?|Wh?|pu|°[CF]", texts[0])))
     kept = np.arange(units, max(np.flatnonzero(texts != ""), default=0) + 1)
     if not len(kept):
         raise reading.error("has no values below its header; export it again", sheet.header_line)

@@ -1,5 +1,6 @@
 """The rows in order of time, with one value for each instant."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,7 +95,9 @@ def _telling_column(rows: Rows, earlier: Ints, later: Ints) -> int | None:
     labels = {}
     for column in set(range(len(sheet.header))) - {rows.column, *rows.times.all}:
         if (sheet.texts(column, pairs[0]) != sheet.texts(column, pairs[1])).all():
-            labels[column] = len(set(sheet.texts(column, rows.index)))
+            texts = set(sheet.texts(column, rows.index))
+            if not any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in texts):
+                labels[column] = len(texts)
     few = [column for column in labels if labels[column] <= len(rows.index) / 2]
     is_pattern = len(earlier) >= min(10, len(rows.index) / 4)
     return min(few, key=labels.__getitem__) if few and is_pattern else None

@@ -42,7 +42,7 @@ _START = {
     "desde",
 }
 _END = {"end", "ending", "ende", "einde", "eind", "to", "until", "bis", "tot", "fin", "hasta", "he"}
-_TIME_NAME = re.compile(r"time|date|stamp|zeit|datum|tijd|epoch|unix|^ts?$")
+_TIME_NAME = re.compile(r"time|date|stamp|zeit|datum|tijd|epoch|unix|utc$|gmt$|^ts?$")
 _STEMS = "time|date|zeit|datum|tijd|hour|interval|period|stamp"
 _RUN_TOGETHER = re.compile(
     rf"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{{3}})(?=[A-Z][a-z]{{2}})|_|(?i:(?<=\w)(?={_STEMS})|(?<=^utc|^gmt)(?=[a-z]))"
@@ -158,7 +158,7 @@ def join_cells(sheet: Sheet, columns: Columns, rows: Ints) -> Texts:
     if len(parts) == 2 or any(stamp_kind(cell) == "date" for cell in parts[0][:12]):
         days = [_day_text(cell, sheet.day_zero) for cell in parts[0]]
         rest = parts[1:]
-    elif len(parts) == 5 or re.fullmatch(_PARTS["year"], names[0]) or len(max(parts[0][:3])) == 4:
+    elif len(parts) == 5 or re.fullmatch(_PARTS["year"], names[0]) or _is_year(max(parts[0][:3])):
         days = [
             f"{y}-{_month_text(m)}-{d}" if m and d else y
             for y, m, d in zip(*parts[:3], strict=True)
@@ -188,6 +188,10 @@ def _hours_of_a_year(cells: Texts) -> Texts:
     start = datetime(year, 1, 1) - timedelta(hours=min(hours))
     stamps = {str(hour): f"{start + timedelta(hours=hour):--%m-%d %H:%M}" for hour in hours}
     return np.array([stamps.get(cell, cell) for cell in cells], dtype=object)
+
+
+def _is_year(cell: str) -> bool:
+    return len(cell) == 4 and cell.isdecimal()
 
 
 def _month_text(cell: str) -> str:

@@ -26,7 +26,7 @@ _OPEN, _CLOSE = r"(?<![^\W_])", r"(?![^\W_])"
 _PREFIXES = {"": "", "k": "k", "kilo": "k", "m": "M", "mega": "M"}
 _UNIT = re.compile(
     rf"(?P<per>/ ?|{_OPEN}(?:per|pro|eur|usd|gbp|chf)[ _])?{_OPEN}"
-    r"(?P<prefix>kilo|mega|k|m|)(?:watts?|w)(?P<hours>h|[- ]?hours?)?(?![^\W_]|\^| ?/|[ _]per\b)",
+    r"(?P<prefix>kilo[- ]?|mega[- ]?|k ?|m|)(?:watts?|w)(?P<hours>h|[- ]?hours?)?(?![^\W_]|\^| ?/|[ _]per\b)",
     re.IGNORECASE,
 )
 # LoadkW and ConsumptionMWh; PeakW may end in either unit.
@@ -51,8 +51,8 @@ _CENTS = re.compile(
 )
 _SCALED_RATIO = re.compile(rf"(?i){_OPEN}(?:g|lbs?)[ _]?(?:co[2₂]\w*[ _]?)?(?:/|per|kwh)|mwh|%")
 _TITLE = re.compile(
-    r"(?i)^\W*(?:units?(?: of measure\w*)?|uom|(?:maß)?einheit|eenheid|unités?|unidad|enhe[dt])"
-    r'[\s:=,;"]+([^,;\t"]{1,14})[\s,;"]*$'
+    r"(?i)(?:^|[,;\t])\W*(?:units?(?: of measure\w*)?|uom|(?:maß)?einheit|eenheid|unités?|unidad|enhe[dt])"
+    r'[\s:=,;"]+([^,;\t"]{1,14})(?:[,;\t"]|$)'
     r"|\b(?:values|data|readings|figures|werte|angaben|waarden)(?: are)? in ([^\s,;)]+)"
 )
 
@@ -86,7 +86,7 @@ def _units_in(text: str) -> set[str]:
             bare and not re.search(r"(?i)[(\[]w[)\]]|[_ ]w$", text)
         ):
             continue
-        unit = _PREFIXES[match["prefix"].lower()] + ("Wh" if match["hours"] else "W")
+        unit = _PREFIXES[match["prefix"].lower().strip("- ")] + ("Wh" if match["hours"] else "W")
         found.add(f"per_{unit}" if match["per"] else unit)
     if re.search(rf"(?i){_OPEN}(?:pu|p\.u\.){_CLOSE}", text):
         found.add("pu")
