@@ -39,13 +39,6 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     """What was assumed, left out or changed."""
 
-    def __post_init__(self) -> None:
-        self.paths = self.paths if isinstance(self.paths, list) else [self.paths]
-
-    @property
-    def path(self) -> Path:
-        return self.paths[0]
-
     def key(self, name: str) -> str:
         return name if self.origin else flag(name)
 

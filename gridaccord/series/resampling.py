@@ -47,8 +47,8 @@ def past_means(column: Column, edges: Ints, rated_kw: float | None, reading: Rea
 def _cuts(intervals: Intervals, edges: Ints) -> Ints:
     bounds = np.concatenate([intervals.starts, intervals.ends])
     # Merging these sorted runs is many times as fast as union1d.
-    cuts = np.sort(np.concatenate([edges, bounds.clip(edges[0], edges[-1])]), kind="stable")
-    return cuts[np.append(True, np.diff(cuts) > 0)]
+    cuts: Ints = np.sort(np.concatenate([edges, bounds.clip(edges[0], edges[-1])]), kind="stable")
+    return np.compress(np.append(True, np.diff(cuts) > 0), cuts)
 
 
 def refuse_outside(

@@ -96,6 +96,14 @@ def test_a_filter_picks_one_of_several_series(tmp_path):
     assert "one of 'In day', 'In night', 'Out'" in refusal(path, where={"flow": "in"})
 
 
+def test_a_filter_on_an_empty_column_or_table_says_so(tmp_path):
+    keys = {"where": {"flow": "in"}}
+    assert "is empty, so remove it" in refusal(
+        write(tmp_path, lines(HEADER + ",flow", *ROWS)), **keys
+    )
+    assert "no rows below its header" in refusal(write(tmp_path, HEADER + ",flow"), **keys)
+
+
 def test_blocks_that_disagree_need_a_choice(tmp_path):
     path = write(tmp_path, table([9, 9, 9, 9]) + "=====\nMeter,2024-03-13 for 1 day\n" + TIDY)
     assert "line 9" in refusal(path)

@@ -31,6 +31,7 @@ STATED = {
     "a pair after the interval": (day(stamp=f"{PLAIN} - %H:59 (EET/EEST)"), 3),
     "UTC after the interval": (day(stamp=f"{PLAIN} - {PLAIN[:-2]}59 (UTC)"), 0),
     "an offset after the interval": (day(stamp=f"{PLAIN} to %H:59 -05:00"), -5),
+    "CET after the interval, in summer": (day(stamp=f"{PLAIN} - %H:59 (CET)"), 2),
     "a column of names": (day("time,Time Zone,load_kw", f"{PLAIN},EDT"), -4),
     "a column of places": (day("time,where,load_kw", f"{PLAIN},Europe/Athens"), 3),
     "a column of hours": (day("time,utc_offset,load_kw", f"{PLAIN},-7"), -7),
@@ -84,11 +85,12 @@ def test_a_time_format_keeps_the_zone(tmp_path, stamp, time_format, hours):
         titled("All times are EST"),
         titled("Time zone: Romance"),
         titled("Times in IST"),
+        day("time,tz,load_kw", f"{PLAIN},EST"),
         titled("(UTC+01:00) Amsterdam, Berlin"),
         day("time,tz,load_kw", f"{PLAIN},CST"),
         day("time,tz,load_kw", f"{PLAIN},120"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_zone_that_is_stated_unclearly_is_asked_for(tmp_path, content):
     path = write(tmp_path, content)

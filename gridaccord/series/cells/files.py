@@ -23,7 +23,6 @@ class _Source(Protocol):
 
 def open_sheet(columns: list[str], reading: Reading) -> Sheet:
     """The table that has the first of these columns; with none, one whose layout shows it."""
-    columns = [columns] if isinstance(columns, str) else columns
     sheets: list[Sheet] = []
     for path in reading.paths:
         sheets.append(_one_sheet(path, columns, replace(reading, paths=[path])))

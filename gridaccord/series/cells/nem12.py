@@ -70,7 +70,14 @@ class Nem12:
         header = ["NMI", "date", "time of day", *(n for s in wanted for n in (s, f"{s} unit"))]
         cells, only = as_cells(rows, len(header)), None if columns else 3
         return Sheet(
-            header, 1, [_MARKET_TIME], cells, np.array(lines), self._separator, "NEM12", value_column=only
+            header,
+            1,
+            [_MARKET_TIME],
+            cells,
+            np.array(lines),
+            self._separator,
+            "NEM12",
+            value_column=only,
         )
 
 

@@ -1,6 +1,7 @@
 """The ways people name a time zone, after a stamp or in a sentence."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, timedelta, timezone, tzinfo
 
 from gridaccord.series.reading_keys import find_zone
@@ -50,6 +51,13 @@ def offset_seconds(text: str) -> float | None:
         return (zone.utcoffset(None) or timedelta()).total_seconds()
     is_name = re.fullmatch(rf"[A-Z]{{2,4}}T|MSK|{AREA_NAME}|[A-Z]{{3,4}} ?/ ?[A-Z]{{3,4}}", text)
     return float("inf") if is_name or regions_in(text, whole=True) else None
+
+
+def lone_standard_name(labels: Iterable[str]) -> str:
+    """A name such as CET that all rows share, and that many files keep through the summer."""
+    names = set(labels) - {""}
+    standard = {"WET", "CET", "MEZ", "EET", "EST", "MST", "PST", "AEST", "NZST"}
+    return names.pop() if len(names) == 1 and names <= standard else ""
 
 
 def regions_in(text: str, *, whole: bool = False) -> list[tzinfo]:

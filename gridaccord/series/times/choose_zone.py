@@ -9,11 +9,17 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.series.cells.sheet import Texts, factorize
-from gridaccord.series.cells.zone_names import offset_seconds, regions_in
+from gridaccord.series.cells.zone_names import lone_standard_name, offset_seconds, regions_in
 from gridaccord.series.reading import Reading, quote, quote_all
 from gridaccord.series.reading_keys import find_zone
 from gridaccord.series.times.rows import Rows
-from gridaccord.series.times.stated_zones import Statement, stated_zones, surely_utc, zone_column
+from gridaccord.series.times.stated_zones import (
+    Statement,
+    stated_zones,
+    statements_in,
+    surely_utc,
+    zone_column,
+)
 from gridaccord.series.times.wall_times import agree, standard_time, year_of
 
 _HOMES = {
@@ -45,6 +51,8 @@ def choose_zone(rows: Rows, reading: Reading) -> Zoning:
     if np.isfinite(offset).all():
         if rows.times.stamp:
             reading.facts.append("stamps state their offset from UTC")
+        if name := lone_standard_name(labels):
+            reading.notes.append(f"every stamp says {name}, which is read without summer time")
         return Zoning(offset, None)
     given = given_zone(reading)
     if evidence := surely_utc(rows):
@@ -55,16 +63,20 @@ def choose_zone(rows: Rows, reading: Reading) -> Zoning:
             _note_overruled(_zone_of(column[1][0]), source, given, rows, reading)
             return Zoning(offset, given)
         offset, labels = _offsets_of(column[1]), column[1]
+        if lone_standard_name(labels):
+            offset += np.inf
         if np.isfinite(offset).all():
             reading.facts.append(f"{source} gives each row's offset from UTC")
             return Zoning(offset, None)
+    if np.isinf(offset).any() and (name := lone_standard_name(labels)):
+        return Zoning(offset, _zone_of_the_file(statements_in(name), rows, offset, labels, reading))
     regions = {zone for label in set(labels[np.isinf(offset)]) for zone in regions_in(label)}
     if len(regions) > 1:
         names = quote_all(sorted(map(str, regions)))
         raise reading.error(f"has rows in {names}; choose one zone's with {reading.key('where')}")
     for zone in regions:
         return Zoning(offset, _final(zone, source, rows, reading), is_final=True)
-    return Zoning(offset, _zone_of_the_file(rows, offset, labels, reading))
+    return Zoning(offset, _zone_of_the_file(stated_zones(rows), rows, offset, labels, reading))
 
 
 def _offsets_of(labels: Texts) -> Floats:
@@ -96,8 +108,9 @@ def _note_overruled(
         reading.notes.append(f"{source} states {zone}, but stamps are read in {given}; check it")
 
 
-def _zone_of_the_file(rows: Rows, offset: Floats, labels: Texts, reading: Reading) -> tzinfo:
-    stated = stated_zones(rows)
+def _zone_of_the_file(
+    stated: list[Statement], rows: Rows, offset: Floats, labels: Texts, reading: Reading
+) -> tzinfo:
     if (given := given_zone(reading)) is not None:
         zone, source, _ = stated[0] if len(stated) == 1 else Statement(None, "")
         _note_overruled(zone, quote(source), given, rows, reading)

@@ -14,12 +14,12 @@ from gridaccord.series.cells.sheet import Ints, Sheet, Texts, factorize, fold
 from gridaccord.series.reading import Reading, quote, quote_all
 from gridaccord.series.times.blocks import choose_block
 from gridaccord.series.times.counted import counted_stamps
+from gridaccord.series.times.joined_cells import join_cells
 from gridaccord.series.times.stamps import Stamps, parse_stamps
 from gridaccord.series.times.time_columns import (
     TimeColumns,
     day_type_error,
     find_time_columns,
-    join_cells,
 )
 from gridaccord.wording import counted
 
@@ -150,11 +150,14 @@ def _filter(sheet: Sheet, index: Ints, name: str, pattern: str, reading: Reading
     codes, distinct = factorize(sheet.texts(column, index))
     wanted = re.compile(".*".join(map(re.escape, _plain(pattern).split("*"))), re.DOTALL)
     fits = np.array([bool(wanted.fullmatch(_plain(text))) for text in distinct], dtype=bool)
-    if len(index) and not fits.any():
-        raise reading.error(
-            f"no row has {quote(pattern)} in column {quote(sheet.name(column))}; set "
-            f"{reading.key('where')} to one of {quote_all([text for text in distinct if text])}"
+    if any(map(sheet.row_text, index)) and not fits.any():
+        texts = quote_all([text for text in distinct if text])
+        key = reading.key("where")
+        remedy = (
+            f"set {key} to one of {texts}" if texts else f"it is empty, so remove it from {key}"
         )
+        problem = f"no row has {quote(pattern)} in column {quote(sheet.name(column))}"
+        raise reading.error(f"{problem}; {remedy}")
     chosen: Ints = index[fits[codes]]
     reading.facts.append(
         f"{len(chosen):,} of {counted(len(index), 'row')} have "
@@ -218,7 +221,7 @@ def _refuse_overflow(sheet: Sheet, index: Ints, reading: Reading) -> None:
     """An unquoted 12,5 among commas shifts every cell after it."""
     if sheet.separator is None:
         return
-    named = 1 + max(place for place, name in enumerate(sheet.header) if name)
+    named = 1 + max((place for place, name in enumerate(sheet.header) if name), default=0)
     for column in range(named, sheet.cells.shape[1]):
         for row, text in zip(index, sheet.texts(column, index), strict=True):
             if text and text[0] != "#" and (column >= len(sheet.header) or text.isdecimal()):

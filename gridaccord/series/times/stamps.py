@@ -11,7 +11,7 @@ import numpy as np
 from gridaccord.arrays import Floats
 from gridaccord.series.cells import stamp_text
 from gridaccord.series.cells.sheet import Ints, Sheet, Texts, as_texts, factorize
-from gridaccord.series.cells.zone_names import AREA_NAME, FIXED, offset_seconds
+from gridaccord.series.cells.zone_names import AREA_NAME, FIXED, lone_standard_name, offset_seconds
 from gridaccord.series.reading import DAY, Reading, quote
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -31,7 +31,7 @@ class Stamps:
     """The zone as written, if any."""
     length: Floats
     """The interval's length by the wall clock, where its end is written too; else NaN."""
-    form: str = ""
+    form: str
     has_year: bool = True
     counts_to_24: bool = False
     """Days close with 24:00 and never open with 00:00, so stamps are ends."""
@@ -69,7 +69,7 @@ def parse_stamps(
         length[~(length > 0)] = np.nan
         # A zone after an interval is that of both its ends.
         if ends is None and np.isnan(offset).all():
-            offset, zones = end_offset, end_zones
+            offset, zones = end_offset + (np.inf if lone_standard_name(end_zones) else 0), end_zones
     dated = _each(dates, lambda text: bool(text) and stamp_text.has_year(text))[day_codes] == 1
     has_year = bool(2 * (dated & np.isfinite(wall)).sum() >= np.isfinite(wall).sum())
     wall[dated != has_year] = np.nan

@@ -69,7 +69,7 @@ def _as_offset(text: str) -> str:
 def surely_utc(rows: Rows) -> str | None:
     """The evidence, where no key may overrule it. "Time (UTC+1)" often has summer time."""
     name = rows.times.name(rows.sheet)
-    if [each.zone for each in _statements(name, is_name=True)] == [UTC]:
+    if [each.zone for each in statements_in(name)] == [UTC]:
         return quote(name)
     is_pvgis = re.fullmatch(r"\d{8}:\d{4}", rows.stamp_texts[0]) and "PVGIS" in " ".join(
         rows.prose()
@@ -81,12 +81,16 @@ def stated_zones(rows: Rows) -> list[Statement]:
     """By the time column's name, or else by the rest of the file; one for each zone."""
     sheet = rows.sheet
     names = [rows.times.name(sheet), *(sheet.said_to_be_in(c) for c in rows.times.stamp[:1])]
-    found = [each for name in names for each in _statements(name, is_name=True)]
+    found = [each for name in names for each in statements_in(name)]
     if not found:
         lines = [*rows.prose(), sheet.name(rows.column)]
         found = [each for line in _with_values_below(lines) for each in _statements(line)]
     clear = [each for each in found if each.zone is not None] or [e for e in found if e.name]
     return list({each.zone or each.name: each for each in (clear or found)[::-1]}.values())[::-1]
+
+
+def statements_in(name: str) -> list[Statement]:
+    return _statements(name, is_name=True)
 
 
 def _with_values_below(lines: list[str]) -> list[str]:

@@ -11,7 +11,6 @@ from gridaccord.arrays import Floats
 from gridaccord.series.cells.sheet import factorize
 from gridaccord.series.reading import Reading, quote
 from gridaccord.series.times.rows import Rows
-from gridaccord.series.values.units import unit_in as unit_in
 
 _LARGEST = 1e15
 _NAMES = {".": "point", ",": "comma"}

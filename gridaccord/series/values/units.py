@@ -26,7 +26,8 @@ _OPEN, _CLOSE = r"(?<![^\W_])", r"(?![^\W_])"
 _PREFIXES = {"": "", "k": "k", "kilo": "k", "m": "M", "mega": "M"}
 _UNIT = re.compile(
     rf"(?P<per>/ ?|{_OPEN}(?:per|pro|eur|usd|gbp|chf)[ _])?{_OPEN}"
-    r"(?P<prefix>kilo[- ]?|mega[- ]?|k ?|m|)(?:watts?|w)(?P<hours>h|[- ]?hours?)?(?![^\W_]|\^| ?/|[ _]per\b)",
+    r"(?P<prefix>kilo[- ]?|mega[- ]?|k ?|m|)"
+    r"(?:watts?|w)(?P<hours>h|[- ]?hours?)?(?![^\W_]|\^| ?/|[ _]per\b)",
     re.IGNORECASE,
 )
 # LoadkW and ConsumptionMWh; PeakW may end in either unit.
@@ -51,7 +52,8 @@ _CENTS = re.compile(
 )
 _SCALED_RATIO = re.compile(rf"(?i){_OPEN}(?:g|lbs?)[ _]?(?:co[2₂]\w*[ _]?)?(?:/|per|kwh)|mwh|%")
 _TITLE = re.compile(
-    r"(?i)(?:^|[,;\t])\W*(?:units?(?: of measure\w*)?|uom|(?:maß)?einheit|eenheid|unités?|unidad|enhe[dt])"
+    r"(?i)(?:^|[,;\t])\W*"
+    r"(?:units?(?: of measure\w*)?|uom|(?:maß)?einheit|eenheid|unités?|unidad|enhe[dt])"
     r'[\s:=,;"]+([^,;\t"]{1,14})(?:[,;\t"]|$)'
     r"|\b(?:values|data|readings|figures|werte|angaben|waarden)(?: are)? in ([^\s,;)]+)"
 )
