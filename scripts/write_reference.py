@@ -17,7 +17,7 @@ from gridaccord.authoring.starter import SCHEMA_FOLDER
 from gridaccord.scenario.public import ScenarioFile
 from gridaccord.scenario.validation import tables_in
 from gridaccord.series.bands import Bands, ExceptionalDays
-from gridaccord.series.spec import FileKeys, PowerSeries, ReadingKeys, ValueColumn
+from gridaccord.series.spec import FileKeys, PowerSeries, ReadingKeys, TimedValues, ValueColumn
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "scenario.md"
 Schema = dict[str, Any]
@@ -144,6 +144,7 @@ def generated_files() -> dict[Path, str]:
         "microgrid": _file_sections(MicrogridFile),
         "series": key_table(PowerSeries, without=ReadingKeys.model_fields),
         "column": key_table(ValueColumn, without=ReadingKeys.model_fields),
+        "timed": key_table(TimedValues),
         "bands": key_table(Bands),
         "exceptions": key_table(ExceptionalDays),
         "file": key_table(FileKeys),

@@ -31,8 +31,9 @@ def check_appliance(spec, rows, scenario, findings):
 
 
 def _counts(opens, closes, timeline):
-    """A period that the run cuts belongs to the run that holds its middle."""
-    return 0 < (opens + closes) / 2 <= timeline.minutes
+    """A period that the run cuts belongs to the run that holds its middle, or lies inside it."""
+    middle = (opens + closes) / 2
+    return 0 < middle <= timeline.minutes or opens < 0 < timeline.minutes < closes
 
 
 def _programme_kw(spec, step_minutes):

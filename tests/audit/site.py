@@ -50,7 +50,9 @@ def check_site(scenario, name, run, terms, findings):
     check_connection(site, rows, run.bills[name], terms, scenario, findings)
     running_cost, reserve_kw = _check_devices(scenario, site, rows, terms, findings)
     # (23) binds the plan, whose forecasts the files show only where they are perfect.
-    if _has_perfect_forecasts(site) or not site["grid"].get("reserve_ratio"):
+    # A car or a heat pump also leaves its plan, to give way before load is shed.
+    gave_way = (site.get("ev") or site.get("heat_pump")) and rows["unserved_kw"].any()
+    if (_has_perfect_forecasts(site) and not gave_way) or not site["grid"].get("reserve_ratio"):
         _check_reserve(scenario, site, rows, reserve_kw, findings)
     _check_regret(scenario, rows, run.operator, findings)
     costs = _check_costs(scenario, site, rows, terms, running_cost, findings)
