@@ -15,6 +15,7 @@ import pytest
 import gridaccord
 from gridaccord import InputError, Run, Scenario
 from gridaccord.authoring.check import check_scenario
+from gridaccord.series.cells import text_file
 from tests.helpers import ROOT
 from tests.studies.village import village
 
@@ -149,6 +150,15 @@ def test_several_files_survive_a_dictionary_and_a_copy(tmp_path, monkeypatch, fi
     saved = Scenario.build(tables).save(tmp_path / "saved")
     shutil.rmtree(tmp_path / "meter")
     assert shop_kw(Scenario.load(saved), tmp_path / "again") == [10, 11, 12, 13]
+
+
+def test_members_that_read_one_file_parse_it_once(tmp_path, monkeypatch):
+    calls, split = [], text_file._split_body
+    monkeypatch.setattr(text_file, "_split_body", lambda *given: calls.append(1) or split(*given))
+    (path := tmp_path / "all.csv").write_text("kW\n1\n2\n3\n4\n")
+    scenario = Scenario.build(village())
+    scenario.change({"*.critical_load": {"file": path, "interval_minutes": 60}})
+    assert len(calls) == 1
 
 
 def test_changes_pile_up_and_leave_the_original_alone():
