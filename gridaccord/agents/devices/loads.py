@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, Self, TypeVar
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from gridaccord.agents.devices.base import (
@@ -23,7 +22,6 @@ from gridaccord.series.spec import PowerSeries
 from gridaccord.tables import KeyProblem
 
 Power = TypeVar("Power", float, Floats)
-MOST_SHARE_OF_LOST_LOAD = 0.9
 
 
 class CriticalLoadTable(PowerSeries):
@@ -112,11 +110,7 @@ class FlexibleLoad(Device[FlexibleLoadTable]):
         elif self.spec.penalty_per_kwh is not None:
             per_kwh = self.spec.penalty_per_kwh
         else:
-            # At a price of scarcity, flexible load must still go before critical load does.
-            per_kwh = np.minimum(
-                self.spec.penalty_factor * abs(rates.base),
-                MOST_SHARE_OF_LOST_LOAD * rates.lost_load,
-            )
+            per_kwh = self.spec.penalty_factor * abs(rates.base)
         return {"curtailed": Cost(per_kwh * self.clock.step_hours)}
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:

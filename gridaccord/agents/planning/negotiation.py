@@ -1,11 +1,13 @@
 """An EMS's side of one window: a new plan each round, the ξ flags, and the regret check."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridaccord.agents.devices.grid import UNOPTIMISED, WAIVED
+from gridaccord.agents.devices.loads import CriticalLoad
 from gridaccord.agents.planning.diagnosis import why_no_plan
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.agents.planning.solvers.program import Objective, Program
@@ -20,6 +22,7 @@ USUAL_GAP = 0.25
 GOOD_ENOUGH = 0.5
 # A light pull toward the last round picks one of equally cheap plans, so that ξ can hold.
 TIE_BREAK_SHARE_OF_WEIGHT = 0.003
+SHEDDING_CURVATURE = 0.05
 SCARCITY_SHARE_OF_LOST_LOAD = 0.05
 SCARCITY_OVER_LOWEST_PRICE = 5
 """A price past both says that load is about to be shed somewhere, so last resorts open."""
@@ -95,11 +98,25 @@ class Negotiation:
         self._search = self._planner.search(self.window, self._states)
         return True
 
+    @cached_property
+    def _peak_load_kw(self) -> float:
+        """A member with hardly any critical load may still have tasks, as its connection shows."""
+        connection_kw = self.layout.microgrid.grid.max_import_kw[self.window.span].max()
+        return (
+            float(max(self.window.forecast_kw[CriticalLoad.table].max(), connection_kw / 10)) or 1.0
+        )
+
     def costs(self, prices: Prices) -> Objective:
         rates, costs = self._costs.planned(prices)
         if not self.coordinated:
             # Under a weight so slight a slope would only make plans creep.
             self.layout.prefer_late(costs, rates)
+        elif self.window.emergency:
+            # At the price of lost load all are indifferent, and shedding would pile up on a few.
+            unserved = self.layout.grid["unserved"]
+            costs.quadratic[unserved] = (
+                SHEDDING_CURVATURE * costs.linear[unserved] / self._peak_load_kw
+            )
         if not self._keep_reserve and "reserve_miss" in self.layout.grid:
             costs.linear[self.layout.grid["reserve_miss"]] *= WAIVED
         return costs
