@@ -51,3 +51,8 @@ class Bench:
             solve_window = CentralPlanner(self.public, self.members)
         market = Market(self.public, self, on_round, solve_window)
         return [market.run_step(step).row for step in range(steps or self.public.clock.steps)]
+
+    def social_cost(self, steps: list[Row]) -> float:
+        """As in summary.json, from the rows that `run` returned."""
+        own = (float(r["device_cost"]) + float(r.get("contract_cost", 0)) for r in self.agent_rows)
+        return sum(own) + sum(float(row["generation_cost"]) for row in steps)

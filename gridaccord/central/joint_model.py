@@ -74,6 +74,7 @@ class JointModel:
             np.concatenate([part.linear.ravel() for part in parts]),
             np.concatenate([part.quadratic.ravel() for part in parts]),
             np.concatenate([part.centre.ravel() for part in parts]),
+            max(part.typical for part in parts),
         )
 
     def _plans(self, values: Floats) -> list[Floats]:

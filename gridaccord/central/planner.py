@@ -7,7 +7,6 @@ import numpy as np
 
 from gridaccord.agents.planning.ems import Ems
 from gridaccord.agents.planning.negotiation import Negotiation
-from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE
 from gridaccord.central.joint_model import JointModel, JointPlan
 from gridaccord.errors import RunError
 from gridaccord.operator.coordination.choice import UNCOORDINATED, coordinate
@@ -32,7 +31,9 @@ class CentralPlanner:
         members = [self._members[name].negotiation for name in rounds.present]
         joint = JointModel(members, rounds, self._seconds).solve()
         if joint is None or _sheds_load(members, joint):
-            # Alone, each member finds out which last resorts it needs, and if its reserve must go.
+            for member in members:
+                member.open_last_resorts()
+            # Alone, each member finds out if its reserve must go.
             rounds.ask(Signals(rounds.everyone("commit"), price))
             joint = JointModel(members, rounds, self._seconds).solve()
         if joint is None:
@@ -54,7 +55,5 @@ class CentralPlanner:
 
 
 def _sheds_load(members: Sequence[Negotiation], joint: JointPlan) -> bool:
-    return any(
-        plan[member.layout.grid["unserved"]].max() > FEASIBILITY_TOLERANCE
-        for member, plan in zip(members, joint.plans, strict=True)
-    )
+    pairs = zip(members, joint.plans, strict=True)
+    return any(member.layout.sheds_load(plan) for member, plan in pairs)

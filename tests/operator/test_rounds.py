@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gridaccord.operator.coordination.admm import Accelerator
+from gridaccord.operator.coordination.anderson import Accelerator
 from gridaccord.operator.coordination.choice import coordinate
 from gridaccord.operator.coordination.rounds import Rounds, Signals
 from gridaccord.operator.coordination.tariff import Tariff

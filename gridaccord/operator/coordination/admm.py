@@ -4,45 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridaccord.arrays import Floats
+from gridaccord.arrays import Flags, Floats
+from gridaccord.operator.coordination.anderson import Accelerator
 from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
 from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import RoundKind
 
-MEMORY = 8
-REGULARISATION = 1e-6
-MAX_LEAP = 30.0
-"""The longest extrapolation, in plain steps."""
-
-
-class Accelerator:
-    def __init__(self) -> None:
-        self._images: list[Floats] = []
-        self._residuals: list[Floats] = []
-
-    def forget(self) -> None:
-        self._images, self._residuals = [], []
-
-    def next_point(self, image: Floats, residual: Floats, scale: Floats) -> Floats:
-        """`image` is where the plain iteration would go; `scale` makes its entries comparable."""
-        size = float(np.linalg.norm(residual))
-        if self._residuals and size > np.linalg.norm(self._residuals[-1]):
-            # Somebody met or left a bound, so the earlier tries describe another map.
-            self.forget()
-        self._images = [*self._images[-MEMORY:], image]
-        self._residuals = [*self._residuals[-MEMORY:], residual]
-        if len(self._images) == 1 or size == 0:
-            return image
-        changes = np.diff(self._residuals, axis=0)
-        gram = changes @ changes.T
-        gram += (REGULARISATION * size**2 + 1e-12 * gram.trace()) * np.eye(len(gram))
-        leap: Floats = -np.linalg.solve(gram, changes @ residual) @ np.diff(self._images, axis=0)
-        length = float(np.linalg.norm(leap * scale))
-        return image + leap * min(1.0, MAX_LEAP * size / length) if length else image
-
-
 RHO_OVER_SLOPE = 0.6
+NOTABLE_PRICE_MOVE = 0.05
+"""A smaller move since the last commit, as a share of the price, would start no unit."""
 MAX_RELAX_ROUNDS = 40
 ROUGH_SHARE = 1e-3
 """Relaxed rounds only prepare the commit, so they stop at this share of the typical load."""
@@ -54,6 +25,8 @@ class Admm:
         rho = self._tariff.price_slope * RHO_OVER_SLOPE
         self._dual = Multipliers(rounds, self._start, rho)
         self._shares, self._accelerator = self._dual.shares, Accelerator()
+        self._committed_price = self._dual.price
+        self._called_price = np.zeros_like(self._dual.price)
         self._dual_tolerance_kw = np.inf
         """ξ alone bounds the dual residual, until a regret check finds the plans frozen."""
 
@@ -65,18 +38,24 @@ class Admm:
         # Where the last window had to fight for its units, a relaxed plan would drop them.
         if not self._start.breach_rho.any():
             self._relax()
-        return self._commit(range(len(self._rounds.present)))
+        return self._commit(np.maximum(self._dual.rho, self._dual.breach_rho))
 
     def iterate(self) -> Offers:
-        if self._dual.stalled:
-            # A limit that the committed units cannot keep calls for more units, not for any price.
-            return self._commit(range(len(self._rounds.present)))
-        return self._round(self._rounds.everyone("refine"), self._weight())
+        dual = self._dual
+        moved = np.abs(np.atleast_2d(dual.price - self._committed_price)).max(axis=0)
+        stuck = dual.stalled & (moved > NOTABLE_PRICE_MOVE * dual.price_size)
+        if stuck.any() and self._rounds.has_room(3):
+            return self._call_units(stuck)
+        return self._refine()
 
     def recommit(self, members: Sequence[int], damping: float, *, frozen: bool) -> Offers:
+        """Full damping is the members' own effect on the price: no move raises the potential."""
+        dual = self._dual
         if frozen:
-            self._dual_tolerance_kw = min(self._dual_tolerance_kw, self._dual.dual_residual_kw) / 10
-        return self._commit(members, damping)
+            self._dual_tolerance_kw = min(self._dual_tolerance_kw, dual.dual_residual_kw) / 10
+        dual.lighten(frozen=frozen)
+        rho = damping * np.maximum(dual.rho, self._tariff.price_slope)
+        return self._commit(np.maximum(rho, dual.breach_rho), members)
 
     def residuals_are_small(self) -> bool:
         dual, tolerance_kw = self._dual, self.tolerance_kw
@@ -93,21 +72,47 @@ class Admm:
         for _ in range(MAX_RELAX_ROUNDS):
             if not self._rounds.has_room(max(4, self._rounds.most // 2)):
                 return
-            self._round(self._rounds.everyone("relax"), self._weight())
+            self._round(self._rounds.everyone("relax"), self._weight(self._dual.rho))
             rough_kw = ROUGH_SHARE * dual.typical_kw
             if dual.primal_residual_kw <= rough_kw and (warm or dual.dual_residual_kw <= rough_kw):
                 return
 
-    def _commit(self, members: Sequence[int], damping: float | None = None) -> Offers:
-        """Full damping is the members' own effect on the price: no move raises the potential."""
+    def _refine(self) -> Offers:
+        return self._round(self._rounds.everyone("refine"), self._weight(self._dual.rho))
+
+    def _call_units(self, stuck: Flags) -> Offers:
+        """A limit that the committed units cannot keep calls for more units, not for any price.
+
+        Each step that was ever stuck is offered its highest price so far, so that no unit leaves
+        again. Only the on/off decisions count: anchors and prices then go on from where they were.
+        """
+        dual = self._dual
+        base = self._rounds.supply.price(dual.anchor_kw)
+        extra = dual.next_price()[0] - base
+        higher = np.abs(extra) > np.abs(self._called_price)
+        self._called_price = np.where(stuck & higher, extra, self._called_price)
+        price = base + np.where(higher, extra, self._called_price)
+        called = np.atleast_2d(self._called_price).any(axis=0)
+        rho = np.maximum(dual.rho, dual.breach_rho)
         self._restart()
-        kinds, weight, rows = self._rounds.everyone("refine"), self._weight(), list(members)
+        weight = self._weight(np.where(called, np.minimum(rho, dual.light_rho), rho))
+        kinds = self._rounds.everyone("commit")
+        self._rounds.ask(Signals(kinds, price, anchor_kw=dual.anchor_kw, weight=weight))
+        self._committed_price = dual.price
+        offers = self._refine()
+        dual.relieve(called)
+        self._restart()
+        return offers
+
+    def _commit(self, rho: Floats, members: Sequence[int] | None = None) -> Offers:
+        """These members, or all, share `rho` and decide anew; the others refine."""
+        self._restart()
+        kinds, weight = self._rounds.everyone("refine"), self._weight(self._dual.rho)
+        rows = list(range(len(kinds)) if members is None else members)
         for row in rows:
             kinds[row] = "commit"
-        rho, share = self._dual.rho, self._shares.values[rows]
-        if damping is not None:
-            rho, share = damping * np.maximum(rho, self._tariff.price_slope), share / share.sum()
-        weight[rows] = self._tariff.weight_unit * np.maximum(rho, self._dual.breach_rho) / share
+        weight[rows] = self._weight(rho * self._shares.values[rows].sum())[rows]
+        self._committed_price = self._dual.price
         offers = self._round(kinds, weight)
         self._restart()
         return offers
@@ -117,8 +122,8 @@ class Admm:
         self._shares.reset()
         self._accelerator.forget()
 
-    def _weight(self) -> Floats:
-        return self._tariff.weight_unit * self._dual.rho / self._shares.values
+    def _weight(self, rho: Floats) -> Floats:
+        return self._tariff.weight_unit * rho / self._shares.values
 
     def _round(self, kinds: list[RoundKind], weight: Floats) -> Offers:
         """The members' x-update, then the z- and multiplier updates."""

@@ -50,6 +50,7 @@ def agree(method: Method, rounds: Rounds) -> Agreement:
     """Iterate until ξ holds, check regret, and commit again where the check fails."""
     best, check = _converge(method, rounds, method.start())
     seen, repeats = [best.result.net_import_kw], 0
+    near_kw = 10 * method.tolerance_kw
     for attempt in range(rounds.settings.max_commits):
         if not check.regretful or repeats == len(RECOMMIT_DAMPING) or not rounds.has_room(3):
             break
@@ -59,10 +60,12 @@ def agree(method: Method, rounds: Rounds) -> Agreement:
             members = [members[attempt % len(members)]]
         offers = method.recommit(members, RECOMMIT_DAMPING[repeats], frozen=not check.at_rest)
         found, check = _converge(method, rounds, offers)
-        if _is_better(found, best, check):
+        if better := _is_better(found, best, check, rounds, near_kw):
             best = found
-        net_kw, near_kw = found.result.net_import_kw, 10 * method.tolerance_kw
-        if check.at_rest and any(np.allclose(net_kw, old, 0, near_kw) for old in seen):
+        net_kw = found.result.net_import_kw
+        cycled = any(np.allclose(net_kw, old, 0, near_kw) for old in seen)
+        # At a limit the same cycle comes back with other plans, since many are equally cheap.
+        if check.at_rest and (cycled or (not better and found.result.congestion_price.any())):
             repeats += 1
         seen.append(net_kw)
     return best
@@ -78,7 +81,35 @@ def _converge(method: Method, rounds: Rounds, offers: Offers) -> tuple[Agreement
     return Agreement(check.round, price, result, converged, len(check.regretful)), check
 
 
-def _is_better(found: Agreement, best: Agreement, check: RegretCheck) -> bool:
+def _is_better(
+    found: Agreement, best: Agreement, check: RegretCheck, rounds: Rounds, near_kw: float
+) -> bool:
+    """For the fleet: by the limits, then by what scarcity costs, and only then by regret."""
+    found_kw, best_kw = (
+        float((-rounds.supply.margin_kw(each.result.net_import_kw)).clip(min=0).max())
+        for each in (found, best)
+    )
+    if abs(found_kw - best_kw) > near_kw:
+        return found_kw < best_kw
+    loss = scarcity_loss(found, best) - scarcity_loss(best, found)
+    if abs(loss) > rounds.settings.regret_tolerance * min(_turnover(found), _turnover(best)):
+        return loss < 0
     if (found.converged, found.regretful) == (best.converged, best.regretful):
         return check.regrets_fell
     return (not found.converged, found.regretful) < (not best.converged, best.regretful)
+
+
+def scarcity_loss(plan: Agreement, other: Agreement) -> float:
+    """What members give up where limits cost more under `plan` than under `other`, an hour.
+
+    A member that the dearer price pushes back valued that power between the two prices. So the
+    loss is about half the gap in price times the power, and no private cost is needed.
+    """
+    dearer, cheaper = plan.result.congestion_price, other.result.congestion_price
+    gap = np.abs(dearer - cheaper) * (np.abs(dearer) > np.abs(cheaper))
+    pushed_kw = np.sign(dearer) * (other.result.net_import_kw - plan.result.net_import_kw)
+    return float((gap * pushed_kw.clip(min=0)).sum() / 2)
+
+
+def _turnover(agreement: Agreement) -> float:
+    return float(np.abs(agreement.base_price * agreement.result.net_import_kw).sum())

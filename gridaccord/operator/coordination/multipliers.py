@@ -2,20 +2,26 @@
 
 import numpy as np
 
-from gridaccord.arrays import Floats
+from gridaccord.arrays import Flags, Floats
 from gridaccord.operator.coordination.penalty import UNBOUND_SHARE, AdaptiveRho, Shares
 from gridaccord.operator.coordination.rounds import Rounds, typical_load_kw
 from gridaccord.operator.coordination.supply import Clearing
 from gridaccord.operator.coordination.warm_start import WarmStart
 
+DEAR = 3.0
+"""A price above this many typical ones is worth another unit's start."""
+HEAVIEST_RHO = 300.0
+"""In light ones. Above it, a residual within the tolerance would move the price by much."""
 CONGESTED_RHO = 0.3
 """ρ where a limit first binds, in typical prices per typical load."""
 PRICE_REACH = (-1e2, 1e4)
 """How far, in typical prices, a price is moved before its limit counts as out of reach."""
 FIRST_GUESS = 0.1
 """The typical price at first, where the operator has none of its own to go by."""
+THAW = 10.0
+"""Frozen plans show that the guess was too high, and it is divided by this."""
 BLIND_REACH = 1e7
-"""Its reach then, in any currency."""
+"""How far a price is moved there, in any currency."""
 
 
 class Multipliers:
@@ -45,7 +51,7 @@ class Multipliers:
         self._rho = AdaptiveRho(rho, rounds.steps)
         self._rho.engage(np.atleast_2d(start.congestion_price).any(axis=0), self._congested_rho)
         self.primal_residual_kw = self.dual_residual_kw = np.inf
-        self.stalled = False
+        self.stalled = np.zeros(rounds.steps, dtype=bool)
         """A limit is breached, and the price has moved nobody."""
 
     @property
@@ -59,6 +65,30 @@ class Multipliers:
     @property
     def _congested_rho(self) -> float:
         return CONGESTED_RHO * self._typical_price / self.typical_kw
+
+    @property
+    def price_size(self) -> Floats:
+        """Each step's largest price, or the typical one if that is larger."""
+        return np.maximum(np.abs(np.atleast_2d(self.price)).max(axis=0), self._typical_price)
+
+    @property
+    def light_rho(self) -> Floats:
+        """The most that lets a unit start: the price then pays for a jump of a member's size."""
+        return np.maximum(self.price_size / self.typical_kw, self._rounds.tariff.price_slope)
+
+    def relieve(self, steps: Flags) -> None:
+        """Where a new unit has left room, the ρ that the breach drove up would freeze plans."""
+        room = self._supply.margin_kw(self.anchor_kw) > 10 * self.tolerance_kw
+        self._rho.reset(steps & room, self._congested_rho)
+
+    def lighten(self, *, frozen: bool) -> None:
+        """Before members commit again. A unit that mended a breach stays, unless power is dear."""
+        if frozen and self._blind:
+            self._typical_price /= THAW
+            self._rho.rescale(1 / THAW)
+        self._rho.cap(self.light_rho)
+        free = frozen | (self.price_size > DEAR * self._typical_price)
+        self.breach_rho = np.minimum(self.breach_rho, np.where(free, self.light_rho, np.inf))
 
     def next_price(self) -> tuple[Floats, Floats]:
         """The updated λ, and its change: ADMM's correction term, in the unit of a price."""
@@ -88,7 +118,8 @@ class Multipliers:
     def update(self, net_import_kw: Floats) -> tuple[float, float]:
         """Take in the offers at `next_price`. Balance the two residuals, and return them."""
         price = self._posted.copy()
-        primal_kw = self._clear(price, net_import_kw).primal_residual_kw
+        breach_kw = -self._supply.margin_kw(net_import_kw)
+        primal_kw = np.maximum(self._clear(price, net_import_kw).primal_residual_kw, breach_kw)
         dual_kw = np.abs(net_import_kw - self.anchor_kw)
         self.primal_residual_kw, self.dual_residual_kw = (
             float(primal_kw.max()),
@@ -96,10 +127,11 @@ class Multipliers:
         )
         self.typical_kw = max(self.typical_kw, typical_load_kw(net_import_kw))
         tolerance_kw = self.tolerance_kw
-        breached = self._supply.margin_kw(net_import_kw) < -tolerance_kw
+        breached = breach_kw > tolerance_kw
         self._rho.engage(primal_kw > tolerance_kw, self._congested_rho)
         stalled = (self._rho.balance(primal_kw, dual_kw.sum(axis=0), tolerance_kw) > 0) & breached
-        self.stalled = bool(stalled.any())
+        self._rho.cap(HEAVIEST_RHO * self.light_rho)
+        self.stalled = stalled
         self.breach_rho = np.maximum(self.breach_rho, self.rho * stalled)
         # Where no price holds a limit, the price goes back to (25) and the breach is reported.
         low, high = self._reach

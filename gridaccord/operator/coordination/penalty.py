@@ -56,9 +56,15 @@ class AdaptiveRho:
         self.values = np.maximum(self.values * self._growth**direction, self._floor)
         return direction
 
-    def reset(self, steps: Flags) -> None:
-        self.values = np.where(steps, self._floor, self.values)
-        self._direction[steps] = 0
+    def cap(self, most: Floats) -> None:
+        self.values = np.minimum(self.values, np.maximum(most, self._floor))
+
+    def rescale(self, factor: float) -> None:
+        self.values, self._floor = factor * self.values, factor * self._floor
+
+    def reset(self, steps: Flags, rho: float = 0.0) -> None:
+        self.values = np.where(steps, max(rho, self._floor), self.values)
+        self._direction[steps], self._growth[steps] = 0, FIRST_GROWTH
 
 
 SHARE_REVIEW_ROUNDS = 4

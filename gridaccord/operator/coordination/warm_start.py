@@ -19,7 +19,6 @@ class WarmStart:
     """The steps after these are guesses."""
     base_price: Floats | None = None
     """The prices that were agreed for the known steps."""
-    limit_price: Floats | None = None
     typical_price: float = 0.0
     """Learnt from the congestion prices, where the operator has no price of its own."""
 
