@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.windows import Bench
 from gridaccord.agents.planning.negotiation import Negotiation
 from gridaccord.arrays import Floats
-from gridaccord.central import JointModel
+from gridaccord.central.joint_model import JointModel
 from gridaccord.operator.coordination.choice import coordinate
 from gridaccord.operator.coordination.method import Agreement
 from gridaccord.operator.coordination.rounds import Rounds

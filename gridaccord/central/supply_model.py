@@ -115,7 +115,7 @@ class SupplyModel:
     @property
     def _rho(self) -> Floats:
         rho = self._penalised * self._typical_price / (LIMIT_SOFTNESS * self._typical_kw)
-        return np.where(self._given_up, 0.0, rho)[self._modelled]
+        return np.where(self._given_up[self._modelled], 0.0, rho)
 
     def _level(self) -> Floats:
         """The price of the utility's power."""
@@ -152,8 +152,8 @@ class SupplyModel:
         self._at_kw, self._linear = net_import_kw, self._linearised(net_import_kw)
         linear, (low, high) = self._linear, PRICE_REACH
         pushes = multiplier[:, None] * linear.effect
-        lost = ((pushes < low * typical) | (pushes > high * typical)).any(axis=1)
-        self._given_up[:-1] |= lost[:-1]
+        lost = (pushes < low * typical) | (pushes > high * typical)
+        self._given_up[:-1] |= lost[:-1].any(axis=1)
         multiplier[self._given_up | (multiplier < 1e-6 * typical)] = 0
         breached = (linear.margin_kw < -1e-6 * self._typical_kw) & ~self._given_up
         self._penalised |= bool(breached[:-1].any())

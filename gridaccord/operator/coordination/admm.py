@@ -8,6 +8,7 @@ from gridaccord.arrays import Flags, Floats
 from gridaccord.operator.coordination.anderson import Accelerator
 from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
+from gridaccord.operator.coordination.supply import for_anyone
 from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import RoundKind
 
@@ -42,8 +43,8 @@ class Admm:
 
     def iterate(self) -> Offers:
         dual = self._dual
-        moved = np.abs(np.atleast_2d(dual.price - self._committed_price)).max(axis=0)
-        stuck = dual.stalled & (moved > NOTABLE_PRICE_MOVE * dual.price_size)
+        moved = np.abs(dual.price - self._committed_price) > NOTABLE_PRICE_MOVE * dual.price_size
+        stuck = dual.stalled & for_anyone(moved)
         if stuck.any() and self._rounds.has_room(3):
             return self._call_units(stuck)
         return self._refine()
@@ -92,7 +93,7 @@ class Admm:
         higher = np.abs(extra) > np.abs(self._called_price)
         self._called_price = np.where(stuck & higher, extra, self._called_price)
         price = base + np.where(higher, extra, self._called_price)
-        called = np.atleast_2d(self._called_price).any(axis=0)
+        called = for_anyone(self._called_price != 0)
         rho = np.maximum(dual.rho, dual.breach_rho)
         self._restart()
         weight = self._weight(np.where(called, np.minimum(rho, dual.light_rho), rho))

@@ -5,7 +5,7 @@ import numpy as np
 from gridaccord.arrays import Flags, Floats
 from gridaccord.operator.coordination.penalty import UNBOUND_SHARE, AdaptiveRho, Shares
 from gridaccord.operator.coordination.rounds import Rounds, typical_load_kw
-from gridaccord.operator.coordination.supply import Clearing
+from gridaccord.operator.coordination.supply import Clearing, for_anyone
 from gridaccord.operator.coordination.warm_start import WarmStart
 
 DEAR = 3.0
@@ -49,7 +49,7 @@ class Multipliers:
         if base.ndim > 1 or not (rho or self._supply.is_flat):
             rho = max(rho, UNBOUND_SHARE * self._congested_rho)
         self._rho = AdaptiveRho(rho, rounds.steps)
-        self._rho.engage(np.atleast_2d(start.congestion_price).any(axis=0), self._congested_rho)
+        self._rho.engage(for_anyone(start.congestion_price != 0), self._congested_rho)
         self.primal_residual_kw = self.dual_residual_kw = np.inf
         self.stalled = np.zeros(rounds.steps, dtype=bool)
         """A limit is breached, and the price has moved nobody."""
@@ -69,7 +69,8 @@ class Multipliers:
     @property
     def price_size(self) -> Floats:
         """Each step's largest price, or the typical one if that is larger."""
-        return np.maximum(np.abs(np.atleast_2d(self.price)).max(axis=0), self._typical_price)
+        largest: Floats = np.abs(np.atleast_2d(self.price)).max(axis=0)
+        return np.maximum(largest, self._typical_price)
 
     @property
     def light_rho(self) -> Floats:
@@ -135,7 +136,7 @@ class Multipliers:
         self.breach_rho = np.maximum(self.breach_rho, self.rho * stalled)
         # Where no price holds a limit, the price goes back to (25) and the breach is reported.
         low, high = self._reach
-        lost = np.atleast_2d((price < low) | (price > high)).any(axis=0) & breached
+        lost = for_anyone((price < low) | (price > high)) & breached
         if lost.any():
             self._supply.drop_limits(lost)
             self.breach_rho[lost] = 0

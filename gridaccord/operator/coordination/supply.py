@@ -33,6 +33,11 @@ class Linearised:
     """[limit, member, step], scaled so that the member nearest to a limit has about ±1."""
 
 
+def for_anyone(flags: Flags) -> Flags:
+    """The steps in which a flag of a price holds, for all or for one member."""
+    return np.asarray(np.atleast_2d(flags).any(axis=0))
+
+
 class Supply(ABC):
     """One window's supply.
 
