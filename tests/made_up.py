@@ -112,6 +112,7 @@ def add_feeder(folder, loadings, voltages_pu):
     info = json.loads(file.read_text())
     info["feeder"] = {
         **{"source": "grid", "min_voltage_pu": 0.95, "max_voltage_pu": 1.05, "lines": lines},
+        "buses": [{"name": name} for name in ("grid", "hub", "<b>$end^$")],
         "members": dict.fromkeys(info["microgrids"], "<b>$end^$"),
     }
     file.write_text(json.dumps(info))

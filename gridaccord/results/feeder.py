@@ -20,19 +20,24 @@ class FeederRecord:
     info: FeederInfo
     bus_table: CsvFile
     line_table: CsvFile
-    buses: list[str]
+
+    @property
+    def buses(self) -> list[str]:
+        return [bus.name for bus in self.info.buses]
 
     @property
     def lines(self) -> list[str]:
         return [f"{line.kind} {line.start} to {line.end}" for line in self.info.lines]
 
     def by_bus(self, column: str) -> Floats:
-        values = self.bus_table.numbers(column, may_be_empty=True)
-        return values.reshape(-1, len(self.buses) or 1)
+        return self.bus_table.numbers(column).reshape(-1, len(self.info.buses))
 
     def by_line(self, column: str) -> Floats:
         """A line with no rating has no loading, which is NaN."""
         values = self.line_table.numbers(column, may_be_empty=True)
+        rated = np.resize([line.max_kva is not None for line in self.info.lines], len(values))
+        for row in np.flatnonzero(np.isnan(values) & rated.astype(bool)).tolist():
+            raise self.line_table.error(row, f"{column} is empty, though the line has a rating")
         return values.reshape(-1, len(self.info.lines) or 1)
 
     def overload_kva(self) -> Floats:
@@ -61,13 +66,12 @@ class FeederRecord:
 
 def read_feeder_record(folder: Path, info: FeederInfo, steps: int) -> FeederRecord:
     bus_table, line_table = (read_csv_file(folder / name) for name in ("buses.csv", "lines.csv"))
-    buses = bus_table.head(int(np.sum(bus_table.numbers("step") == 0))).texts("bus")
-    bus_table = _first_steps(bus_table, steps, len(buses) or 1)
-    bus_table.expect("bus", buses * steps)
+    bus_table = _first_steps(bus_table, steps, len(info.buses))
+    bus_table.expect("bus", [bus.name for bus in info.buses] * steps)
     line_table = _first_steps(line_table, steps, len(info.lines))
     line_table.expect("from", [line.start for line in info.lines] * steps)
     line_table.expect("to", [line.end for line in info.lines] * steps)
-    return FeederRecord(info, bus_table, line_table, buses)
+    return FeederRecord(info, bus_table, line_table)
 
 
 def _first_steps(table: CsvFile, steps: int, rows_a_step: int) -> CsvFile:

@@ -63,11 +63,16 @@ class LineInfo(BaseModel):
     open: bool = False
 
 
+class BusInfo(BaseModel):
+    name: str
+
+
 class FeederInfo(BaseModel):
     source: str
     min_voltage_pu: float | None = None
     max_voltage_pu: float | None = None
     members: dict[str, str]
+    buses: Annotated[list[BusInfo], Field(min_length=1)]
     lines: list[LineInfo]
     switches: list[LineInfo] = []
     """Closed, so that their two buses are one node."""

@@ -40,7 +40,7 @@ def test_every_bus_of_any_feeder_gets_a_place_of_its_own():
         pairs = [(chance.randrange(max(0, bus - 3), bus), bus) for bus in range(1, size)]
         pairs += [(chance.randrange(size), chance.randrange(size)) for _ in range(size // 10)]
         lines = [{"from": str(end), "to": str(start)} for start, end in pairs]
-        places = place_buses(FeederInfo(source="0", members={}, lines=lines))
+        places = place_buses(FeederInfo(source="0", members={}, buses=[{"name": "0"}], lines=lines))
         assert len(set(places.values())) == size
 
 

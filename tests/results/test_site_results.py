@@ -1,6 +1,5 @@
 """Contracts, rent, limits on the meter and the feeder, held against hand calculations."""
 
-import shutil
 
 import pytest
 
@@ -8,9 +7,10 @@ from gridaccord import InputError, Run
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.report.savings import device_savings
 from gridaccord.results.run import RunResults
+from gridaccord.results.summary import write_summary
 from gridaccord.view.closing import print_summary
 from tests.helpers import ROOT
-from tests.made_up import add_feeder, drop_lines, write_run
+from tests.made_up import add_feeder, write_run
 from tests.runs import from_file, write_site
 
 
@@ -141,15 +141,20 @@ def test_overloads_and_voltage_excursions_are_those_on_the_meter(feeder_run):
     assert run.lines["metered_loading"].isna().tolist() == [False, True] * 4
 
 
-def test_a_feeders_damaged_tables_are_refused(feeder_run, tmp_path_factory):
-    swapped = shutil.copytree(feeder_run, tmp_path_factory.mktemp("copy") / "run")
-    file = swapped / "operator/buses.csv"
-    file.write_text(file.read_text().replace("2,hub", "2,other"))
-    with pytest.raises(InputError, match=r"buses\.csv: line 9: bus is 'other' where hub is due"):
-        Run.open(swapped).summary  # noqa: B018
-    drop_lines(feeder_run / "operator/lines.csv", 3)
-    with pytest.raises(InputError, match=r"lines\.csv: has 2 steps, but steps\.csv has 4"):
-        Run.open(feeder_run).summary  # noqa: B018
+@pytest.mark.parametrize(
+    ("name", "old", "new", "complaint"),
+    [
+        ("buses", "2,hub", "2,other", "line 9: bus is 'other' where hub is due"),
+        ("buses", ",0.94", ",", "line 4: metered_voltage_pu is '', which is no number"),
+        ("buses", "1.07\n", "1.0", "has 3 steps, but steps.csv has 4"),
+        ("lines", ",1.2", ",", "line 4: metered_loading is empty"),
+    ],
+)
+def test_a_feeders_damaged_tables_are_refused(feeder_run, name, old, new, complaint):
+    file = feeder_run / f"operator/{name}.csv"
+    file.write_text(file.read_text().replace(old, new))
+    with pytest.raises(InputError, match=f"{name}.csv: {complaint}"):
+        write_summary([feeder_run])
 
 
 def test_frames_that_a_run_lacks_say_how_to_get_them(tmp_path):
