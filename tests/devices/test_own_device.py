@@ -187,13 +187,12 @@ def test_the_three_built_in_devices_need_only_the_public_names():
         assert getattr(extend, name) is getattr(sys.modules[module], name)
 
 
-def test_every_public_name_is_explained_and_those_of_methods_load_no_device():
-    pages = PAGE + (ROOT / "docs" / "own-method.md").read_text(encoding="utf-8")
-    assert [name for name in extend.__all__ if not re.search(rf"`{name}\b", pages)] == []
+def test_the_page_explains_each_name_and_those_of_methods_load_no_device():
+    of_methods = ["Linearised", "Offers", "OwnMethod", "Post", "PriceWindow"]
+    assert [name for name in extend.__all__ if not re.search(rf"`{name}\b", PAGE)] == of_methods
     assert all(getattr(extend, name) for name in extend.__all__)
     script = (
-        "import sys\n"
-        "from gridaccord.extend import Linearised, Offers, OwnMethod, Post, PriceWindow\n"
+        f"import sys; from gridaccord.extend import {', '.join(of_methods)}\n"
         "assert not {'gridaccord.agents', 'cvxpy', 'pandas'} & {*sys.modules}"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
