@@ -63,6 +63,13 @@ def _for_toml(node: Any) -> Any:
     return node
 
 
+def _open_to_plugins(schema: Schema) -> Schema:
+    """A file that names plugins may have their tables too."""
+    del schema["additionalProperties"]
+    known = {"propertyNames": {"enum": list(schema["properties"])}}
+    return schema | {"if": {"not": {"required": ["plugins"]}}, "then": known}
+
+
 def _values(key: Schema) -> str:
     if "anyOf" in key:
         return " or ".join(dict.fromkeys(map(_values, key["anyOf"])))
@@ -158,7 +165,7 @@ def generated_files() -> dict[Path, str]:
     )
     schemas = {
         "scenario": schema_of(ScenarioFile, "A gridaccord scenario.toml"),
-        "microgrid": schema_of(MicrogridFile, "A gridaccord microgrid"),
+        "microgrid": _open_to_plugins(schema_of(MicrogridFile, "A gridaccord microgrid")),
     }
     return {PAGE: page} | {
         SCHEMA_FOLDER / f"{name}.schema.json": json.dumps(schema, indent=1) + "\n"

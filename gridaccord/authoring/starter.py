@@ -1,7 +1,6 @@
 """Write a new scenario's folder, with the schemas that let an editor check and complete it."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -42,12 +41,7 @@ def with_schemas(files: Mapping[str, bytes]) -> dict[str, bytes]:
     """Each TOML file of the top folder names its schema, which is added after the files."""
     named = dict(files)
     for name, content in files.items():
-        # A schema would refuse the tables that a plugin adds.
-        if (
-            "/" in name
-            or not name.endswith(".toml")
-            or "plugins" in tomllib.loads(content.decode())
-        ):
+        if "/" in name or not name.endswith(".toml"):
             continue
         schema = f"schemas/{'scenario' if name == SCENARIO_FILE else 'microgrid'}.schema.json"
         named[name] = f"#:schema ./{schema}\n".encode() + content

@@ -38,7 +38,7 @@ def planning_steps(scenario):
     strategy, steps = scenario.setting("strategy"), scenario.timeline.steps
     if strategy in ("dda", "none"):
         planned = np.append(True, scenario.timeline.day_ends()[:-1])
-        for outage in scenario.public.get("outage", []):
+        for outage in scenario.public.get("outage", []) if strategy == "dda" else []:
             first = scenario.timeline.minute_of(outage["start"]) // scenario.timeline.step_minutes
             planned |= (np.arange(steps) == first) & (not outage.get("announced"))
         return planned

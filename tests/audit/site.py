@@ -141,12 +141,8 @@ def _check_regret(scenario, rows, operator, findings):
 
 def _check_costs(scenario, site, rows, terms, running_cost, findings):
     hours, flexible = scenario.timeline.hours, site.get("flexible_load", {})
-    lost_load_cost = site["grid"].get("lost_load_cost", 100)
-    by_price = (flexible.get("penalty_factor", 2.5) * abs(terms.base)).clip(
-        max=0.9 * lost_load_cost
-    )
-    penalty = flexible.get("penalty_per_kwh", by_price)
-    lost_load = lost_load_cost * rows["unserved_kw"] * hours
+    penalty = flexible.get("penalty_per_kwh", flexible.get("penalty_factor", 2.5) * abs(terms.base))
+    lost_load = site["grid"].get("lost_load_cost", 100) * rows["unserved_kw"] * hours
     device_cost = running_cost + penalty * rows["curtailed_kw"] * hours + lost_load
     if "plugins" in site:
         device_cost = rows["device_cost"]

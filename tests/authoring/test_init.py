@@ -37,7 +37,10 @@ def test_what_init_writes_runs_as_it_is(command, tmp_path, options):
     assert (summary["steps"], summary["unconverged_steps"], summary["unserved_kwh"]) == (2, 0, 0)
 
 
-@pytest.mark.parametrize("options", [[], ["--example=quick"], ["--microgrids=8", "--all-devices"]])
+@pytest.mark.parametrize(
+    "options",
+    [[], ["--example=quick"], ["--example=own_device"], ["--microgrids=8", "--all-devices"]],
+)
 def test_each_file_names_a_schema_that_accepts_it_and_finds_a_typo(command, tmp_path, options):
     command("init", tmp_path, *options)
     paths = list(tmp_path.glob("*.toml"))
@@ -48,6 +51,7 @@ def test_each_file_names_a_schema_that_accepts_it_and_finds_a_typo(command, tmp_
         document = json.loads(json.dumps(tomllib.loads(text), default=str))
         validator = jsonschema.Draft7Validator(schema)
         validator.validate(document)
+        assert validator.is_valid(document | {"typo": {}}) == ("plugins" in document)
         document["clock" if path.stem == "scenario" else "grid"]["typo"] = 1
         assert not validator.is_valid(document)
 
