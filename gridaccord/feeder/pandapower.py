@@ -102,6 +102,8 @@ class _Reader:
     def _nodes(self, buses: list[Element]) -> dict[str, int]:
         groups = {bus.index: {bus.index} for bus in buses}
         for switch in self._tables["switch"]:
+            if switch.get("et") not in ("b", "l", "t", "t3"):
+                raise switch.error("its et must be b, l or t; correct it")
             if switch.get("et") != "b" or not switch.flag("closed"):
                 continue
             ends = [switch.reference(c, "bus", self._indices["bus"]) for c in ("bus", "element")]

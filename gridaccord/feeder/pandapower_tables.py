@@ -46,7 +46,7 @@ class Element:
             raise self.error(f"has no {column}; fill it in")
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise self.error(f"{column} must be a number, not {str(value)[:80]}; correct it")
-        if not above < value < 1e12:
+        if not above + 1e-9 < value < 1e12:
             raise self.error(f"{column} must lie between {above:g} and 1e+12; correct it")
         return float(value)
 

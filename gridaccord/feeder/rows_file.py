@@ -28,15 +28,23 @@ def read_rows(
     spec: RowsFile, model: type[Entry], texts: Sequence[str], origin: Origin, notes: list[str]
 ) -> list[tuple[Entry, Origin]]:
     """An entry a row, with its place. Columns not named in `texts` hold numbers."""
+    try:
+        return _read(spec, model, texts, origin, notes)
+    except InputError as error:
+        # The reader of series suggests keys that a file with fixed columns does not have.
+        problem = str(error).replace("; set column to one of", "; give that name to one of")
+        raise InputError(problem.replace(", or make it a gap with missing", "")) from None
+
+
+def _read(
+    spec: RowsFile, model: type[Entry], texts: Sequence[str], origin: Origin, notes: list[str]
+) -> list[tuple[Entry, Origin]]:
     keys = ReadingKeys(**spec.model_dump(exclude={"file"}))
     reading = Reading([origin.file.parent / spec.file], keys, origin)
     needed = [key for key, field in model.model_fields.items() if field.is_required()]
-    try:
-        sheet = open_sheet(needed[-1:], reading)
-    except InputError as error:
-        # Here the columns have fixed names, so the remedy is another.
-        problem = str(error).replace("; set column to one of", "; give that name to one of")
-        raise InputError(problem) from None
+    sheet = open_sheet(needed[-1:], reading)
+    if spec.encoding is None and sheet.description.startswith("cp1252"):
+        notes.append(f"{spec.file} is read as cp1252; set encoding if its buses' names look wrong")
     columns = _columns(sheet, model, reading, notes)
     index = _filled_rows(sheet, reading)
     refuse_unsaved(sheet, columns.values(), index, reading)

@@ -17,6 +17,8 @@ from gridaccord.operator.coordination.tariff import Tariff
 NEAR_SHARE = 0.05
 """Exchanges within this share of the fleet's size of the last power flow share its model."""
 BREACH_KW = 1e-6
+HOPELESS_SHARE = 0.5
+"""Of a step's worst breach."""
 
 
 class FeederSupply(Supply):
@@ -177,12 +179,11 @@ class FeederSupply(Supply):
         return self._source.limit_name(step, limit) or self._limits.names[limit]
 
     def drop_limits(self, steps: Flags) -> None:
-        """Only the breached limit with the highest price goes, since the others may still hold."""
+        """Only the limits that are passed by far go, since the others may still hold."""
         assert self._last is not None
         margin_kw = self._margins_kw(self._last[0])
-        priced = np.where(margin_kw < 0, self._multipliers, 0)
-        worst = np.where(priced.any(axis=1), priced.argmax(axis=1), margin_kw.argmin(axis=1))
-        self._bounds_kw[steps, worst[steps]] = np.inf
+        hopeless = margin_kw <= HOPELESS_SHARE * margin_kw.min(axis=1, keepdims=True).clip(max=0)
+        self._bounds_kw[steps[:, None] & hopeless] = np.inf
 
     def linearised(self, net_import_kw: Floats) -> Linearised:
         point, margin_kw = self._point(net_import_kw), self._margins_kw(net_import_kw)
