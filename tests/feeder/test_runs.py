@@ -26,7 +26,7 @@ def column(run, file, name, **where):
 
 
 def write_street(folder, **public):
-    """At noon the farm's PV is too much for its line, and in the evening the shop's load for all."""
+    """The farm's PV is too much for its line, and later the shop's load for the transformer."""
     pv = {"name": "roof", "kw": [60, 130, 120, 0], "rated_kw": 150, "forecast_error": 0.1}
     engine = {"name": "engine", "min_kw": 0, "max_kw": 150, "c1": 1e-3, "c2": 0.5}
     sites = {
