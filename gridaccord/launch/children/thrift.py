@@ -5,11 +5,8 @@ object writes to it. So what all need is done once before the fork, and what one
 is done in a process that then exits.
 """
 
-import ctypes
-import gc
 import json
 import os
-import sys
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,6 +20,7 @@ from gridaccord.agents.planning.solvers.compiled import COMPILED_ELSEWHERE, matr
 from gridaccord.agents.planning.solvers.integer import silence_native_output
 from gridaccord.agents.process.agent import AgentObserver
 from gridaccord.clock import Clock
+from gridaccord.launch.children.heap import fill_gaps, trim_heap
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.launch.local.channel import Channel, Note, reporting_to
 from gridaccord.protocol.messages import Offer, Plan, Welcome
@@ -31,14 +29,6 @@ from gridaccord.scenario.locate import bundled_scenarios
 # An agent is silent until it has said Hello, so a long compilation must wait until then.
 MOST_STEPS_COMPILED_AHEAD = 1000
 
-# Only glibc has these, and only glibc keeps what was freed amid its heap until it is asked.
-_trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", lambda spare_bytes: 0)
-_tune_heap = getattr(ctypes.CDLL(None), "mallopt", lambda option, value: 0)
-M_ARENA_MAX = -8
-# Python keeps objects up to this size in pools of its own, one for each multiple of 16 bytes.
-LARGEST_POOLED_BYTES = 512
-_fillers: list[object] = []
-
 
 @cache
 def rehearse() -> None:
@@ -46,21 +36,7 @@ def rehearse() -> None:
     silence_native_output()
     with TemporaryDirectory(prefix="gridaccord-") as folder:
         run_in_process(bundled_scenarios()["quick"], out=folder, steps=2)
-    # One heap for all of an agent's threads.
-    _tune_heap(M_ARENA_MAX, 1)
-    _fill_gaps()
-
-
-def _fill_gaps() -> None:
-    """An agent's new objects then lie together, and not one to a page amid the shared ones."""
-    # With all else frozen, this only empties Python's lists of spare tuples, floats and dicts.
-    gc.freeze()
-    gc.collect()
-    small_sizes = range(LARGEST_POOLED_BYTES, sys.getsizeof(b"."), -16)
-    for size in (1 << 15, 1 << 12, 1 << 10, LARGEST_POOLED_BYTES + 16, *small_sizes):
-        count = (400_000 if size in small_sizes else 1_500_000) // size
-        _fillers.append([bytes(size - sys.getsizeof(b"")) for _ in range(count)])
-    _fillers.append([float(number) for number in range(30_000)])
+    fill_gaps()
 
 
 def compile_in_a_child(job: Note) -> None:
@@ -98,4 +74,4 @@ class HeapTrimmer(AgentObserver):
 
     def offer(self, plan: Plan, offer: Offer) -> None:
         if plan.kind in ("commit", "regret"):
-            _trim_heap(0)
+            trim_heap()
