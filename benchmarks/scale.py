@@ -38,7 +38,7 @@ a2 = 0.1
 def measure(
     sizes: Sequence[int] = (10, 100, 1000), light: int = 1000, steps: int = 24
 ) -> dict[str, float]:
-    figures = {}
+    figures: dict[str, float] = {}
     with TemporaryDirectory() as folder:
         fleets = {size: run_fleet(Path(folder), size, steps) for size in sizes}
         alone = run_operator_alone(Path(folder) / "light", light)

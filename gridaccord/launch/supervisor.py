@@ -122,7 +122,7 @@ class Supervisor:
         # Exits first: the operator announces the end before any agent can leave because of it.
         exits = [death for host in self._hosts for death in host.exits()]
         if not exits and not channel.is_ready():
-            wait([each.fileno() for each in (channel, server, *self._hosts)])
+            wait([channel.fileno(), server.fileno(), *(host.fileno() for host in self._hosts)])
             return True
         while channel.is_ready():
             note = channel.receive()

@@ -22,7 +22,7 @@ def trim_heap() -> None:
 
 
 def fill_gaps() -> None:
-    """Before a fork: a child's new objects then lie together, not one to a page amid shared ones."""
+    """Before a fork: a child's new objects then lie together, and copy few shared pages."""
     trim_heap()
     # With all else frozen, this only empties Python's lists of spare tuples, floats and dicts.
     gc.freeze()
