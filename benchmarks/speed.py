@@ -68,7 +68,9 @@ def use_of_the_cores(root: Path, run: Run) -> dict[str, float]:
 
         return timed_answer
 
-    timers: dict[str, Any] = {name: timed(getattr(AgentRecorder, name)) for name in ("plan", "settle")}
+    timers: dict[str, Any] = {
+        name: timed(getattr(AgentRecorder, name)) for name in ("plan", "settle")
+    }
     with patch.multiple(AgentRecorder, **timers):
         alone = Run(run_in_process("five_day", out=root / "one process"))
     cores = os.cpu_count() or 1
