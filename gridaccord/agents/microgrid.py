@@ -129,7 +129,8 @@ def _model_for(document: Document, overrides: Overrides, path: Path) -> type[Mic
     plugins = validate(_Header, {} if plugins is None else {"plugins": plugins}, path).plugins
     tables = {*document, *(key.partition(".")[0] for key in overrides)}
     taken = {*MicrogridFile.model_fields, *dir(MicrogridFile)}
-    return _file_model(*own_kinds(plugins, tables, taken, Origin(path)))
+    own: tuple[Any, ...] = own_kinds(plugins, tables, taken, Origin(path))
+    return _file_model(*own)
 
 
 def read_microgrid(path: Path, own_overrides: Overrides = NO_OVERRIDES) -> MicrogridFile:

@@ -71,7 +71,8 @@ class Appliance(Device[ApplianceTable]):
         stage_ends = np.arange(len(spec.profile_kw) + 1) * spec.profile_minutes
         step_ends = np.arange(math.ceil(spec.minutes / step_minutes - ROUNDING) + 1) * step_minutes
         used = np.cumsum([0, *spec.profile_kw]) * spec.profile_minutes
-        return np.diff(np.interp(step_ends, stage_ends, used) / step_minutes).astype(float)
+        mean_kw: Floats = np.diff(np.interp(step_ends, stage_ends, used)) / step_minutes
+        return mean_kw
 
     def _starts(self, start: float, end: float) -> range:
         hours = self.clock.step_hours
