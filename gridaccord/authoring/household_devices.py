@@ -45,6 +45,8 @@ def _heat_pump(peak_kw: float, random: Generator) -> Document:
         "initial_c": 21,
         "min_c": 20,
         "max_c": 23,
+        # Above the cost of warming the building by a kelvin, so that it never pays to stay cold.
+        "discomfort_cost": round(20 * loss_kw_per_k, 1),
     }
 
 
