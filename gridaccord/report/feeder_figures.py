@@ -118,12 +118,13 @@ def _draw_buses(
 ) -> Key:
     info, few = feeder.info, len(places) <= MOST_LABELLED
     voltages_pu = feeder.voltages_pu()[bins.span]
-    low_pu, high_pu = np.fmin.reduce(voltages_pu), np.fmax.reduce(voltages_pu)
+    low_pu: Floats = np.fmin.reduce(voltages_pu)
+    high_pu: Floats = np.fmax.reduce(voltages_pu)
     floor_pu, ceiling_pu = info.min_voltage_pu or 0, info.max_voltage_pu or np.inf
     past_pu = np.fmax(floor_pu - low_pu, high_pu - ceiling_pu)
     limited = info.min_voltage_pu or info.max_voltage_pu
     is_low = floor_pu - low_pu > high_pu - ceiling_pu if limited else low_pu + high_pu < 2
-    worst_pu: Floats = np.where(is_low, low_pu, high_pu)
+    worst_pu = np.where(is_low, low_pu, high_pu)
     worst_bus = feeder.buses[
         np.nan_to_num(past_pu if limited else abs(worst_pu - 1), nan=-9).argmax()
     ]

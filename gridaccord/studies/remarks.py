@@ -27,9 +27,13 @@ def findings(outcomes: Outcomes) -> list[str]:
                 f"rules ends with {amount(left.mean)} kWh less in batteries than dmpc, and its "
                 "cost does not count that."
             )
-    for name in ("rules", "alone"):
-        if study.has(name) and any(s[key] for s in outcomes.summaries[name] for key in EXCESSES):
-            found.append(f"Under {name} shared limits were passed, at no cost to the members.")
+    passing = " and ".join(
+        name
+        for name in ("rules", "alone")
+        if study.has(name) and any(own[key] for own in outcomes.summaries[name] for key in EXCESSES)
+    )
+    if passing:
+        found.append(f"Under {passing}, shared limits were passed at no cost to the members.")
     return found
 
 

@@ -55,7 +55,7 @@ def _overload(outcomes: Outcomes) -> list[Card]:
     ours, alone = (outcomes.mean(name, "overload_kvah") for name in ("dmpc", "alone"))
     if ours is None or not alone:
         return []
-    return [Card("Overload under dmpc", f"{amount(ours)} kVAh", f"against {amount(alone)} alone")]
+    return [Card("dmpc's overload", f"{amount(ours)} kVAh", f"against {amount(alone)} alone")]
 
 
 def _change(outcomes: Outcomes, pair: tuple[str, str]) -> Card:

@@ -1,6 +1,5 @@
 """Contracts, rent, limits on the meter and the feeder, held against hand calculations."""
 
-
 import pytest
 
 from gridaccord import InputError, Run

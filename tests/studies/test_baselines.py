@@ -54,6 +54,7 @@ def test_on_a_feeder_it_shows_the_overload_and_names_who_pays_to_avoid_it(comman
     assert list(map(float, gains)) == pytest.approx([-4.5, 2.5], abs=0.03)
     assert re.search(r"Paying more under dmpc than alone: farm \(\+4\.\d\d\)\.", command.out)
     words = words_of(tmp_path / "c/report.html")
+    assert "Under rules and alone, shared limits were passed" in words
     assert all(title in words for title in ("Overload (kVAh)", "Spilled PV (kWh)", "Bills"))
 
 
