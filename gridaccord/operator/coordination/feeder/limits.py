@@ -37,6 +37,10 @@ class Limits:
             *(f"{side} voltage at {bus}" for side in ("high", "low") for bus in buses.values()),
             *[network.branches[branch].name for branch in self.rated] * 2,
         ]
+        ends = self.flow.ends[:, self.rated]
+        self.at: Indices = np.hstack([[self.nodes] * 2, [self.nodes] * 2, ends, ends])
+        """The two nodes whose voltages decide each of the network's limits."""
+        self.signs = np.repeat([1, -1, 1, -1], [len(self.nodes)] * 2 + [len(self.rated)] * 2)
         counts = [len(self.nodes), len(self.nodes), 2 * len(self.rated)]
         highest_pu, lowest_pu = spec.max_voltage_pu or np.inf, spec.min_voltage_pu or -np.inf
         self._bounds = np.repeat(
@@ -45,7 +49,7 @@ class Limits:
         self.idle_voltage = self.flow.voltages(np.zeros((1, network.nodes), dtype=complex))[0]
         self.reach, self._holdable = self._reach()
         depths = network.depths()
-        start, end = np.vectorize(depths.get, otypes=[int])(self.flow.ends[:, self.rated])
+        start, end = np.vectorize(depths.get, otypes=[int])(ends)
         self.of_exports: Flags = np.concatenate(
             [np.zeros(2 * len(self.nodes), dtype=bool), start > end, start < end]
         )

@@ -56,36 +56,42 @@ class OperatingPoint:
         return share + (nodes == limits.feeder.network.source.node)
 
     @cached_property
-    def _nodes(self) -> Indices:
-        """[2, limit] for the network's limits."""
-        nodes, ends = [self.limits.nodes] * 2, self._flow.ends[:, self.limits.rated]
-        return np.hstack([nodes, nodes, ends, ends])
+    def _phase(self) -> Complexes:
+        """Turns each node's voltage onto the real axis."""
+        phase: Complexes = self.voltage.conj() / np.abs(self.voltage)
+        return phase
 
     @cached_property
-    def _weights(self) -> Complexes:
-        """[step, 2, limit]. A rating is the tangent to its circle at the present reactive flow."""
-        limits, flow, rated = self.limits, self._flow, self.limits.rated
-        phase = self.voltage / np.abs(self.voltage)
-        along = np.zeros((len(phase), 2, len(limits.nodes)), dtype=complex)
-        along[:, 0] = phase[:, limits.nodes].conj()
-        rating_kva = limits.rating_kva[:, rated]
-        loading = flow.currents(self.voltage)[:, :, rated] / rating_kva
-        loading *= phase[:, flow.ends[:, rated]].conj()
-        at_start = np.abs(loading[:, 0]) >= np.abs(loading[:, 1])
+    def _ratings(self) -> tuple[Complexes, Complexes, Complexes]:
+        """[step, rating]: the weights on its two nodes that give the forward loading, and a turn.
+
+        The loading is that of the end where it is higher, with its active part real. Its limit is
+        a circle, and the turn points to the tangent at the present reactive part.
+        """
+        limits, flow = self.limits, self._flow
+        start, end = flow.ends[:, limits.rated]
         # What flows into the end flows backward, hence its sign.
-        per_kva = phase[:, flow.ends[:, rated]].conj() / (rating_kva * [[1], [-1]])
-        weights = np.where(
-            at_start[:, None],
-            per_kva[:, :1] * flow.admittance[0][:, rated],
-            per_kva[:, 1:] * flow.admittance[1][:, rated],
-        )
-        reactive = np.where(at_start, loading[:, 0], -loading[:, 1]).imag
-        reactive /= 1 - limits.feeder.spec.margin
-        reactive = reactive.clip(-MAX_REACTIVE_SHARE, MAX_REACTIVE_SHARE)[:, None]
-        active = np.sqrt(1 - reactive**2)
-        sides = [(sign * active - 1j * reactive) * weights for sign in (1, -1)]
-        scaled: Complexes = np.concatenate([along, -along, *sides], axis=2) / limits.reach
-        return scaled
+        own = flow.admittance[:, :, limits.rated] / limits.rating_kva[:, None, limits.rated]
+        own[1] *= -1
+        voltages = self.voltage[:, start], self.voltage[:, end]
+        loadings = [side[0] * voltages[0] + side[1] * voltages[1] for side in own]
+        at_start = np.abs(loadings[0]) >= np.abs(loadings[1])
+        phase = np.where(at_start, self._phase[:, start], self._phase[:, end])
+        first, second = (phase * np.where(at_start, *own[:, node]) for node in range(2))
+        reactive = (phase * np.where(at_start, *loadings)).imag / (1 - limits.feeder.spec.margin)
+        reactive = reactive.clip(-MAX_REACTIVE_SHARE, MAX_REACTIVE_SHARE)
+        return first, second, np.sqrt(1 - reactive**2) + 1j * reactive
+
+    def _weights(self, steps: Indices, own: Indices) -> Complexes:
+        """[2, pair], for pairs of a step and one of the network's limits."""
+        limits, weights = self.limits, np.zeros((2, len(own)), dtype=complex)
+        signs, rating = limits.signs[own], own - 2 * len(limits.nodes)
+        of_bus = rating < 0
+        weights[0, of_bus] = signs[of_bus] * self._phase[steps[of_bus], limits.at[0, own[of_bus]]]
+        places = steps[~of_bus], rating[~of_bus] % max(len(limits.rated), 1)
+        first, second, turn = (each[places] for each in self._ratings)
+        weights[:, ~of_bus] = (signs[~of_bus] * turn.real - 1j * turn.imag) * [first, second]
+        return weights / limits.reach[own]
 
     @cached_property
     def levels_kw(self) -> Floats:
@@ -99,7 +105,13 @@ class OperatingPoint:
         return self._levels_kw(steps, voltage, source_kw)
 
     def _levels_kw(self, steps: Indices | slice, voltage: Complexes, source_kw: Floats) -> Floats:
-        own = (self._weights[steps] * voltage[:, self._nodes]).real.sum(axis=1)
+        limits = self.limits
+        start, end = self._flow.ends[:, limits.rated]
+        first, second, turn = (each[steps] for each in self._ratings)
+        loading = first * voltage[:, start] + second * voltage[:, end]
+        active, reactive = turn.real * loading.real, turn.imag * loading.imag
+        size = (self._phase[steps] * voltage).real[:, limits.nodes]
+        own = np.hstack([size, -size, reactive + active, reactive - active]) / limits.reach
         return np.hstack([source_kw[:, None] * SOURCE_SIGNS, own])
 
     def effects(self, steps: Indices, limits: Indices, unpriced: Flags) -> Floats:
@@ -111,7 +123,9 @@ class OperatingPoint:
         """[limit, member], as if no other current responded to the voltages."""
         nodes, kva_per_kw = self.limits.member_nodes, self.limits.kva_per_kw
         fall = self._flow.impedance[:, nodes] * (kva_per_kw / self.voltage[step, nodes]).conj()
-        own = -np.einsum("el,elm->lm", self._weights[step], fall[self._nodes]).real
+        every = np.arange(len(self.limits.reach))
+        weights = self._weights(np.full_like(every, step), every)
+        own = -np.einsum("el,elm->lm", weights, fall[self.limits.at]).real
         return np.vstack([np.outer(SOURCE_SIGNS, self.source_share[step]), own])
 
     def gradients(
@@ -129,12 +143,12 @@ class OperatingPoint:
         weights = signs * flow.source_weights(voltage)
         rows = np.flatnonzero(~of_source)
         own = limits[rows] - SOURCE_LIMITS
-        for end in range(2):
-            weights[rows, self._nodes[end, own]] += self._weights[steps[rows], end, own]
+        for at, weight in zip(self.limits.at[:, own], self._weights(steps[rows], own), strict=True):
+            weights[rows, at] += weight
         gradient = flow.gradient(weights, voltage, self.drawn_kva[steps], nodes)
         relieved = unpriced[steps[rows]] & self.limits.of_exports[own]
         if len(rows := rows[relieved]):
-            at, idle = self._nodes[1, own[relieved]], self.limits.idle_voltage
+            at, idle = self.limits.at[1, own[relieved]], self.limits.idle_voltage
             alike = (voltage[rows, at] / idle[at])[:, None] * idle[nodes]
             gradient[rows] = -(weights[rows] @ flow.impedance[:, nodes]) / alike.conj()
         return gradient + signs * (nodes == self.limits.feeder.network.source.node)

@@ -17,6 +17,8 @@ from gridaccord.operator.coordination.tariff import Tariff
 NEAR_SHARE = 0.05
 """Exchanges within this share of the fleet's size of the last power flow share its model."""
 BREACH_KW = 1e-6
+MOST_EFFECT = 2.0
+"""No member's kW moves a limit by more than this."""
 HOPELESS_SHARE = 0.5
 """Of a step's worst breach."""
 
@@ -154,6 +156,11 @@ class FeederSupply(Supply):
                 limit_cost[own] = np.einsum("nk,nkm->nm", multipliers[places], effect)
             change_kw = np.zeros((len(steps), point.at_kw.shape[1]))
             change_kw[:, self._present] = free_kw[steps] - respond(steps, limit_cost[steps])
+            room_kw = np.where(taken[steps], np.inf, margin_kw[steps]).min(axis=1)
+            near = room_kw < MOST_EFFECT * np.abs(change_kw).sum(axis=1)
+            if not near.any():
+                return limit_cost
+            steps, change_kw = steps[near], change_kw[near]
             excess_kw = point.levels_after_kw(steps, change_kw) - self._bounds_kw[steps]
             excess_kw[taken[steps]] = 0
             breached = excess_kw.max(axis=1) > BREACH_KW
