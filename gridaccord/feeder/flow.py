@@ -93,11 +93,13 @@ class PowerFlow:
 
     def source_kw(self, voltage: Complexes, drawn_kva: Complexes) -> Floats:
         sent_kva = voltage[:, self._source] * (voltage @ self._source_admittance).conj()
-        return np.real(sent_kva + drawn_kva[:, self._source])
+        source_kw: Floats = np.real(sent_kva + drawn_kva[:, self._source])
+        return source_kw
 
     def source_weights(self, voltage: Complexes) -> Complexes:
         """The weights, for `gradient`, of the power that the source sends into its branches."""
-        return voltage[:, [self._source]].conj() * self._source_admittance
+        weights: Complexes = voltage[:, [self._source]].conj() * self._source_admittance
+        return weights
 
     def gradient(
         self, weights: Complexes, voltage: Complexes, drawn_kva: Complexes, nodes: Indices

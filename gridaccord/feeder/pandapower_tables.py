@@ -62,10 +62,11 @@ class PandapowerFile:
         document = self._parse(self._read())
         is_net = isinstance(document, dict) and document.get("_class") == "pandapowerNet"
         content = document.get("_object") if is_net else None
-        # Versions before 2.1 wrote the network as text within the text.
-        self._content = self._parse(content) if isinstance(content, str) else content
-        if not isinstance(self._content, dict):
+        # Early versions wrote the network as text within the text.
+        content = self._parse(content) if isinstance(content, str) else content
+        if not isinstance(content, dict):
             raise self.error(f"holds no pandapower network; {SAVE_AGAIN}")
+        self._content = content
         self.table_names = [
             name
             for name, entry in self._content.items()

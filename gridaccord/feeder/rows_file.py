@@ -72,7 +72,7 @@ def _read(
 def _columns(
     sheet: Sheet, model: type[Table], reading: Reading, notes: list[str]
 ) -> dict[str, int]:
-    columns = {}
+    columns: dict[str, int] = {}
     for key, field in model.model_fields.items():
         matches = matching_columns(sheet.header, key)
         if len(matches) > 1 or (not matches and field.is_required()):
@@ -81,11 +81,12 @@ def _columns(
                 "rename them",
                 sheet.header_line,
             )
-        columns |= dict.fromkeys([key], matches[0]) if matches else {}
+        if matches:
+            columns[key] = matches[0]
     others = [name for place, name in enumerate(sheet.header) if place not in columns.values()]
     for name in filter(None, others):
-        if key := closest(name, model.model_fields.keys() - columns.keys()):
-            problem = f"has a column {quote(name)}; rename it to {key}, or to something unlike it"
+        if meant := closest(name, model.model_fields.keys() - columns.keys()):
+            problem = f"has a column {quote(name)}; rename it to {meant}, or to something unlike it"
             raise reading.error(problem, sheet.header_line)
     if any(others):
         notes.append(f"{reading.paths[0].name}: {quote_all([*filter(None, others)])} not used")

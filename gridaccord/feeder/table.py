@@ -17,7 +17,7 @@ _from: Any = {"from": (BusName, Field(description="The bus at one end."))}
 _Start: Any = create_model("_Start", __base__=Table, **_from)
 
 
-class LineTable(_Start):  # type: ignore[misc]
+class LineTable(_Start):
     to: BusName
     """The bus at the other end."""
     r_ohm: float = Field(ge=0, le=1e6)

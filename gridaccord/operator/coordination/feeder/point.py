@@ -43,8 +43,9 @@ class OperatingPoint:
     @cached_property
     def loading(self) -> Floats:
         """Each branch's current over its rating, at the end where that is higher."""
-        loading: Floats = np.abs(self._flow.currents(self.voltage)) / self.limits.rating_kva
-        return loading.max(axis=1)
+        current_kva = np.abs(self._flow.currents(self.voltage))
+        loading: Floats = (current_kva / self.limits.rating_kva).max(axis=1)
+        return loading
 
     @cached_property
     def source_share(self) -> Floats:
@@ -53,7 +54,8 @@ class OperatingPoint:
         weights, nodes = flow.source_weights(self.voltage), limits.member_nodes
         gradient = flow.gradient(weights, self.voltage, self.drawn_kva, nodes)
         share: Floats = (gradient * limits.kva_per_kw.conj()).real
-        return share + (nodes == limits.feeder.network.source.node)
+        share[:, nodes == limits.feeder.network.source.node] = 1
+        return share
 
     @cached_property
     def _phase(self) -> Complexes:
@@ -77,8 +79,9 @@ class OperatingPoint:
         loadings = [side[0] * voltages[0] + side[1] * voltages[1] for side in own]
         at_start = np.abs(loadings[0]) >= np.abs(loadings[1])
         phase = np.where(at_start, self._phase[:, start], self._phase[:, end])
-        first, second = (phase * np.where(at_start, *own[:, node]) for node in range(2))
-        reactive = (phase * np.where(at_start, *loadings)).imag / (1 - limits.feeder.spec.margin)
+        first, second = (phase * np.where(at_start, own[0, node], own[1, node]) for node in (0, 1))
+        reactive = (phase * np.where(at_start, loadings[0], loadings[1])).imag
+        reactive /= 1 - limits.feeder.spec.margin
         reactive = reactive.clip(-MAX_REACTIVE_SHARE, MAX_REACTIVE_SHARE)
         return first, second, np.sqrt(1 - reactive**2) + 1j * reactive
 
@@ -91,7 +94,8 @@ class OperatingPoint:
         places = steps[~of_bus], rating[~of_bus] % max(len(limits.rated), 1)
         first, second, turn = (each[places] for each in self._ratings)
         weights[:, ~of_bus] = (signs[~of_bus] * turn.real - 1j * turn.imag) * [first, second]
-        return weights / limits.reach[own]
+        weights /= limits.reach[own]
+        return weights
 
     @cached_property
     def levels_kw(self) -> Floats:
@@ -151,4 +155,5 @@ class OperatingPoint:
             at, idle = self.limits.at[1, own[relieved]], self.limits.idle_voltage
             alike = (voltage[rows, at] / idle[at])[:, None] * idle[nodes]
             gradient[rows] = -(weights[rows] @ flow.impedance[:, nodes]) / alike.conj()
-        return gradient + signs * (nodes == self.limits.feeder.network.source.node)
+        gradient += signs * (nodes == self.limits.feeder.network.source.node)
+        return gradient

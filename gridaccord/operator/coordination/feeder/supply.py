@@ -178,7 +178,8 @@ class FeederSupply(Supply):
     def margin_kw(self, net_import_kw: Floats) -> Floats:
         margin_kw: Floats = self._margins_kw(net_import_kw).min(axis=1)
         beyond_kw = self._beyond_kw(self._point(net_import_kw), net_import_kw)
-        return margin_kw - np.abs(beyond_kw).sum(axis=1)
+        margin_kw -= np.abs(beyond_kw).sum(axis=1)
+        return margin_kw
 
     def nearest_limit(self, net_import_kw: Floats) -> str:
         margin_kw = self._margins_kw(net_import_kw)
