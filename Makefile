@@ -13,7 +13,9 @@ simulate check compare ablate sweep: .venv/installed
 	@$(BIN)/gridaccord $@ "$$GRIDACCORD_SCENARIO" $(ARGS)
 
 paper: .venv/installed
-	@for study in compare ablate sweep; do \
+	@$(BIN)/gridaccord compare five_day --variants dmpc dda none dmpc_local \
+		--out runs/paper/compare $(ARGS)
+	@for study in ablate sweep; do \
 		$(BIN)/gridaccord $$study five_day --out runs/paper/$$study $(ARGS) || exit; \
 	done
 

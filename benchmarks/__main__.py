@@ -5,7 +5,7 @@ import os
 import platform
 from importlib import import_module
 
-PARTS = ("speed", "optimality", "qp_solvers", "scale")
+PARTS = ("speed", "against_release", "optimality", "qp_solvers", "scale", "feeder")
 
 
 def main() -> None:

@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -53,3 +54,9 @@ def start(tmp_path):
     yield start
     for command in commands:
         command.kill()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call():
+    """With an unchanged environment, tests share their fork servers."""
+    os.environ.pop("PYTEST_CURRENT_TEST", None)

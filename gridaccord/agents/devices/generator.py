@@ -143,14 +143,17 @@ class Generator(Device[GeneratorTable]):
         ramping_down = state["power"] - offsets * self._ramp_kw > self._switch_kw + 1e-6
         running = bool(state["on"])
         may_stop, least_kw = self._readiness(window, state)
+        must_run = (locked | ramping_down) & running
+        # Out of service, one that already runs still has to ramp down.
+        may_run = must_run if window.passive else ~locked | running
         return {
             "may_stop": may_stop,
             "least": least_kw,
             "on": state["on"],
             "power": state["power"],
             "dump_cap": self.spec.max_kw if window.emergency else 0.0,
-            "must_run": ((locked | ramping_down) & running).astype(float),
-            "may_run": ((~locked | running) & (not window.passive)).astype(float),
+            "must_run": must_run.astype(float),
+            "may_run": may_run.astype(float),
         }
 
     def _readiness(self, window: Window, state: Numbers) -> tuple[Floats, Floats]:

@@ -97,9 +97,10 @@ def _meet_at_the_grid(
     }
     net_kw += shortfall_kw
     if metered:
-        # A plan that spills has found exporting not worth it.
-        room_kw = 0.0 if flows.spilled > ROUNDING_KW else net_kw - booking.least_kw
-        fed_kw = min(meter["surplus"], room_kw)
+        if flows.spilled > ROUNDING_KW:
+            # A plan that spills has found exporting not worth it.
+            meter["surplus"] = _spill(done, meter["surplus"])
+        fed_kw = min(meter["surplus"], net_kw - booking.least_kw)
         net_kw -= fed_kw
         meter |= {"import": max(net_kw, 0.0), "export": max(-net_kw, 0.0), "shortfall": 0.0}
         meter["surplus"] = _spill(done, meter["surplus"] - fed_kw)

@@ -27,6 +27,7 @@ from gridaccord.arrays import Floats
 # outweighs the penalties, and it stalls short of the accuracy that ξ needs.
 TYPICAL_COST = 300.0
 LARGEST_COST = 3e6
+NEGLIGIBLE_COST = 1e-5 * TYPICAL_COST
 
 
 def diagonal(entries: Floats) -> sparse.csc_matrix:
@@ -75,13 +76,18 @@ class LiveQp:
         else:
             self._solver.update(c=slope)
         status, info = self._solver.solve(), self._solver.result.info
+        values = np.array(self._solver.result.x)
+        stalled = status == piqp.PIQP_MAX_ITER_REACHED and 100 * info.mu < 1e-6
+        valid = (stalled or status == piqp.PIQP_SOLVED) and (
+            program.violation(values) <= FEASIBILITY_TOLERANCE / 10
+        )
         # A program that is infeasible by rounding alone is solved, but its gap never closes.
-        stalled = status == piqp.PIQP_MAX_ITER_REACHED and max(100 * info.mu, info.dual_res) < 1e-6
-        if status == piqp.PIQP_SOLVED or stalled:
-            values = np.array(self._solver.result.x)
-            if program.violation(values) <= FEASIBILITY_TOLERANCE / 10:
-                return values
-        return self._second_opinion(slope)
+        if valid and (not stalled or info.dual_res < 1e-6):
+            return values
+        second = self._second_opinion(slope)
+        # Between costs ten orders apart, a plan that ignores the least is better than none.
+        rough = valid and info.dual_res < NEGLIGIBLE_COST
+        return values if second is None and rough else second
 
     def _set_up(self, slope: Floats) -> piqp.SparseSolver:
         program = self.program
@@ -138,7 +144,8 @@ class _Case:
 
 def _restrict(objective: Objective, reduced: Reduced) -> Objective:
     parts = (objective.linear, objective.quadratic, objective.centre)
-    return Objective(*(part.ravel()[reduced.free] for part in parts), objective.typical)
+    linear, quadratic, centre = (part.ravel()[reduced.free] for part in parts)
+    return Objective(linear, quadratic, centre, objective.typical)
 
 
 class FastSolver:

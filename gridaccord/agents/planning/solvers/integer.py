@@ -1,5 +1,6 @@
 """SCIP through pyscipopt, on a linear outer approximation of the quadratic costs."""
 
+import math
 import os
 import sys
 from typing import Any
@@ -31,7 +32,7 @@ def cost_scale(objective: Objective) -> float:
     """SCIP's tolerances are absolute, so costs are brought near 1, by a power of two."""
     costs = np.abs(objective.linear[objective.linear != 0])
     typical = objective.typical or (float(np.median(costs)) if len(costs) else 1.0)
-    return 2.0 ** -round(np.log2(max(typical, 1e-7 * costs.max(initial=0))))
+    return math.ldexp(1, -round(math.log2(max(typical, 1e-7 * costs.max(initial=0)))))
 
 
 def _finite(bound: float) -> float | None:

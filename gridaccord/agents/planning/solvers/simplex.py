@@ -11,7 +11,7 @@ from gridaccord.arrays import Floats
 MOST_COLUMNS = 10_000
 """Past this, the simplex method's many pivots cost more than PIQP's few factorisations."""
 LARGEST_COST = 1e5
-OPTIONS = {
+OPTIONS: dict[str, bool | int | str] = {
     "output_flag": False,
     # A pool of threads would not survive a fork.
     "threads": 1,
@@ -53,10 +53,10 @@ class Simplex:
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
-        values = np.array(highs.getSolution().col_value)
+        values: Floats = np.array(highs.getSolution().col_value)
         if program.violation(values) > FEASIBILITY_TOLERANCE / 10:
             return None
-        return np.minimum(np.maximum(values, program.lower), program.upper)
+        return values.clip(program.lower, program.upper)
 
     def _load(self, highs: highspy.Highs, program: Program, costs: Floats) -> None:
         costs = costs * (LARGEST_COST / (np.abs(costs).max() or 1.0))
