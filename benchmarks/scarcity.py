@@ -1,9 +1,10 @@
 """Fleets behind a limit that their on/off decisions must share: the default against `central`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from statistics import mean, median
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import tomli_w
@@ -64,7 +65,7 @@ def write_street(folder: Path, seed: int, homes: int, money: float = 1.0) -> Pat
     return folder
 
 
-def against_central(folder: Path, overrides: dict[str, float]) -> tuple[float, list[Row]]:
+def against_central(folder: Path, overrides: Mapping[str, Any]) -> tuple[float, list[Row]]:
     """How far the default's social cost lies above `central`'s, in %, and the default's steps."""
     ours = Bench(folder, overrides)
     central = Bench(folder, {**overrides, "coordination.method": "central"})

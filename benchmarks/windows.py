@@ -35,7 +35,7 @@ class Bench:
 
     def settle(self, requests: Mapping[str, Settle]) -> dict[str, Metered]:
         answers = {name: self.members[name].settle(request) for name, request in requests.items()}
-        self.agent_rows += [row for _, row in answers.values()]
+        self.agent_rows += [{"microgrid": name, **row} for name, (_, row) in answers.items()]
         return {name: metered for name, (metered, _) in answers.items()}
 
     def reply_seconds(self) -> Mapping[str, float]:

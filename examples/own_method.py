@@ -6,7 +6,7 @@ gridaccord simulate quick --method examples/own_method.py:DualDecomposition
 import numpy as np
 from gridaccord.extend import Offers, OwnMethod, Post, PriceWindow
 
-STEP = 0.3
+STEP = 1.0
 """The step size, in typical prices per typical load."""
 
 
@@ -35,5 +35,5 @@ class DualDecomposition(OwnMethod):
         ahead = self.window.limits(2 * self.net_kw - last_kw)
         multipliers = (self.multipliers - self.step_size * ahead.margin_kw).clip(min=0)
         gap_kw = np.abs(multipliers - self.multipliers).max() / self.step_size
-        self.multipliers = multipliers
-        return offers.settled and gap_kw <= self.window.tolerance_kw
+        self.multipliers, excess_kw = multipliers, -self.limits.margin_kw.min()
+        return offers.settled and max(gap_kw, excess_kw) <= self.window.tolerance_kw

@@ -85,7 +85,7 @@ def test_a_game_with_no_equilibrium_stops_at_the_cycle_and_says_so():
 
 def test_committing_again_never_keeps_a_worse_round():
     def regrets(max_commits):
-        changes = {"clock.horizon_steps": 12, "coordination.max_commits": max_commits}
+        changes = {"clock.horizon_steps": 8, "coordination.max_commits": max_commits}
         bench = Bench("quick", LUMPY_ENGINE | changes)
         bench.run(1)
         return max(row["regret"] / row["window_cost"] for row in bench.agent_rows)

@@ -148,3 +148,36 @@ def test_acceleration_finishes_a_slow_linear_iteration_in_a_few_steps():
     for _ in range(7):
         point = accelerator.next_point(rates * point, (rates - 1) * point, np.ones(3))
     assert np.abs(point).max() < 1e-4
+
+
+def kinds_asked(fleet):
+    return [requests["a"].kind for requests in fleet.requests]
+
+
+@pytest.mark.parametrize("strategy", ["dmpc", "hindsight", "alone", "rules", "none"])
+def test_at_prices_that_cannot_move_one_free_answer_is_enough(strategy):
+    fleet = elastic()
+    agreement = agree(rounds_of(fleet, tariff(a1=0), strategy=strategy))
+    assert kinds_asked(fleet) == ["commit", "regret"]
+    assert fleet.requests[0]["a"].weight is None
+    assert agreement.converged
+    assert agreement.result.net_import_kw == pytest.approx(np.full((2, 2), 100 - 100 * 0.12))
+
+
+def test_members_alone_pay_the_price_that_they_cause_and_no_limit_moves_it():
+    fleet = elastic()
+    agreement = agree(rounds_of(fleet, tariff(max_kw=80.0), strategy="alone"))
+    total_kw = agreement.result.net_import_kw.sum(axis=0)
+    assert kinds_asked(fleet) == ["relax", "commit", "regret"]
+    assert total_kw == pytest.approx([200 - 240 * (0.1 + 0.176)] * 2)
+    assert agreement.base_price == pytest.approx(0.1 + 0.001 * total_kw)
+
+
+def test_each_step_has_its_own_limit_and_a_round_reports_how_far_it_is():
+    records, prices = [], tariff(0, max_kw=np.array([80.0, 140.0]))
+    rounds = Rounds(elastic(), 0, prices, ("a", "b"), {}, CoordinationTable(), records.append)
+    assert agree(rounds).base_price == pytest.approx([0.5, 0.25], abs=1e-3)
+    first, last = records[0], records[-2]
+    assert (first.primal_residual_kw, first.dual_residual_kw) == (pytest.approx(96), None)
+    assert max(last.primal_residual_kw, last.dual_residual_kw) < 0.05
+    assert first.binding_limit == last.binding_limit == "utility.max_kw"

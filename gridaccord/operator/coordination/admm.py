@@ -101,7 +101,7 @@ class Admm:
         self._rounds.ask(Signals(kinds, price, anchor_kw=dual.anchor_kw, weight=weight))
         self._committed_price = dual.price
         offers = self._refine()
-        dual.relieve(called)
+        dual.hold_units(called)
         self._restart()
         return offers
 

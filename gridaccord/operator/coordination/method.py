@@ -1,7 +1,7 @@
 """What a coordination method is, and the stopping and regret loop that all of them share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -68,6 +68,8 @@ def agree(method: Method, rounds: Rounds) -> Agreement:
         if check.at_rest and (cycled or (not better and found.result.congestion_price.any())):
             repeats += 1
         seen.append(net_kw)
+        # Whichever plan is kept, the next window need not fight the same fights again.
+        best = replace(best, result=replace(best.result, breach_rho=found.result.breach_rho))
     return best
 
 

@@ -10,16 +10,18 @@ from gridaccord.operator.coordination.warm_start import WarmStart
 
 DEAR = 3.0
 """A price above this many typical ones is worth another unit's start."""
-HEAVIEST_RHO = 300.0
-"""In light ones. Above it, a residual within the tolerance would move the price by much."""
+HOLDING_RHO, HEAVIEST_RHO = 10.0, 300.0
+"""In light ones. Above the heaviest, a residual within the tolerance would move the price."""
 CONGESTED_RHO = 0.3
 """ρ where a limit first binds, in typical prices per typical load."""
 PRICE_REACH = (-1e2, 1e4)
 """How far, in typical prices, a price is moved before its limit counts as out of reach."""
 FIRST_GUESS = 0.1
 """The typical price at first, where the operator has none of its own to go by."""
-THAW = 10.0
-"""Frozen plans show that the guess was too high, and it is divided by this."""
+THAW = (1e-3, 0.1)
+"""Frozen plans show that the guess was too high. It falls to the prices, by a factor in here."""
+RESCALE = 3.0
+"""Each time that the prices pass the guess by this factor, every step's ρ follows."""
 BLIND_REACH = 1e7
 """How far a price is moved there, in any currency."""
 
@@ -37,9 +39,9 @@ class Multipliers:
         self.breach_rho = start.breach_rho.copy()
         base = self._supply.price(self.anchor_kw, within_limits=True)
         self._blind = not base.any()
-        self._typical_price = float(np.abs(base).mean()) or start.typical_price or FIRST_GUESS
+        self._usual_price = float(np.abs(base).mean()) or start.typical_price or FIRST_GUESS
         self._reach = [
-            np.sign(reach) * BLIND_REACH if self._blind else reach * self._typical_price
+            np.sign(reach) * BLIND_REACH if self._blind else reach * self._usual_price
             for reach in PRICE_REACH
         ]
         self.price = self._posted = base + start.congestion_price
@@ -48,7 +50,7 @@ class Multipliers:
             self.price[..., : start.base_price.shape[-1]] = start.base_price
         if base.ndim > 1 or not (rho or self._supply.is_flat):
             rho = max(rho, UNBOUND_SHARE * self._congested_rho)
-        self._rho = AdaptiveRho(rho, rounds.steps)
+        self._rho, self._scaled_for = AdaptiveRho(rho, rounds.steps), self._typical_price
         self._rho.engage(for_anyone(start.congestion_price != 0), self._congested_rho)
         self.primal_residual_kw = self.dual_residual_kw = np.inf
         self.stalled = np.zeros(rounds.steps, dtype=bool)
@@ -61,6 +63,11 @@ class Multipliers:
     @property
     def tolerance_kw(self) -> float:
         return self._rounds.tolerance_kw(self.typical_kw)
+
+    @property
+    def _typical_price(self) -> float:
+        """Where the operator has no price of its own, the congestion prices show the currency."""
+        return max(self._usual_price, float(np.abs(self.price).max()) * self._blind)
 
     @property
     def _congested_rho(self) -> float:
@@ -77,18 +84,23 @@ class Multipliers:
         """The most that lets a unit start: the price then pays for a jump of a member's size."""
         return np.maximum(self.price_size / self.typical_kw, self._rounds.tariff.price_slope)
 
-    def relieve(self, steps: Flags) -> None:
-        """Where a new unit has left room, the ρ that the breach drove up would freeze plans."""
+    def hold_units(self, steps: Flags) -> None:
+        """Later commits get a penalty that keeps the units of these steps on.
+
+        Where a new unit has left room, ρ starts afresh: as the breach left it, plans would freeze.
+        """
+        self.breach_rho = np.maximum(self.breach_rho, HOLDING_RHO * self.light_rho * steps)
         room = self._supply.margin_kw(self.anchor_kw) > 10 * self.tolerance_kw
         self._rho.reset(steps & room, self._congested_rho)
 
     def lighten(self, *, frozen: bool) -> None:
         """Before members commit again. A unit that mended a breach stays, unless power is dear."""
         if frozen and self._blind:
-            self._typical_price /= THAW
-            self._rho.rescale(1 / THAW)
+            factor = float(np.clip(np.abs(self.price).max() / self._usual_price, *THAW))
+            self._usual_price *= factor
+            self._rho.rescale(factor)
         self._rho.cap(self.light_rho)
-        free = frozen | (self.price_size > DEAR * self._typical_price)
+        free = frozen | (self.price_size > DEAR * self._usual_price)
         self.breach_rho = np.minimum(self.breach_rho, np.where(free, self.light_rho, np.inf))
 
     def next_price(self) -> tuple[Floats, Floats]:
@@ -107,7 +119,7 @@ class Multipliers:
             in_balance = np.abs(supply.utility_kw(net_import_kw)) <= self.tolerance_kw
             price = np.where(in_balance, clearing.price - clearing.congestion_price, price)
         congestion_price = clearing.congestion_price * (supply.margin_kw(net_import_kw) <= near_kw)
-        learnt = self._typical_price if self._blind else 0.0
+        learnt = self._usual_price if self._blind else 0.0
         return price + congestion_price, WarmStart(
             net_import_kw,
             congestion_price,
@@ -143,4 +155,7 @@ class Multipliers:
             self._rho.reset(lost)
             price = np.where(lost, self._supply.price(net_import_kw), price)
         self.anchor_kw, self.price = net_import_kw, price
+        if self._blind and self._typical_price > RESCALE * self._scaled_for:
+            self._scaled_for = self._typical_price
+            self._rho.lift(self._congested_rho)
         return self.primal_residual_kw, self.dual_residual_kw

@@ -59,6 +59,10 @@ class AdaptiveRho:
     def cap(self, most: Floats) -> None:
         self.values = np.minimum(self.values, np.maximum(most, self._floor))
 
+    def lift(self, congested_rho: float) -> None:
+        least = congested_rho * np.where(self._congested, 1.0, UNBOUND_SHARE)
+        self.values, self._growth[:] = np.maximum(self.values, least), FIRST_GROWTH
+
     def rescale(self, factor: float) -> None:
         self.values, self._floor = factor * self.values, factor * self._floor
 

@@ -13,14 +13,14 @@ class WarmStart:
     congestion_price: Floats
     """A value a step, or a row a present member."""
     breach_rho: Floats
-    """The largest ρ that it took to mend a breach."""
+    """The ρ under which commits keep the units that mended a breach."""
     typical_kw: float = 0.0
     known_steps: int = 0
     """The steps after these are guesses."""
     base_price: Floats | None = None
     """The prices that were agreed for the known steps."""
     typical_price: float = 0.0
-    """Learnt from the congestion prices, where the operator has no price of its own."""
+    """The guess at it, where the operator has no price of its own."""
 
     @classmethod
     def cold(cls, net_import_kw: Floats) -> "WarmStart":
