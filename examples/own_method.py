@@ -4,6 +4,7 @@ gridaccord simulate quick --method examples/own_method.py:DualDecomposition
 """
 
 import numpy as np
+
 from gridaccord.extend import Offers, OwnMethod, Post, PriceWindow
 
 STEP = 1.0

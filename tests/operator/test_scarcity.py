@@ -37,8 +37,10 @@ def test_what_scarcity_costs_follows_from_prices_and_offers():
 
     shedding = plan([[90, -50], [60, -10]], [80.0, -0.1])
     served = plan([[100, -54], [20, 0]], [0.0, 0.0])
-    assert scarcity_loss(shedding, served) == pytest.approx(80 * 10 / 2 + 0.1 * 4 / 2)
-    assert scarcity_loss(served, shedding) == 0
+    value = np.array([0.2, 0])
+    pushed_back = (80 - 0.2) * 10 / 2 + 0.1 * 4 / 2
+    assert scarcity_loss(shedding, served, value) == pytest.approx(0.2 * 10 + pushed_back)
+    assert scarcity_loss(served, shedding, value) == pytest.approx(0.2 * 40)
 
 
 def agreed(folder):
@@ -49,13 +51,15 @@ def agreed(folder):
     return bench.social_cost(rows), rounds[-1]
 
 
-def test_a_street_with_no_operators_price_keeps_its_limit_in_any_currency(tmp_path):
-    optimum = Bench(
-        write_street(tmp_path / "1", 0, 6), {"coordination.method": "central"} | ONE_WINDOW
-    )
+@pytest.mark.parametrize(("seed", "currencies"), [(1, (1e-3, 1, 1e4)), (0, (3,))])
+def test_a_street_with_no_operators_price_keeps_its_limit_in_any_currency(
+    tmp_path, seed, currencies
+):
+    central = ONE_WINDOW | {"coordination.method": "central"}
+    optimum = Bench(write_street(tmp_path / "central", seed, 6), central)
     least = optimum.social_cost(optimum.run())
-    for money in (1e-3, 1, 1e4):
-        cost, last = agreed(write_street(tmp_path / str(money), 0, 6, money))
+    for money in currencies:
+        cost, last = agreed(write_street(tmp_path / str(money), seed, 6, money))
         assert cost / money == pytest.approx(least, rel=0.005)
         assert last.utility_kw.max() == pytest.approx(15, abs=0.02)
         assert last.base_price.max() > 0.01 * money

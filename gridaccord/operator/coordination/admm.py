@@ -15,6 +15,8 @@ from gridaccord.protocol.messages import RoundKind
 RHO_OVER_SLOPE = 0.6
 NOTABLE_PRICE_MOVE = 0.05
 """A smaller move since the last commit, as a share of the price, would start no unit."""
+FIRST_CALL_RHO = 16.0
+"""In light ones. It halves with each call, so that small units answer before all members jump."""
 MAX_RELAX_ROUNDS = 40
 ROUGH_SHARE = 1e-3
 """Relaxed rounds only prepare the commit, so they stop at this share of the typical load."""
@@ -27,7 +29,8 @@ class Admm:
         self._dual = Multipliers(rounds, self._start, rho)
         self._shares, self._accelerator = self._dual.shares, Accelerator()
         self._committed_price = self._dual.price
-        self._called_price = np.zeros_like(self._dual.price)
+        self.limit_value = self._called_price = np.zeros_like(self._dual.price)
+        self._called, self._calls = np.zeros(rounds.steps, dtype=bool), 0
         self._dual_tolerance_kw = np.inf
         """ξ alone bounds the dual residual, until a regret check finds the plans frozen."""
 
@@ -39,7 +42,10 @@ class Admm:
         # Where the last window had to fight for its units, a relaxed plan would drop them.
         if not self._start.breach_rho.any():
             self._relax()
-        return self._commit(np.maximum(self._dual.rho, self._dual.breach_rho))
+        dual = self._dual
+        self.limit_value = dual.congestion_price()
+        self._called_price = self.limit_value
+        return self._commit(np.maximum(dual.rho, dual.breach_rho))
 
     def iterate(self) -> Offers:
         dual = self._dual
@@ -54,6 +60,7 @@ class Admm:
         dual = self._dual
         if frozen:
             self._dual_tolerance_kw = min(self._dual_tolerance_kw, dual.dual_residual_kw) / 10
+        self._called_price, self._calls = self.limit_value, 0
         dual.lighten(frozen=frozen)
         rho = damping * np.maximum(dual.rho, self._tariff.price_slope)
         return self._commit(np.maximum(rho, dual.breach_rho), members)
@@ -84,24 +91,27 @@ class Admm:
     def _call_units(self, stuck: Flags) -> Offers:
         """A limit that the committed units cannot keep calls for more units, not for any price.
 
-        Each step that was ever stuck is offered its highest price so far, so that no unit leaves
+        Each step is offered its highest congestion price so far, so that no unit leaves
         again. Only the on/off decisions count: anchors and prices then go on from where they were.
         """
-        dual = self._dual
+        dual, rho = self._dual, np.maximum(self._dual.rho, self._dual.breach_rho)
+        light_rho = dual.light_rho * max(1.0, FIRST_CALL_RHO / 2**self._calls)
+        if not (stuck & (rho > light_rho)).any():
+            return self._commit(rho)
+        self._calls += 1
         base = self._rounds.supply.price(dual.anchor_kw)
         extra = dual.next_price()[0] - base
         higher = np.abs(extra) > np.abs(self._called_price)
         self._called_price = np.where(stuck & higher, extra, self._called_price)
         price = base + np.where(higher, extra, self._called_price)
-        called = for_anyone(self._called_price != 0)
-        rho = np.maximum(dual.rho, dual.breach_rho)
+        self._called |= stuck
         self._restart()
-        weight = self._weight(np.where(called, np.minimum(rho, dual.light_rho), rho))
+        weight = self._weight(np.where(self._called, np.minimum(rho, light_rho), rho))
         kinds = self._rounds.everyone("commit")
         self._rounds.ask(Signals(kinds, price, anchor_kw=dual.anchor_kw, weight=weight))
         self._committed_price = dual.price
         offers = self._refine()
-        dual.hold_units(called)
+        dual.hold_units(self._called)
         self._restart()
         return offers
 

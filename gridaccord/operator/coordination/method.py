@@ -17,6 +17,9 @@ RECOMMIT_DAMPING = (1.0, 0.1)
 class Method(Protocol):
     """Agrees one window. Each call that returns offers has held at least one round."""
 
+    limit_value: Floats
+    """What room at the limits was worth before any on/off decision of this window."""
+
     def start(self) -> Offers:
         """The first plans that can be carried out."""
 
@@ -60,7 +63,7 @@ def agree(method: Method, rounds: Rounds) -> Agreement:
             members = [members[attempt % len(members)]]
         offers = method.recommit(members, RECOMMIT_DAMPING[repeats], frozen=not check.at_rest)
         found, check = _converge(method, rounds, offers)
-        if better := _is_better(found, best, check, rounds, near_kw):
+        if better := _is_better(found, best, check, rounds, method):
             best = found
         net_kw = found.result.net_import_kw
         cycled = any(np.allclose(net_kw, old, 0, near_kw) for old in seen)
@@ -84,16 +87,17 @@ def _converge(method: Method, rounds: Rounds, offers: Offers) -> tuple[Agreement
 
 
 def _is_better(
-    found: Agreement, best: Agreement, check: RegretCheck, rounds: Rounds, near_kw: float
+    found: Agreement, best: Agreement, check: RegretCheck, rounds: Rounds, method: Method
 ) -> bool:
     """For the fleet: by the limits, then by what scarcity costs, and only then by regret."""
     found_kw, best_kw = (
         float((-rounds.supply.margin_kw(each.result.net_import_kw)).clip(min=0).max())
         for each in (found, best)
     )
-    if abs(found_kw - best_kw) > near_kw:
+    if abs(found_kw - best_kw) > 10 * method.tolerance_kw:
         return found_kw < best_kw
-    loss = scarcity_loss(found, best) - scarcity_loss(best, found)
+    value = method.limit_value
+    loss = scarcity_loss(found, best, value) - scarcity_loss(best, found, value)
     if abs(loss) > rounds.settings.regret_tolerance * min(_turnover(found), _turnover(best)):
         return loss < 0
     if (found.converged, found.regretful) == (best.converged, best.regretful):
@@ -101,16 +105,17 @@ def _is_better(
     return (not found.converged, found.regretful) < (not best.converged, best.regretful)
 
 
-def scarcity_loss(plan: Agreement, other: Agreement) -> float:
-    """What members give up where limits cost more under `plan` than under `other`, an hour.
+def scarcity_loss(plan: Agreement, other: Agreement, limit_value: Floats) -> float:
+    """What the fleet loses at its limits under `plan` and not under `other`, judged by prices.
 
-    A member that the dearer price pushes back valued that power between the two prices. So the
-    loss is about half the gap in price times the power, and no private cost is needed.
+    Power that a member does not get is worth `limit_value`. Where a dearer price pushed it back,
+    the member valued that power between the two prices, which adds half their gap.
     """
-    dearer, cheaper = plan.result.congestion_price, other.result.congestion_price
-    gap = np.abs(dearer - cheaper) * (np.abs(dearer) > np.abs(cheaper))
-    pushed_kw = np.sign(dearer) * (other.result.net_import_kw - plan.result.net_import_kw)
-    return float((gap * pushed_kw.clip(min=0)).sum() / 2)
+    price, lost_kw = plan.result.congestion_price, other.result.net_import_kw
+    lost_kw = lost_kw - plan.result.net_import_kw
+    calmer = np.maximum(np.abs(other.result.congestion_price), np.abs(limit_value))
+    pushed = (np.abs(price) - calmer).clip(min=0) * (np.sign(price) * lost_kw).clip(min=0)
+    return float((limit_value * lost_kw).clip(min=0).sum() + pushed.sum() / 2)
 
 
 def _turnover(agreement: Agreement) -> float:

@@ -108,6 +108,9 @@ class Multipliers:
         self._posted = self._clear(self.price, self.anchor_kw).price
         return self._posted, self._posted - self.price
 
+    def congestion_price(self) -> Floats:
+        return self._clear(self.price, self.anchor_kw).congestion_price
+
     def _clear(self, price: Floats, net_import_kw: Floats) -> Clearing:
         return self._supply.clear(price, net_import_kw, self.rho, self.shares.values)
 

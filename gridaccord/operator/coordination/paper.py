@@ -15,7 +15,7 @@ ALPHA = 0.5
 
 class Paper:
     def __init__(self, rounds: Rounds, pi: float, start: WarmStart) -> None:
-        self._rounds, self._pi = rounds, pi
+        self._rounds, self._pi, self.limit_value = rounds, pi, start.congestion_price
         # At ρ = a1 the multiplier update gives the price (25) of the last plans.
         rho = rounds.tariff.price_slope
         self._dual = Multipliers(rounds, rounds.open("paper", start), rho)
