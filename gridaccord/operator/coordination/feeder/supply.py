@@ -17,6 +17,7 @@ from gridaccord.operator.coordination.tariff import Tariff
 NEAR_SHARE = 0.05
 """Exchanges within this share of the fleet's size of the last power flow share its model."""
 BREACH_KW = 1e-6
+PAIRS_AT_ONCE = 1000
 MOST_EFFECT = 2.0
 """No member's kW moves a limit by more than this."""
 HOPELESS_SHARE = 0.5
@@ -196,9 +197,10 @@ class FeederSupply(Supply):
     def linearised(self, net_import_kw: Floats) -> Linearised:
         point, margin_kw = self._point(net_import_kw), self._margins_kw(net_import_kw)
         effect = np.zeros((*margin_kw.shape, len(self._present)))
-        for limit in np.flatnonzero(np.isfinite(margin_kw).any(axis=0)):
-            steps = np.arange(len(margin_kw))
-            effect[:, limit] = self._effects(point, steps, np.full_like(steps, limit))
+        pairs = np.argwhere(np.isfinite(margin_kw))
+        for first in range(0, len(pairs), PAIRS_AT_ONCE):
+            steps, limits = pairs[first : first + PAIRS_AT_ONCE].T
+            effect[steps, limits] = self._effects(point, steps, limits)
         margin_kw -= np.einsum("tlm,tm->tl", effect, self._beyond_kw(point, net_import_kw))
         share = point.source_share[:, self._present].T
         return Linearised(
