@@ -15,6 +15,8 @@ from gridaccord.operator.coordination.rounds import Rounds
 RELATIVE_GAP = 5e-5
 MAX_PRICE_PASSES = 60
 MAX_INTEGER_PASSES = 3
+LEAST_SHARE_OF_LOST_LOAD = 1e-3
+"""A typical price below this would give a limit up before the price sheds load for it."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class JointModel:
         """What a kWh costs the members where the operator charges nothing."""
         costs = zip(self._costs(price), self._members, strict=True)
         gross = sum(cost.gross(member.values) for cost, member in costs)
-        return gross / (float(np.abs(guess_kw).sum()) * self._tariff.step_hours or 1.0) or 1.0
+        kwh = float(np.abs(guess_kw).sum()) * self._tariff.step_hours or 1.0
+        lost_load = max(m.layout.microgrid.grid.spec.lost_load_cost for m in self._members)
+        return max(gross / kwh, LEAST_SHARE_OF_LOST_LOAD * lost_load)
 
     def _build(self) -> FastSolver:
         supply = self._supply.program(self._imports - self._firsts[-1])

@@ -1,13 +1,25 @@
 """One contract for a fleet, and outages, under private agents and under the central model."""
 
+import re
+
 import numpy as np
 import pytest
 
 from benchmarks.windows import Bench
+from tests.helpers import ROOT
 from tests.operator.small_fleets import battery, engine, outage, write_fleet
+from tests.runs import GRID
 
 CONTRACT = {"community": {"buy": 0.3, "sell": 0.05}}
 METHODS = pytest.mark.parametrize("method", ["admm", "central"])
+
+
+@pytest.fixture
+def documented(tmp_path):
+    page = (ROOT / "docs" / "communities.md").read_text(encoding="utf-8")
+    for name, text in re.findall(r"```toml\n# (\S+)\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    return tmp_path
 
 
 def costs(bench):
@@ -16,19 +28,32 @@ def costs(bench):
 
 
 @METHODS
-def test_the_price_is_buy_or_sell_or_what_clears_between_them(tmp_path, method):
-    members = {
-        "home": {"critical_load": {"kw": [30, 10, 6]}},
-        "farm": {"pv": [{"name": "roof", "kw": [0, 4, 9]}], "generator": engine(0.2, 20)},
-    }
-    bench = Bench(
-        write_fleet(tmp_path / "s", 3, CONTRACT, members), {"coordination.method": method}
-    )
+def test_the_price_is_buy_or_sell_or_what_clears_between_them(documented, method):
+    bench = Bench(documented, {"coordination.method": method})
     rows = bench.run()
     assert [row["base_price"] for row in rows] == pytest.approx([0.3, 0.2, 0.05], abs=1e-3)
     assert [row["utility_kw"] for row in rows] == pytest.approx([10, 0, -3], abs=0.01)
-    assert costs(bench).sum() == pytest.approx(0.3 * 10 + 0.2 * 26 - 0.05 * 3, abs=0.005)
+    assert costs(bench) == pytest.approx([11.3, -3.25], abs=0.005)
     assert all(row["equilibrium"] and not row["congestion_price"] for row in rows)
+
+
+def test_alone_each_member_has_the_contract_by_itself(documented):
+    bench = Bench(documented, {"coordination.strategy": "alone"})
+    bench.run()
+    assert costs(bench) == pytest.approx([13.8, -0.65])
+
+
+@METHODS
+def test_in_an_outage_the_load_that_costs_least_to_lose_is_shed_first(tmp_path, method):
+    members = {
+        "clinic": {"critical_load": {"kw": 8}, "grid": GRID | {"lost_load_cost": 500}},
+        "farm": {"critical_load": {"kw": 6}, "generator": engine(0.5, 10)},
+    }
+    fleet = write_fleet(tmp_path / "s", 2, {"outage": outage(1, 2, False)}, members)
+    bench = Bench(fleet, {"coordination.method": method})
+    assert all(row["converged"] for row in bench.run())
+    shed_kw = {row["microgrid"]: row["unserved_kw"] for row in bench.agent_rows}
+    assert shed_kw == pytest.approx({"clinic": 0, "farm": 4}, abs=0.01)
 
 
 @METHODS
