@@ -1,5 +1,6 @@
 """The code of release 0.1.0, run side by side with this checkout's on the same libraries."""
 
+import compileall
 import io
 import os
 import subprocess
@@ -25,7 +26,8 @@ def released_code() -> Iterator[Path]:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         # Compiling the source is no part of what is timed.
-        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+        for code in (Path(folder), CHECKOUT):
+            compileall.compile_dir(code / "gridaccord", quiet=1)
         yield Path(folder)
 
 

@@ -3,6 +3,7 @@
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from gridaccord.authoring.check import CheckedScenario, check_scenario
@@ -63,6 +64,9 @@ def refuse_what_cannot_work(launch: Launch, cluster: str | None) -> None:
 def carry_out(launch: Launch, processes: LocalProcesses, cluster: str | None, report: bool) -> None:
     refuse_what_cannot_work(launch, cluster)
     checked, run = launch.checked, launch.run
+    if report:
+        # Its libraries load now, on the core that is idle while the solvers load.
+        import_module("gridaccord.report.build")
     with ExitStack() as stack:
         client = stack.enter_context(connect_cluster(cluster)) if cluster else None
         stack.enter_context(lock_folder(run.path))

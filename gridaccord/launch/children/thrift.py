@@ -21,7 +21,6 @@ from gridaccord.agents.planning.solvers.integer import silence_native_output
 from gridaccord.agents.process.agent import AgentObserver
 from gridaccord.clock import Clock
 from gridaccord.launch.children.heap import fill_gaps, trim_heap
-from gridaccord.launch.in_process import run_in_process
 from gridaccord.launch.local.channel import Channel, Note, reporting_to
 from gridaccord.protocol.messages import Offer, Plan, Welcome
 from gridaccord.scenario.locate import bundled_scenarios
@@ -33,6 +32,9 @@ MOST_STEPS_COMPILED_AHEAD = 1000
 @cache
 def rehearse() -> None:
     """In the fork server: run a bundled scenario, which fills the libraries' caches."""
+    # Only a large fleet's server loads the operator and its views.
+    from gridaccord.launch.in_process import run_in_process
+
     silence_native_output()
     with TemporaryDirectory(prefix="gridaccord-") as folder:
         run_in_process(bundled_scenarios()["quick"], out=folder, steps=2)
