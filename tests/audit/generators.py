@@ -13,8 +13,6 @@ def check_generator(spec, rows, scenario, findings):
     kw, on = rows[f"{spec['name']}.generator_kw"], rows[f"{spec['name']}.on"]
     findings.flag("on", on)
     findings.within("output limits", kw, on * spec["min_kw"], on * spec["max_kw"])
-    if scenario.setting("strategy") == "none":
-        findings.equal("is in service under none", on, 0)
 
     initial_kw = spec.get("initial_kw", 0)
     switches = np.diff(on, prepend=initial_kw > 0)
@@ -22,6 +20,10 @@ def check_generator(spec, rows, scenario, findings):
     ramp_kw = spec.get("ramp_kw_per_hour", math.inf) * hours
     allowed_kw = np.where(starts + stops > 0, max(spec["min_kw"], ramp_kw), ramp_kw)
     findings.at_most("ramp", np.abs(np.diff(kw, prepend=initial_kw)), allowed_kw)
+    if scenario.setting("strategy") == "none":
+        # One that already runs may stay on until it has ramped down far enough to stop.
+        can_stop = np.append(initial_kw, kw[:-1]) <= max(spec["min_kw"], ramp_kw)
+        findings.equal("is in service under none", on * can_stop, 0)
     _check_spells(spec, on, scenario.timeline.step_minutes, findings)
 
     fuel = (spec["c1"] * kw**2 + spec["c2"] * kw + spec.get("running_cost", 0) * on) * hours

@@ -103,7 +103,8 @@ def test_a_changed_cell_is_found(sound, spoiled, file, changes, fault):
         ("site.task.pump.min_kw", 1, "task power limits"),
         ("utility.max_kw", 100, "breach_kw"),
         ("clock.timezone", "Europe/Brussels", "the step's local time"),
-        ("coordination.strategy", "none", "is in service under none"),
+        ("coordination.strategy", "none", "battery: is in service under none"),
+        ("coordination.strategy", "none", "engine: is in service under none"),
         ("coordination.strategy", "dda", "plans out of turn"),
     ],
 )
