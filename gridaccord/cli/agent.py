@@ -15,7 +15,9 @@ from gridaccord.cli.options import (
 from gridaccord.errors import InputError, RunError
 from gridaccord.launch.local.channel import ONE_THREAD, exit_now
 from gridaccord.protocol.addresses import connect_address, require_keys
-from gridaccord.protocol.codec import SetupError
+from gridaccord.protocol.codec import SetupError, quoted
+from gridaccord.protocol.keys import AgentKeys, read_keys
+from gridaccord.scenario.overrides import parse_override
 
 REJOIN_SECONDS = 600.0
 
@@ -55,12 +57,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    # As under `simulate`: several threads would change the last digits of the results.
+    # Before numpy loads, as under `simulate`: several threads would change the last digits.
     os.environ.update(ONE_THREAD)
     from gridaccord.agents.microgrid import read_microgrid
-    from gridaccord.protocol.codec import quoted
-    from gridaccord.protocol.keys import AgentKeys, read_keys
-    from gridaccord.scenario.overrides import parse_override
 
     if not arguments.patience > 0:
         raise InputError(f"--patience is {arguments.patience:g}; give a time above 0")
@@ -72,6 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(str(error)) from None
     spec = read_microgrid(arguments.file, dict(map(parse_override, arguments.set)))
 
+    # The solvers load only once the file is known to be good.
     from gridaccord.agents.planning.solvers.integer import silence_native_output
     from gridaccord.agents.process.agent import AgentJob, run_agent
     from gridaccord.view.agent_view import make_agent_view

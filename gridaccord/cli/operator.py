@@ -2,7 +2,6 @@
 
 import argparse
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from gridaccord.cli.options import (
     add_key_options,
@@ -12,15 +11,23 @@ from gridaccord.cli.options import (
     view_mode,
 )
 from gridaccord.errors import InputError, Origin
+from gridaccord.launch.folder import closing_run, notes_on_steps
+from gridaccord.launch.local.capacity import reserve_open_files
+from gridaccord.operator.process.recorder import CSV_FILES, end_step, operator_info
+from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address, require_keys
 from gridaccord.protocol.codec import SetupError
+from gridaccord.protocol.keys import OperatorKeys, read_keys
+from gridaccord.protocol.server import Server
+from gridaccord.scenario.public import PublicScenario
+from gridaccord.scenario.read import is_public_key, read_public
+from gridaccord.store.documents import refuse_changed_inputs
 from gridaccord.store.files import lock_folder
+from gridaccord.store.ledger import Ledger
+from gridaccord.store.run_folder import choose_run_folder
+from gridaccord.view.operator_view import make_view
 from gridaccord.wording import listed
-
-if TYPE_CHECKING:
-    from gridaccord.protocol.server import Server
-    from gridaccord.scenario.public import PublicScenario
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,14 +43,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gridaccord.launch.folder import closing_run, notes_on_steps
-    from gridaccord.launch.local.capacity import reserve_open_files
-    from gridaccord.operator.process.recorder import CSV_FILES, end_step, operator_info
-    from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
-    from gridaccord.store.documents import refuse_changed_inputs
-    from gridaccord.store.ledger import Ledger
-    from gridaccord.store.run_folder import choose_run_folder
-    from gridaccord.view.operator_view import make_view
 
     scenario, mode = _read_scenario(arguments), view_mode(arguments)
     names = scenario.spec.microgrids
@@ -72,8 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read_scenario(arguments: argparse.Namespace) -> "PublicScenario":
-    from gridaccord.scenario.read import is_public_key, read_public
+def _read_scenario(arguments: argparse.Namespace) -> PublicScenario:
 
     path, overrides = scenario_from(arguments)
     for key in overrides:
@@ -91,9 +89,7 @@ def _read_scenario(arguments: argparse.Namespace) -> "PublicScenario":
     return scenario
 
 
-def _listen(arguments: argparse.Namespace, names: list[str]) -> "Server":
-    from gridaccord.protocol.keys import OperatorKeys, read_keys
-    from gridaccord.protocol.server import Server
+def _listen(arguments: argparse.Namespace, names: list[str]) -> Server:
 
     try:
         address = bind_address(arguments.bind)

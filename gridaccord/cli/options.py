@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from gridaccord.operator.process.silence import DEADLINE_SECONDS, OnSilence
 from gridaccord.scenario.locate import locate_scenario
+from gridaccord.scenario.overrides import parse_override
 from gridaccord.wording import did_you_mean, printable
 
 # Each flag is short for one override. The choices are spelled out so that --help loads no model.
@@ -74,7 +75,6 @@ def from_working_folder(method: str) -> str:
 
 def scenario_from(arguments: argparse.Namespace) -> tuple[Path, dict[str, Any]]:
     """The path of scenario.toml, and the overrides in the order they apply: flags come last."""
-    from gridaccord.scenario.overrides import parse_override
 
     flags = {f"coordination.{flag}": getattr(arguments, flag) for flag in _COORDINATION_FLAGS}
     flags["clock.seed"] = arguments.seed

@@ -7,6 +7,7 @@ from typing import Any
 
 from gridaccord.agents.process.recorder import AgentRecorder, open_agent_recorder
 from gridaccord.authoring.check import CheckedScenario, check_scenario
+from gridaccord.central import CentralPlanner
 from gridaccord.errors import InputError
 from gridaccord.launch.external import refuse_external_agents
 from gridaccord.launch.folder import check_resumable
@@ -90,8 +91,6 @@ def play_in_process(
         view = stack.enter_context(make_view(mode, public))
         planner = None
         if coordination.method == "central":
-            from gridaccord.central import CentralPlanner
-
             view.notice(NOT_PRIVATE)
             planner = CentralPlanner(
                 public, {name: recorder.ems for name, recorder in recorders.items()}
