@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-SOLVERS = {"cvxpy", "pyscipopt", "piqp", "clarabel", "scipy"}
+HEAVY = {"cvxpy", "pyscipopt", "piqp", "clarabel", "highspy", "scipy", "pandas", "matplotlib"}
 
 
 def libraries(names):
@@ -13,14 +13,18 @@ def libraries(names):
 
 
 @pytest.mark.parametrize(
-    "module", ["operator.coordination.market", "agents.planning.ems", "cli.main"]
+    ("module", "unwanted"),
+    [
+        ("agents.planning.ems", {"zmq"}),
+        ("operator.coordination.market", {"zmq", *HEAVY}),
+        ("cli.main", {"zmq", *HEAVY}),
+        ("launch.run", HEAVY),
+        ("launch.children.operator_main", HEAVY),
+    ],
 )
-def test_mathematics_needs_no_sockets_and_the_operator_no_heavy_library(module):
+def test_mathematics_needs_no_sockets_and_only_agents_a_solver(module, unwanted):
     script = f"import sys, gridaccord.{module}; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    )
-    unwanted = (
-        {"zmq"} if module == "agents.planning.ems" else {"zmq", "pandas", "matplotlib", *SOLVERS}
     )
     assert libraries(loaded.stdout.split()).isdisjoint(unwanted)

@@ -178,7 +178,7 @@ class Generator(Device[GeneratorTable]):
     def costs(self, rates: Rates) -> dict[str, Cost]:
         spec, hours = self.spec, self.clock.step_hours
         dumped = Cost(DUMP_SHARE_OF_LOST_LOAD * rates.lost_load * hours, billed=False)
-        if rates.strategy == "rules":
+        if rates.strategy in UNOPTIMISED:
             token = rates.buy * hours
             idling = Cost(1e-3 * token * spec.max_kw)
             return {"power": Cost(2 * token), "dumped": dumped, "on": idling}
