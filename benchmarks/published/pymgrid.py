@@ -95,5 +95,5 @@ def table(data: Path, kept: Path, chosen: Collection[int] | None) -> Iterator[st
         supply = " and ".join(["grid"] * site.grid + ["generator"] * site.genset)
         yield (
             f"| {site.id} | {supply} | {cost:,.0f} | {site.published_mpc:,.0f} "
-            f"| {cost / site.published_mpc - 1:+.3%} | {site.published_rules:,.0f} |"
+            f"| {cost / site.published_mpc - 1:+z.3%} | {site.published_rules:,.0f} |"
         )
