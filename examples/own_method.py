@@ -33,8 +33,10 @@ class DualDecomposition(OwnMethod):
         last_kw, self.net_kw = self.net_kw, offers.net_import_kw
         self.limits = self.window.limits(self.net_kw)
         # The subgradient step looks one move ahead, which keeps the prices from circling.
-        ahead = self.window.limits(2 * self.net_kw - last_kw)
-        multipliers = (self.multipliers - self.step_size * ahead.margin_kw).clip(min=0)
-        gap_kw = np.abs(multipliers - self.multipliers).max() / self.step_size
+        margin_kw = self.window.limits(2 * self.net_kw - last_kw).margin_kw
+        # On a feeder many limits bind together, so they share the step.
+        binding = ((margin_kw < 0) | (self.multipliers > 0)).sum(axis=0).clip(min=1)
+        multipliers = (self.multipliers - self.step_size / binding * margin_kw).clip(min=0)
+        gap_kw = np.abs(binding * (multipliers - self.multipliers)).max() / self.step_size
         self.multipliers, excess_kw = multipliers, -self.limits.margin_kw.min()
         return offers.settled and max(gap_kw, excess_kw) <= self.window.tolerance_kw
