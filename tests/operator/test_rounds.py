@@ -60,8 +60,10 @@ def test_buying_costs_more_than_selling_earns_on_both_sides_of_zero():
 
 
 def test_the_utility_pays_for_fuel_and_for_exports():
-    cost = tariff().utility_cost(np.array([[150.0, 0.0], [-50.0, 0.0]]), np.array([0.2, 0.1]))
-    assert cost == pytest.approx([0.001 * 100**2 + 0.1 * 100 + 0.16 * 50, 0])
+    fleet, records = Scripted(lambda name, _: ([150 if name == "a" else -50, 0], {})), []
+    rounds = Rounds(fleet, 0, tariff(), ("a", "b"), {}, CoordinationTable(), records.append)
+    rounds.ask(Signals(["commit"] * 2, np.array([0.2, 0.1])))
+    assert records[0].utility_cost == pytest.approx(0.001 * 100**2 + 0.1 * 100 + 0.16 * 50)
 
 
 @pytest.mark.parametrize(

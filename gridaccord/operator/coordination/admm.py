@@ -43,8 +43,7 @@ class Admm:
         if not self._start.breach_rho.any():
             self._relax()
         dual = self._dual
-        self.limit_value = dual.congestion_price()
-        self._called_price = self.limit_value
+        self.limit_value = self._called_price = dual.congestion_price()
         return self._commit(np.maximum(dual.rho, dual.breach_rho))
 
     def iterate(self) -> Offers:
@@ -91,8 +90,8 @@ class Admm:
     def _call_units(self, stuck: Flags) -> Offers:
         """A limit that the committed units cannot keep calls for more units, not for any price.
 
-        Each step is offered its highest congestion price so far, so that no unit leaves
-        again. Only the on/off decisions count: anchors and prices then go on from where they were.
+        Each step is offered its highest congestion price so far, so that no unit leaves again.
+        Only the on/off decisions count: anchors and prices then go on from where they were.
         """
         dual, rho = self._dual, np.maximum(self._dual.rho, self._dual.breach_rho)
         light_rho = dual.light_rho * max(1.0, FIRST_CALL_RHO / 2**self._calls)
@@ -143,9 +142,8 @@ class Admm:
             # The anchors of the steps that are new to the window are only guesses.
             weight[:, self._start.known_steps :] = 0
         anchor_kw, last_price, last_rho = dual.anchor_kw, dual.price, dual.rho
-        offers = self._rounds.ask(
-            Signals(kinds, *dual.next_price(), anchor_kw, weight), dual.update
-        )
+        signals = Signals(kinds, *dual.next_price(), anchor_kw, weight)
+        offers = self._rounds.ask(signals, dual.update)
         change_kw = offers.net_import_kw - anchor_kw
         reshared = set(kinds) == {"refine"} and self._shares.favour_changing(
             change_kw, self.tolerance_kw / 2
@@ -165,7 +163,5 @@ class Admm:
         point = self._accelerator.next_point(
             np.vstack([dual.anchor_kw, dual.price]).ravel(), residual.ravel(), scale.ravel()
         ).reshape(scale.shape)
-        dual.anchor_kw, dual.price = (
-            point[: len(root)],
-            point[len(root) :].reshape(dual.price.shape),
-        )
+        dual.anchor_kw, price = np.split(point, [len(root)])
+        dual.price = price.reshape(dual.price.shape)

@@ -16,8 +16,8 @@ CONGESTED_RHO = 0.3
 """ρ where a limit first binds, in typical prices per typical load."""
 PRICE_REACH = (-1e2, 1e4)
 """How far, in typical prices, a price is moved before its limit counts as out of reach."""
-FIRST_GUESS = 0.1
-"""The typical price at first, where the operator has none of its own to go by."""
+GUESSES = (1e-7, 0.1)
+"""The range of a guess at the typical price, where the operator has none. It starts at the top."""
 THAW = (1e-3, 0.1)
 """Frozen plans show that the guess was too high. It falls to the prices, by a factor in here."""
 RESCALE = 3.0
@@ -39,7 +39,7 @@ class Multipliers:
         self.breach_rho = start.breach_rho.copy()
         base = self._supply.price(self.anchor_kw, within_limits=True)
         self._blind = not base.any()
-        self._usual_price = float(np.abs(base).mean()) or start.typical_price or FIRST_GUESS
+        self._usual_price = float(np.abs(base).mean()) or start.typical_price or GUESSES[1]
         self._reach = [
             np.sign(reach) * BLIND_REACH if self._blind else reach * self._usual_price
             for reach in PRICE_REACH
@@ -122,13 +122,14 @@ class Multipliers:
             in_balance = np.abs(supply.utility_kw(net_import_kw)) <= self.tolerance_kw
             price = np.where(in_balance, clearing.price - clearing.congestion_price, price)
         congestion_price = clearing.congestion_price * (supply.margin_kw(net_import_kw) <= near_kw)
-        learnt = self._usual_price if self._blind else 0.0
+        # A guess that was lowered too far recovers with the prices.
+        guess = max(self._usual_price, float(np.abs(congestion_price).max()))
         return price + congestion_price, WarmStart(
             net_import_kw,
             congestion_price,
             self.breach_rho.copy(),
             self.typical_kw,
-            typical_price=learnt,
+            typical_price=float(np.clip(guess, *GUESSES)) * self._blind,
         )
 
     def update(self, net_import_kw: Floats) -> tuple[float, float]:

@@ -108,12 +108,6 @@ class Tariff:
             return price * utility_kw * self.step_hours
         return (self.a1 * utility_kw + self.a2) * utility_kw * self.step_hours
 
-    def utility_cost(self, net_import_kw: Floats, base: Floats) -> Floats:
-        """(29) a step: fuel, and what exporters are paid. `net_import_kw` has a row a member."""
-        export_kw = (-net_import_kw).clip(min=0).sum(axis=0)
-        paid: Floats = self.sell(base) * export_kw * self.step_hours
-        return self.generation_cost(net_import_kw.sum(axis=0)) + paid
-
     def supply_potential(self, utility_kw: Floats) -> Floats:
         """The utility's term of the potential: the buying price, integrated over the load."""
         if self.community_buy is not None:
