@@ -9,6 +9,7 @@ import pytest
 from benchmarks.rigs import results, wait_for
 from gridaccord.errors import InputError, RunError
 from gridaccord.launch.in_process import run_in_process
+from gridaccord.scenario.locate import locate_scenario
 from tests.audit import find_faults
 from tests.feeder.networks import CLOCK, GRID, STREET
 from tests.helpers import SHARED, needs_real_data, read_rows
@@ -166,3 +167,13 @@ def test_a_changed_feeder_file_is_not_resumed(tmp_path):
     (folder / "loads.csv").write_text("bus,kw\na,5\n")
     with pytest.raises(InputError, match="feeder"):
         run_in_process(folder, changes, out=tmp_path / "run", resume=True)
+
+
+def test_prices_take_the_village_from_overload_to_its_margin(tmp_path):
+    noon = {"clock.start": "2016-05-20T13:00:00", "clock.steps": 3}
+    village = locate_scenario("village")
+    alone = run_audited(village, tmp_path / "alone", noon | {"coordination.strategy": "alone"})
+    assert alone.summary["worst_loading"] == pytest.approx(1.35, abs=0.03)
+    agreed = run_audited(village, tmp_path / "dmpc", noon).summary
+    assert 0.95 < agreed["worst_loading"] < 1
+    assert agreed["unconverged_at"] == []
