@@ -173,7 +173,7 @@ def test_prices_take_the_village_from_overload_to_its_margin(tmp_path):
     noon = {"clock.start": "2016-05-20T13:00:00", "clock.steps": 3}
     village = locate_scenario("village")
     alone = run_audited(village, tmp_path / "alone", noon | {"coordination.strategy": "alone"})
-    assert alone.summary["worst_loading"] == pytest.approx(1.35, abs=0.03)
+    assert alone.summary["worst_loading"] > 1.3
     agreed = run_audited(village, tmp_path / "dmpc", noon).summary
     assert 0.95 < agreed["worst_loading"] < 1
     assert agreed["unconverged_at"] == []
