@@ -50,6 +50,9 @@ class Multipliers:
             self.price[..., : start.base_price.shape[-1]] = start.base_price
         if base.ndim > 1 or not (rho or self._supply.is_flat):
             rho = max(rho, UNBOUND_SHARE * self._congested_rho)
+        if base.ndim > 1 and self._blind:
+            # Members behind one limit tie on their contracts, and a lower ρ lets them wander.
+            rho = min(self._typical_price, DEAR * self._usual_price) / self.typical_kw
         self._rho, self._scaled_for = AdaptiveRho(rho, rounds.steps), self._typical_price
         self._rho.engage(for_anyone(start.congestion_price != 0), self._congested_rho)
         self.primal_residual_kw = self.dual_residual_kw = np.inf
