@@ -13,11 +13,12 @@ from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import RoundKind
 
 RHO_OVER_SLOPE = 0.6
-NOTABLE_PRICE_MOVE = 0.05
-"""A smaller move since the last commit, as a share of the price, would start no unit."""
+NOTABLE_PRICE_RISE = 0.05
+"""A smaller rise since the last commit, as a share of the price, would start no unit."""
 FIRST_CALL_RHO = 16.0
 """In light ones. It halves with each call, so that small units answer before all members jump."""
 MAX_RELAX_ROUNDS = 40
+"""More follow only while a limit is passed: a commit at too low a price picks the wrong units."""
 ROUGH_SHARE = 1e-3
 """Relaxed rounds only prepare the commit, so they stop at this share of the typical load."""
 
@@ -28,8 +29,9 @@ class Admm:
         rho = self._tariff.price_slope * RHO_OVER_SLOPE
         self._dual = Multipliers(rounds, self._start, rho)
         self._shares, self._accelerator = self._dual.shares, Accelerator()
-        self._committed_price = self._dual.price
-        self.limit_value = self._called_price = np.zeros_like(self._dual.price)
+        self.limit_value = np.zeros_like(self._dual.price)
+        self._committed_price = self._called_price = self.limit_value
+        """The congestion price of the last commit, and the highest that called for units."""
         self._called, self._calls = np.zeros(rounds.steps, dtype=bool), 0
         self._dual_tolerance_kw = np.inf
         """ξ alone bounds the dual residual, until a regret check finds the plans frozen."""
@@ -48,10 +50,13 @@ class Admm:
 
     def iterate(self) -> Offers:
         dual = self._dual
-        moved = np.abs(dual.price - self._committed_price) > NOTABLE_PRICE_MOVE * dual.price_size
-        stuck = dual.stalled & for_anyone(moved)
-        if stuck.any() and self._rounds.has_room(3):
-            return self._call_units(stuck)
+        if dual.stalled.any() and self._rounds.has_room(3):
+            rise = np.abs(dual.congestion_price()) - np.abs(self._committed_price)
+            stuck = dual.stalled & for_anyone(rise > NOTABLE_PRICE_RISE * dual.price_size)
+            if stuck.any():
+                return self._call_units(stuck)
+        if self._calls and self._excess_kw() <= self.tolerance_kw:
+            self._calls = 0
         return self._refine()
 
     def recommit(self, members: Sequence[int], damping: float, *, frozen: bool) -> Offers:
@@ -61,6 +66,10 @@ class Admm:
             self._dual_tolerance_kw = min(self._dual_tolerance_kw, dual.dual_residual_kw) / 10
         self._called_price, self._calls = self.limit_value, 0
         dual.lighten(frozen=frozen)
+        if frozen and dual.breach_rho.any():
+            # The fault lies in the prices, and new decisions at those would undo the held ones.
+            self._restart()
+            return self._refine()
         rho = damping * np.maximum(dual.rho, self._tariff.price_slope)
         return self._commit(np.maximum(rho, dual.breach_rho), members)
 
@@ -76,13 +85,16 @@ class Admm:
     def _relax(self) -> None:
         """A warm window takes one relaxed round to feel the new forecasts, unless a limit gives."""
         dual, warm = self._dual, self._start.known_steps > 0
-        for _ in range(MAX_RELAX_ROUNDS):
-            if not self._rounds.has_room(max(4, self._rounds.most // 2)):
-                return
+        while self._rounds.has_room(max(4, self._rounds.most // 2)):
             self._round(self._rounds.everyone("relax"), self._weight(self._dual.rho))
             rough_kw = ROUGH_SHARE * dual.typical_kw
             if dual.primal_residual_kw <= rough_kw and (warm or dual.dual_residual_kw <= rough_kw):
                 return
+            if self._rounds.held >= MAX_RELAX_ROUNDS and self._excess_kw() <= rough_kw:
+                return
+
+    def _excess_kw(self) -> float:
+        return -float(self._rounds.supply.margin_kw(self._dual.anchor_kw).min())
 
     def _refine(self) -> Offers:
         return self._round(self._rounds.everyone("refine"), self._weight(self._dual.rho))
@@ -97,6 +109,10 @@ class Admm:
         light_rho = dual.light_rho * max(1.0, FIRST_CALL_RHO / 2**self._calls)
         if not (stuck & (rho > light_rho)).any():
             return self._commit(rho)
+        # Members take turns, in numbers that fit the excess, or a large fleet would flee together.
+        members = len(self._rounds.present)
+        needed = np.ceil(max(self._excess_kw() / dual.typical_kw * members, 1))
+        turn = (self._rounds.held + np.arange(min(members, int(needed) << self._calls))) % members
         self._calls += 1
         base = self._rounds.supply.price(dual.anchor_kw)
         extra = dual.next_price()[0] - base
@@ -106,9 +122,12 @@ class Admm:
         self._called |= stuck
         self._restart()
         weight = self._weight(np.where(self._called, np.minimum(rho, light_rho), rho))
-        kinds = self._rounds.everyone("commit")
+        kinds, waiting = self._rounds.everyone("refine"), np.ones(members, dtype=bool)
+        for row in turn:
+            kinds[row], waiting[row] = "commit", False
+        weight[waiting] = self._weight(rho)[waiting]
         self._rounds.ask(Signals(kinds, price, anchor_kw=dual.anchor_kw, weight=weight))
-        self._committed_price = dual.price
+        self._committed_price = dual.congestion_price()
         offers = self._refine()
         dual.hold_units(self._called)
         self._restart()
@@ -122,7 +141,7 @@ class Admm:
         for row in rows:
             kinds[row] = "commit"
         weight[rows] = self._weight(rho * self._shares.values[rows].sum())[rows]
-        self._committed_price = self._dual.price
+        self._committed_price = self._dual.congestion_price()
         offers = self._round(kinds, weight)
         self._restart()
         return offers

@@ -10,7 +10,7 @@ from gridaccord.operator.coordination.warm_start import WarmStart
 
 DEAR = 3.0
 """A price above this many typical ones is worth another unit's start."""
-HOLDING_RHO, HEAVIEST_RHO = 10.0, 300.0
+HOLDING_RHO, HEAVIEST_RHO = 100.0, 300.0
 """In light ones. Above the heaviest, a residual within the tolerance would move the price."""
 CONGESTED_RHO = 0.3
 """ρ where a limit first binds, in typical prices per typical load."""
@@ -18,8 +18,8 @@ PRICE_REACH = (-1e2, 1e4)
 """How far, in typical prices, a price is moved before its limit counts as out of reach."""
 GUESSES = (1e-7, 0.1)
 """The range of a guess at the typical price, where the operator has none. It starts at the top."""
-THAW = (1e-3, 0.1)
-"""Frozen plans show that the guess was too high. It falls to the prices, by a factor in here."""
+THAW = (1e-3, 1.0)
+"""Where plans freeze, the guess may be too high. It falls to the prices, by a factor in here."""
 RESCALE = 3.0
 """Each time that the prices pass the guess by this factor, every step's ρ follows."""
 BLIND_REACH = 1e7
@@ -103,7 +103,7 @@ class Multipliers:
             self._usual_price *= factor
             self._rho.rescale(factor)
         self._rho.cap(self.light_rho)
-        free = frozen | (self.price_size > DEAR * self._usual_price)
+        free = self.price_size > DEAR * self._usual_price
         self.breach_rho = np.minimum(self.breach_rho, np.where(free, self.light_rho, np.inf))
 
     def next_price(self) -> tuple[Floats, Floats]:
