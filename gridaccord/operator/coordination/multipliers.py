@@ -88,11 +88,12 @@ class Multipliers:
         return np.maximum(self.price_size / self.typical_kw, self._rounds.tariff.price_slope)
 
     def hold_units(self, steps: Flags) -> None:
-        """Later commits get a penalty that keeps the units of these steps on.
+        """Later commits get a penalty that keeps the units on, in these steps and all that bind.
 
         Where a new unit has left room, ρ starts afresh: as the breach left it, plans would freeze.
         """
-        self.breach_rho = np.maximum(self.breach_rho, HOLDING_RHO * self.light_rho * steps)
+        held = steps | for_anyone(self.congestion_price() != 0)
+        self.breach_rho = np.maximum(self.breach_rho, HOLDING_RHO * self.light_rho * held)
         room = self._supply.margin_kw(self.anchor_kw) > 10 * self.tolerance_kw
         self._rho.reset(steps & room, self._congested_rho)
 
