@@ -271,12 +271,11 @@ class Battery(Device[BatteryTable]):
         discharging = -net_kw > max(self.spec.min_discharge_kw / 2, noise_kw)
         idle = ~(charging | discharging) & bool(inputs["in_service"])
         modes = {"charging": charging, "discharging": discharging}
+        last_busy = np.maximum.accumulate(np.arange(1, len(idle) + 1) * ~idle)
         for power, mode_name in MODES.items():
             if self._power_range_kw(power)[0] == 0:
                 # Staying in a mode at zero power is free, and may save a switch.
-                mode = modes[mode_name]
-                for step in np.flatnonzero(idle):
-                    mode[step] = mode[step - 1] if step else bool(inputs[mode_name])
+                modes[mode_name] = np.append(bool(inputs[mode_name]), modes[mode_name])[last_busy]
         return {name: mode.astype(float) for name, mode in modes.items()}
 
     def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:

@@ -52,4 +52,6 @@ def account(layout: Layout, planned: States, done: States, rates: Rates) -> Numb
 
 
 def rounded(row: Numbers) -> Numbers:
-    return {column: round(float(value), DIGITS) + 0.0 for column, value in row.items()}
+    return {
+        name: round(float(value), DIGITS) + 0.0 if value else 0.0 for name, value in row.items()
+    }

@@ -49,6 +49,7 @@ class SeriesForecast:
             error_kw = spec.forecast_error * self._ceiling_kw * errors
             base_kw = base_kw + error_kw * self._may_be_positive
         self._base_kw: Floats = base_kw.clip(0, self._ceiling_kw)
+        self._is_perfect = base_kw is self.actual_kw and not self._is_users
 
     def outlook_kw(self, lead_steps: int) -> Floats:
         """The base forecast of every step of the run, as it stands that many steps before."""
@@ -61,6 +62,8 @@ class SeriesForecast:
         """(5), (10), (11): the forecaster's answer, kept within zero and the rating."""
         span = slice(step, step + steps)
         base_kw, may_be_positive = self._base_kw[span], self._may_be_positive[span]
+        if self._is_perfect:
+            return base_kw.copy()
         if self._history:
             base_kw = self._history.forecast_kw(np.arange(span.start, span.stop), step)
             may_be_positive = (base_kw > 0) | (not self._dark_at_night)

@@ -30,12 +30,10 @@ class Layout:
             self.rows[device_key][name] = row
         self.grid = self.rows[microgrid.grid.key]
         self.net_import = self.grid["net_import"]
-        self.watched = [
-            self.grid[name] for name in ("served_load", "battery_power", "generator_power")
-        ]
-        """The rows of ξ2, ξ3 and ξ4, and of the penalty (30)."""
+        self.watched = slice(self.grid["served_load"], self.grid["generator_power"] + 1)
+        """Served load, battery and generator power: the rows of ξ2, ξ3, ξ4 and the penalty (30)."""
         self.spills = [rows["spilled"] for rows in self.rows.values() if "spilled" in rows]
-        self._best_late = [self.grid["import"], self.grid["export"], *self.spills]
+        self._best_late = np.array([self.grid["import"], self.grid["export"], *self.spills])
         self.meters = [(self.grid["import"], self.grid["export"])]
         """The rows of power bought and sold, at the operator's prices and at a contract's."""
         if contract := microgrid.contract:
@@ -55,6 +53,7 @@ class Layout:
         self._hours = microgrid.grid.clock.step_hours
         self.binary = np.array([key in model.binaries for key in self.keys])
         self.loose = np.array([key in model.loose_binaries for key in self.keys])
+        self.has_binaries, self.has_loose = bool(self.binary.any()), bool(self.loose.any())
         self.held_in_real_time = [
             self.rows[device.key][name]
             for device in microgrid.devices

@@ -53,6 +53,8 @@ class Negotiation:
         self.coordinated = False
         """Whether a weight or penalty has tied its plan to the last round's."""
         self._costs = WindowCosts(planner, step)
+        self._exchange_kw: list[list[float]] = []
+        """The import and export of `values`, once they have been offered."""
         self.checked: dict[int, CheckedPlan] = {}
         if carried is not None:
             self.values[:, : carried.shape[1]] = carried[:, :steps]
@@ -64,18 +66,23 @@ class Negotiation:
             verdict = self._check_regret(request)
         else:
             self.values = self._replan(request)
-        rules, watched = self._rules, self.layout.watched
-        change_kw = np.abs(self.values[watched] - before[watched]).max(axis=1)
-        settled = change_kw <= [rules.xi_load_kw, rules.xi_battery_kw, rules.xi_generator_kw]
-        net_kw = self.values[self.layout.net_import].round(6)
+        settled = [True] * 3
+        if self.values is not before or not self._exchange_kw:
+            rules, watched = self._rules, self.layout.watched
+            change_kw = np.abs(self.values[watched] - before[watched]).max(axis=1)
+            settled = (
+                change_kw <= [rules.xi_load_kw, rules.xi_battery_kw, rules.xi_generator_kw]
+            ).tolist()
+            net_kw = self.values[self.layout.net_import].round(6)
+            self._exchange_kw = (np.maximum([net_kw, -net_kw], 0) + 0.0).tolist()
         return Offer(
             step=request.step,
             round=request.round,
-            import_kw=(net_kw.clip(min=0) + 0.0).tolist(),
-            export_kw=((-net_kw).clip(min=0) + 0.0).tolist(),
-            load_settled=bool(settled[0]),
-            battery_settled=bool(settled[1]),
-            generator_settled=bool(settled[2]),
+            import_kw=self._exchange_kw[0],
+            export_kw=self._exchange_kw[1],
+            load_settled=settled[0],
+            battery_settled=settled[1],
+            generator_settled=settled[2],
             **verdict,
         )
 
@@ -89,6 +96,7 @@ class Negotiation:
     def impose(self, values: Floats) -> None:
         """Take a plan that was made elsewhere, as the central yardstick makes them."""
         self.values = self._incumbent = values
+        self._exchange_kw = []
 
     def open_last_resorts(self) -> bool:
         """Let levels, paces and dumping give way, at their costs. False if they did already."""
@@ -130,9 +138,11 @@ class Negotiation:
             objective.centre[layout.net_import] = request.anchor_kw
             if request.kind != "commit":
                 device_weight += TIE_BREAK_SHARE_OF_WEIGHT * min(request.weight)
-        last = self.values[layout.watched]
-        objective.quadratic[layout.watched] = device_weight * np.isfinite(last)
-        objective.centre[layout.watched] = np.nan_to_num(last)
+        if device_weight:
+            last = self.values[layout.watched]
+            known = np.isfinite(last)
+            objective.quadratic[layout.watched] = device_weight * known
+            objective.centre[layout.watched] = np.where(known, last, 0.0)
         return objective
 
     def _tolerance(self, request: Plan, values: Floats) -> tuple[float, float]:

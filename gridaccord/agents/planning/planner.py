@@ -68,9 +68,11 @@ class Planner:
         known = steps if self.rules.strategy == "hindsight" else known_steps
         forecast_kw = {}
         for key, series in self._series.items():
-            parts = [series.actual_kw[step : step + known]]
-            parts += [series.forecast_kw(step + known, steps - known)] if known < steps else []
-            forecast_kw[key] = np.concatenate(parts)
+            later_kw = (
+                series.forecast_kw(step + known, steps - known) if known < steps else np.zeros(0)
+            )
+            actual_kw = series.actual_kw[step : step + known]
+            forecast_kw[key] = np.concatenate([actual_kw, later_kw]) if known else later_kw
         return self._window(step, steps, forecast_kw)
 
     def _window(self, step: int, steps: int, forecast_kw: Mapping[str, Floats]) -> Window:

@@ -45,9 +45,9 @@ class PlanSearch:
     def refine(self, objective: Objective, plan: Floats) -> Floats | None:
         """The best plan with the binaries of `plan`."""
         layout = self._layout
-        if not layout.binary.any():
+        if not layout.has_binaries:
             return self.relax(objective)
-        if layout.loose.any() and not self._pin_loose:
+        if layout.has_loose and not self._pin_loose:
             values = self._solver.convex(
                 objective, self._pinned(plan, layout.binary & ~layout.loose)
             )
@@ -76,7 +76,7 @@ class PlanSearch:
             self._proven = (objective, bound)
             if self.is_valid(guess) and objective.value(guess) - bound <= gap:
                 return guess
-            best = self._best_refinement(objective, incumbent, guess, gap)
+            best = self._best_refinement(objective, incumbent, guess, gap, bound)
             if best is not None and objective.value(best) - bound <= good_enough:
                 return best
         found = self.solve_integer(objective, best, gap)
@@ -84,7 +84,7 @@ class PlanSearch:
             return best
         self._proven = (objective, found.bound)
         if self._plain:
-            best = self._best_refinement(objective, incumbent, None, gap)
+            best = self._best_refinement(objective, incumbent, None, gap, -np.inf)
         if best is not None and objective.value(best) <= objective.value(found.values) + gap / 10:
             return best
         return found.values
@@ -111,7 +111,7 @@ class PlanSearch:
     def solve_integer(
         self, objective: Objective, start: Floats | None, gap: float
     ) -> Solution | None:
-        if self._layout.binary.any():
+        if self._layout.has_binaries:
             found = self._solver.integer(objective, self._held, start, gap)
         else:
             values = self.relax(objective)
@@ -134,7 +134,12 @@ class PlanSearch:
         return np.where(rows[:, None], plan, self._held)
 
     def _best_refinement(
-        self, objective: Objective, incumbent: Floats | None, guess: Floats | None, gap: float
+        self,
+        objective: Objective,
+        incumbent: Floats | None,
+        guess: Floats | None,
+        gap: float,
+        bound: float,
     ) -> Floats | None:
         binary = self._layout.binary
         best = None
@@ -150,4 +155,6 @@ class PlanSearch:
                 best is None or objective.value(values) < objective.value(best) - gap / 10
             ):
                 best = values
+            if best is not None and objective.value(best) - bound <= gap / 2:
+                break
         return best

@@ -34,7 +34,8 @@ class Objective:
         return bool((same & ((self.centre == other.centre) | (self.quadratic == 0))).all())
 
     def terms(self, values: Floats) -> Floats:
-        return self.linear * values + self.quadratic * (values - self.centre) ** 2
+        offset = values - self.centre
+        return self.linear * values + self.quadratic * offset * offset
 
     def value(self, values: Floats) -> float:
         return float(self.terms(values).sum())
@@ -101,26 +102,33 @@ class Program:
 
     def violation(self, values: Floats) -> float:
         activity = self.activity(values)
-        misses = (
-            self.row_lower - activity,
-            activity - self.row_upper,
-            self.lower - values,
-            values - self.upper,
-        )
-        return float(np.concatenate(misses).max(initial=0))
+        rows = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        bounds = np.maximum(self.lower - values, values - self.upper)
+        return float(np.concatenate([rows, bounds]).max(initial=0))
+
+    def with_bounds(self, lower: Floats, upper: Floats) -> "Program":
+        rows = (self.row, self.column, self.coefficient, self.row_lower, self.row_upper)
+        return Program(*rows, lower, upper, self.integer)
 
     def select(self, rows: Flags, columns: Flags) -> "Program":
-        kept = rows[self.row] & columns[self.column]
+        kept = (rows[self.row] & columns[self.column]).nonzero()[0]
+        row_places, column_places = rows.nonzero()[0], columns.nonzero()[0]
         return Program(
-            (np.cumsum(rows) - 1)[self.row[kept]],
-            (np.cumsum(columns) - 1)[self.column[kept]],
+            _numbered(row_places, len(rows))[self.row[kept]],
+            _numbered(column_places, len(columns))[self.column[kept]],
             self.coefficient[kept],
-            self.row_lower[rows],
-            self.row_upper[rows],
-            self.lower[columns],
-            self.upper[columns],
-            self.integer[columns],
+            self.row_lower[row_places],
+            self.row_upper[row_places],
+            self.lower[column_places],
+            self.upper[column_places],
+            self.integer[column_places],
         )
+
+
+def _numbered(places: Indices, size: int) -> Indices:
+    numbers = np.empty(size, dtype=np.intp)
+    numbers[places] = np.arange(len(places))
+    return numbers
 
 
 def side_by_side(parts: Sequence[Program]) -> Program:
@@ -149,7 +157,9 @@ class Reduced:
 
     def expand(self, free_values: Floats) -> Floats:
         values = self.values.copy()
-        values[self.free] = free_values.clip(self.program.lower, self.program.upper)
+        values[self.free] = np.minimum(
+            np.maximum(free_values, self.program.lower), self.program.upper
+        )
         return values
 
 
@@ -169,7 +179,7 @@ def presolve(start: Reduced, fixed: Floats | None = None) -> Reduced | None:
         if moved.any():
             return None
         lower, upper = np.fmax(program.lower, fixed[free]), np.fmin(program.upper, fixed[free])
-        program = replace(program, lower=lower, upper=upper)
+        program = program.with_bounds(lower, upper)
     while True:
         if (program.lower > program.upper + FEASIBILITY_TOLERANCE).any():
             return None
@@ -204,13 +214,12 @@ def _with_bounds_from(program: Program, lone_entries: Flags) -> Program:
     lower, upper = program.lower.copy(), program.upper.copy()
     np.maximum.at(lower, column, ends.min(axis=0))
     np.minimum.at(upper, column, ends.max(axis=0))
-    return replace(program, lower=lower, upper=upper)
+    return program.with_bounds(lower, upper)
 
 
 def _activity_range(program: Program) -> tuple[Floats, Floats]:
-    bounds = np.array([program.lower[program.column], program.upper[program.column]])
-    ends = program.coefficient * bounds
-    return program.row_sums(ends.min(axis=0)), program.row_sums(ends.max(axis=0))
+    ends = [program.coefficient * bound[program.column] for bound in (program.lower, program.upper)]
+    return program.row_sums(np.minimum(*ends)), program.row_sums(np.maximum(*ends))
 
 
 def _forced(program: Program, at_least: Flags, at_most: Flags) -> Program:
@@ -224,4 +233,4 @@ def _forced(program: Program, at_least: Flags, at_most: Flags) -> Program:
     up = program.column[np.where(rising, at_most, at_least)]
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[up], upper[down] = program.upper[up], program.lower[down]
-    return replace(program, lower=lower, upper=upper)
+    return program.with_bounds(lower, upper)

@@ -56,7 +56,7 @@ class Simplex:
         values: Floats = np.array(highs.getSolution().col_value)
         if program.violation(values) > FEASIBILITY_TOLERANCE / 10:
             return None
-        return values.clip(program.lower, program.upper)
+        return np.minimum(np.maximum(values, program.lower, out=values), program.upper, out=values)
 
     def _load(self, highs: highspy.Highs, program: Program, costs: Floats) -> None:
         costs = costs * (LARGEST_COST / (np.abs(costs).max() or 1.0))
