@@ -5,7 +5,7 @@ import os
 import platform
 from importlib import import_module
 
-PARTS = ("speed", "against_release", "optimality", "qp_solvers", "scale", "feeder")
+PARTS = ("speed", "against_release", "optimality", "qp_solvers", "scale", "feeder", "scarcity")
 
 
 def main() -> None:

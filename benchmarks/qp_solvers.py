@@ -11,7 +11,7 @@ import osqp
 from scipy import sparse
 
 from benchmarks.windows import Bench
-from gridaccord.agents.planning.solvers.fast import LiveQp, conic_form, diagonal
+from gridaccord.agents.planning.solvers.convex import LiveQp, conic_form, diagonal
 from gridaccord.agents.planning.solvers.program import Objective, Program
 from gridaccord.arrays import Floats
 

@@ -90,7 +90,8 @@ class ActiveSet:
 
     def _times(self, point: Floats) -> Floats:
         """Aᵀ·multipliers, then A·variables."""
-        return np.bincount(self._to, self._coefficient * point[self._from], len(point))
+        sums = np.bincount(self._to, self._coefficient * point[self._from], len(point))
+        return sums.astype(float, copy=False)
 
     def _factorise(self, hessian: Floats, moves: Flags) -> "qdldl.Solver":
         if self._factors is None or self._factorised != moves.tobytes() + hessian.tobytes():
