@@ -30,3 +30,13 @@ def test_warm_and_cold_solves_agree_as_prices_drift_and_jump(seed, tmp_path, mon
         assert warm.is_valid(plan)
         assert objective.value(plan) == pytest.approx(objective.value(cold), rel=1e-7, abs=1e-6)
     assert any(values is not None for values in found)
+
+
+def test_a_system_that_cannot_be_factorised_is_left_to_the_cold_solver(monkeypatch):
+    def refuse(*matrix, **options):
+        raise RuntimeError("not quasi-definite")
+
+    expected = Bench("quick").run(2)
+    monkeypatch.setattr("qdldl.Solver", refuse)
+    for row, wanted in zip(Bench("quick").run(2), expected, strict=True):
+        assert row["utility_kw"] == pytest.approx(wanted["utility_kw"], abs=0.05)

@@ -4,6 +4,8 @@ An interior-point solver cannot start warm. With the binding constraints known, 
 conditions are one linear system. Its solution is used only if it passes all of those conditions.
 """
 
+from contextlib import suppress
+
 import numpy as np
 import qdldl
 from scipy import sparse
@@ -52,6 +54,12 @@ class ActiveSet:
 
     def solve(self, hessian: Floats, slope: Floats) -> Floats | None:
         """None where a few guesses do not lead to the optimum."""
+        # A wrong guess can make the system singular, which ends in no factors or in no numbers.
+        with np.errstate(all="ignore"), suppress(RuntimeError):
+            return self._guess(hessian, slope)
+        return None
+
+    def _guess(self, hessian: Floats, slope: Floats) -> Floats | None:
         size, is_row = self._size, self._is_row
         point, low, high = self._point, self._low, self._high
         for _ in range(MOST_GUESSES):
@@ -95,6 +103,7 @@ class ActiveSet:
 
     def _factorise(self, hessian: Floats, moves: Flags) -> "qdldl.Solver":
         if self._factors is None or self._factorised != moves.tobytes() + hessian.tobytes():
+            self._factorised = b""
             diagonal = np.where(moves, REGULARISATION, PINNED)
             diagonal[: self._size] += hessian
             diagonal[self._size :] *= -1
