@@ -15,7 +15,7 @@ from gridaccord.protocol.messages import RoundKind
 RHO_OVER_SLOPE = 0.6
 NOTABLE_PRICE_RISE = 0.05
 """A smaller rise since the last commit, as a share of the price, would start no unit."""
-FIRST_CALL_RHO = 16.0
+FIRST_CALL_RHO = 128.0
 """In light ones. It halves with each call, so that small units answer before all members jump."""
 MAX_RELAX_ROUNDS = 40
 """More follow only while a limit is passed: a commit at too low a price picks the wrong units."""
