@@ -15,6 +15,7 @@ from gridaccord.agents.planning.accounting import (
     rounded,
 )
 from gridaccord.agents.planning.balancing import Balancing
+from gridaccord.agents.planning.head_start import HeadStart
 from gridaccord.agents.planning.negotiation import CheckedPlan, Negotiation
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.agents.planning.realtime import ROUNDING_KW, Booking, follow_plan, total_flows
@@ -37,6 +38,7 @@ class Ems:
         """Whether that plan was agreed under weights, and so leans on the others' plans."""
         self._whole_run: dict[str, Any] = {}
         """The one plan of `hindsight`, in the form that is saved once."""
+        self._head_start = HeadStart(self.planner)
         self._agreed: tuple[int, Floats] | None = None
 
     def state(self) -> dict[str, Any]:
@@ -54,6 +56,7 @@ class Ems:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        self._head_start.forget()
         self.device_states, self._whole_run = state["devices"], state.get("whole_run", {})
         self._coordinated, self._plan, self._negotiation = (
             state.get("coordinated", False),
@@ -68,8 +71,15 @@ class Ems:
             self._plan = plan[:, len(zeros) - left :] if left else None
 
     def open_window(self, step: int, steps: int) -> Negotiation:
-        self._negotiation = Negotiation(self.planner, self.device_states, step, steps, self._plan)
+        self._negotiation = self._new_window(step, steps)
         return self._negotiation
+
+    def _new_window(self, step: int, steps: int) -> Negotiation:
+        return Negotiation(self.planner, self.device_states, step, steps, self._plan)
+
+    def prepare(self, step: int) -> None:
+        """Optional, in the idle time before that step's first request."""
+        self._head_start.prepare(step, self._new_window)
 
     @property
     def negotiation(self) -> Negotiation:
@@ -79,7 +89,8 @@ class Ems:
 
     def plan(self, request: Plan) -> Offer:
         if request.round == 0:
-            self.open_window(request.step, len(request.prices.base))
+            self._negotiation, offer = self._head_start.open(request, self._new_window)
+            return offer
         return self.negotiation.offer(request)
 
     def settle(self, request: Settle) -> tuple[Metered, dict[str, Any]]:

@@ -171,6 +171,7 @@ class Agent:
             self._job.on_commit(request.step, row, recorder)
             self._client.send(metered)
             self._observer.step(row)
+            recorder.prepare()
 
     def _take_refusal(self, refusal: Refused) -> None:
         text = f"the operator at {self._job.address} refused: {quoted(refusal.reason)}"

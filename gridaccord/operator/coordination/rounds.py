@@ -206,9 +206,8 @@ class Rounds:
         if lost := set(self.present) - set(offers):
             raise MemberLost(lost)
         ordered = [offers[name] for name in self.present]
-        shape = (len(ordered), self.steps)
-        net_kw = np.reshape([offer.import_kw for offer in ordered], shape) - np.reshape(
-            [offer.export_kw for offer in ordered], shape
+        net_kw = np.subtract(
+            [offer.import_kw for offer in ordered], [offer.export_kw for offer in ordered]
         )
         utility_kw, price = self.supply.utility_kw(net_kw), signals.base_price
         cost = self._utility_cost(net_kw, utility_kw, price)
@@ -223,14 +222,10 @@ class Rounds:
             moved = cost - self._last_cost
             change = float(max(abs(moved.sum()), np.abs(moved).max()))
         self._last_cost, self._last_kw = cost, net_kw
-        flags = np.reshape(
-            [
-                [o.load_settled, o.battery_settled, o.generator_settled, o.regret_ok]
-                for o in ordered
-            ],
-            (len(ordered), 4),
-        ).astype(bool)
-        load, battery, generator = (bool(flags[:, test].all()) for test in range(3))
+        flags = [
+            (o.load_settled, o.battery_settled, o.generator_settled, o.regret_ok) for o in ordered
+        ]
+        load, battery, generator, _ = map(all, zip(*flags, strict=True))
         xi_passed = (change is not None and change <= self.settings.xi[0], load, battery, generator)
         self._on_round(
             RoundRecord(
@@ -241,10 +236,10 @@ class Rounds:
                 cost_change=change,
                 xi_passed=xi_passed,
                 unsettled=tuple(
-                    n for n, own in zip(self.present, flags, strict=True) if not own.all()
+                    n for n, own in zip(self.present, flags, strict=True) if not all(own)
                 ),
                 seconds=time.perf_counter() - started,
-                base_price=np.atleast_2d(price).mean(axis=0),
+                base_price=price.mean(axis=0) if price.ndim > 1 else price,
                 utility_kw=utility_kw,
                 net_import_kw=dict(zip(self.present, net_kw, strict=True)),
                 reply_seconds=dict(self._fleet.reply_seconds()),
@@ -259,14 +254,16 @@ class Rounds:
 
     def _utility_cost(self, net_import_kw: Floats, utility_kw: Floats, price: Floats) -> Floats:
         """(29) a step: fuel, and what exporters are paid."""
-        sell = np.atleast_2d(self.tariff.sell(price))
-        paid: Floats = (sell * (-net_import_kw).clip(min=0)).sum(axis=0)
-        paid += sell.mean(axis=0) * (-self._absent_rows).clip(min=0).sum(axis=0)
+        sell = self.tariff.sell(price)
+        paid: Floats = (sell * np.maximum(-net_import_kw, 0)).sum(axis=0)
+        if len(self._absent_rows):
+            paid += np.atleast_2d(sell).mean(axis=0) * np.maximum(-self._absent_rows, 0).sum(axis=0)
         return self.tariff.generation_cost(utility_kw) + paid * self.tariff.step_hours
 
     def _requests(self, signals: Signals) -> dict[str, Plan]:
-        base, correction = np.broadcast_arrays(signals.base_price, signals.correction)
-        if base.ndim > 1:
+        base, correction = signals.base_price, signals.correction
+        if max(base.ndim, np.ndim(correction)) > 1:
+            base, correction = np.broadcast_arrays(base, correction)
             prices = [self.tariff.prices(*own) for own in zip(base, correction, strict=True)]
         else:
             prices = [self.tariff.prices(base, correction)] * len(self.present)
