@@ -81,7 +81,7 @@ def measure() -> dict[str, float]:
     return {
         "default: a window on one core, ms": 1000 * default_s,
         "central: a window on one core, ms": 1000 * central_s,
-        "central over default": central_s / default_s,
+        "central, times slower than the default": central_s / default_s,
         "potential above central's: mean, %": mean(potential),
         "potential above central's: worst window, %": max(potential),
         "marginal tariff, social cost above central's: mean, %": mean(social),
