@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -78,9 +79,10 @@ def _chosen_keys(table: BaseModel, prefix: str) -> Iterator[str]:
         elif isinstance(value, dict):
             yield from (f"{key}.{entry}" for entry in value)
         elif isinstance(value, list):
-            for entry in value:
-                if isinstance(entry, BaseModel) and hasattr(entry, "name"):
-                    yield from _chosen_keys(entry, f"{key}.{entry.name}.")
+            for index, entry in enumerate(value):
+                if isinstance(entry, BaseModel):
+                    place = f".{entry.name}" if hasattr(entry, "name") else f"[{index}]"
+                    yield from _chosen_keys(entry, f"{key}{place}.")
 
 
 def refuse_changed_inputs(folder: Path, info: Info, source: Path) -> None:
@@ -141,8 +143,9 @@ def _changes(old: Any, new: Any, key: str, chosen: Collection[str]) -> Iterator[
     elif key.startswith("series."):
         yield f"{key.removeprefix('series.')}: the content of its file differs"
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        index = next(index for index, value in enumerate(old) if value != new[index])
-        yield f"{key}[{index}] was {_shown(old[index])}, and is now {_shown(new[index])}"
+        entries = enumerate(zip(old, new, strict=True))
+        changes = (_changes(*both, f"{key}[{index}]", chosen) for index, both in entries)
+        yield from islice(chain.from_iterable(changes), 1)
     else:
         yield f"{key} was {_shown(old)}, and is now {_shown(new)}"
 
