@@ -155,6 +155,15 @@ def write_public(out: Path, net: Any, buses: list[int]) -> None:
     )
 
 
+def notice(licence: str) -> str:
+    return (
+        "The data in this folder are derived from SimBench, and are made available under the same "
+        "Open Database License. SimBench's notice:\n\n"
+        + licence.partition("The code of this repository")[0].rstrip()
+        + "\n"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -176,12 +185,7 @@ def main() -> None:
     for bus in buses:
         write_farm(out, net, bus, load_kw, pv_kw)
     licence = distribution("simbench").read_text("licenses/LICENSE") or ""
-    (out / "NOTICE.md").write_text(
-        "The data in this folder are derived from SimBench, and are made available under the same "
-        "Open Database License. SimBench's notice:\n\n"
-        + licence.partition("The code of this repository")[0].rstrip()
-        + "\n"
-    )
+    (out / "NOTICE.md").write_text(notice(licence))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,13 @@
 """A made-up fleet of any size for one day, under a utility that is scaled to fit it."""
 
-import json
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from gridaccord.arrays import Floats
 from gridaccord.authoring.household_devices import add_household_devices
+from gridaccord.authoring.toml_text import toml_text
 from gridaccord.errors import InputError
 from gridaccord.scenario.locate import SCENARIO_FILE
 from gridaccord.scenario.sizes import MAX_MICROGRIDS
@@ -46,8 +45,6 @@ def fleet_files(count: int, seed: int, *, all_devices: bool = False) -> dict[str
     """TOML texts by file name. A larger fleet of the same seed begins with the smaller one."""
     if not 1 <= count <= MAX_MICROGRIDS:
         raise InputError(f"--microgrids: must be from 1 to {MAX_MICROGRIDS:,}, not {count}")
-    if not 0 <= seed < 2**63:
-        raise InputError(f"--seed: must be from 0 to 2^63 - 1, not {seed}")
     members = {}
     for index in range(count):
         kind = KINDS[index % len(KINDS)]
@@ -57,8 +54,8 @@ def fleet_files(count: int, seed: int, *, all_devices: bool = False) -> dict[str
             add_household_devices(member, random, at_home=kind.name in ("homes", "farm"))
     options = f"--microgrids {count} --seed {seed}{' --all-devices' * all_devices}"
     heading = f"# A made-up fleet: gridaccord init DIR {options}\n"
-    files = {SCENARIO_FILE: heading + _toml(_scenario(members, seed))}
-    return files | {f"{name}.toml": _toml(member) for name, member in members.items()}
+    files = {SCENARIO_FILE: heading + toml_text(_scenario(members, seed))}
+    return files | {f"{name}.toml": toml_text(member) for name, member in members.items()}
 
 
 def _scenario(members: dict[str, Document], seed: int) -> Document:
@@ -185,16 +182,3 @@ def _rounded(value: float) -> float:
 
 def _listed_kw(power_kw: Floats) -> list[float]:
     return [round(float(value), 1) for value in power_kw]
-
-
-def _toml(document: dict[str, Any]) -> str:
-    """Laid out as a person would; tomli-w gives every number of a list its own line."""
-    lines = []
-    for key, value in document.items():
-        if isinstance(value, dict):
-            lines.append(f"\n[{key}]\n{_toml(value)}")
-        elif isinstance(value, list) and isinstance(value[0], dict):
-            lines += [f"\n[[{key}]]\n{_toml(table)}" for table in value]
-        else:
-            lines.append(f"{key} = {json.dumps(value)}\n")
-    return "".join(lines)

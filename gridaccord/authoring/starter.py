@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from gridaccord.authoring.street.recipe import STREET_FILE
 from gridaccord.errors import InputError
 from gridaccord.scenario.locate import SCENARIO_FILE, bundled_scenarios
 from gridaccord.wording import did_you_mean, listed, printable
@@ -41,7 +42,7 @@ def with_schemas(files: Mapping[str, bytes]) -> dict[str, bytes]:
     """Each TOML file of the top folder names its schema, which is added after the files."""
     named = dict(files)
     for name, content in files.items():
-        if "/" in name or not name.endswith(".toml"):
+        if "/" in name or not name.endswith(".toml") or name == STREET_FILE:
             continue
         schema = f"schemas/{'scenario' if name == SCENARIO_FILE else 'microgrid'}.schema.json"
         named[name] = f"#:schema ./{schema}\n".encode() + content

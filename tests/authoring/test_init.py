@@ -73,6 +73,13 @@ def test_init_never_overwrites_and_never_writes_a_part(command, tmp_path, name):
         "--seed=1",
         "--all-devices",
         "--example=nothing",
+        "--cars=1",
+        "--street=0",
+        "--street=2 --microgrids=2",
+        "--street=2 --pv=40",
+        "--street=2 --cars=nan",
+        "--street=2 --step-minutes=7",
+        "--street=1000 --days=366",
         "--example=quick --microgrids=2",
     ],
 )
