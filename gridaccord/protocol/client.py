@@ -13,7 +13,7 @@ from zmq.utils.monitor import recv_monitor_message
 from gridaccord.protocol.addresses import Address
 from gridaccord.protocol.codec import MAX_DOWNWARD_BYTES, SetupError, decode_downward, encode
 from gridaccord.protocol.keys import AgentKeys
-from gridaccord.protocol.messages import Alive, Downward, Hello, Upward, Welcome
+from gridaccord.protocol.messages import FEATURES, Alive, Downward, Hello, Upward, Welcome
 
 DEAD_LINK_SECONDS = 6
 HANDSHAKE_SECONDS = 10
@@ -52,8 +52,8 @@ class Client:
         self.welcomed = False
         """Whether the operator has welcomed the present connection."""
         self.on_trouble: Callable[[str], None] = lambda text: None
-        self.features: list[str] | None = None
-        """Named in the Hellos of the present connection, once its operator has asked."""
+        self.features: list[str] | None = list(FEATURES)
+        """Named in the Hellos of the present connection, unless its operator knows of none."""
         self._address, self._name, self._keys = address, name, keys
         self._lock = threading.RLock()
         self._context = zmq.Context()
@@ -122,7 +122,7 @@ class Client:
         self.say_hello()
 
     def _hang_up(self) -> None:
-        self.welcomed, self.features = False, None
+        self.welcomed, self.features = False, list(FEATURES)
         if not self._socket.closed:
             self._socket.disable_monitor()
             self._monitor.close(linger=0)

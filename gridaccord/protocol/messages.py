@@ -13,10 +13,10 @@ MAX_POWER_KW: Final = 1e10
 Strategy = Literal["dmpc", "dda", "none", "rules", "alone", "hindsight"]
 Settlement = Literal["scheduled", "metered"]
 Engine = Literal["fast", "reference"]
-Balancing = Literal["utility", "local"]
+Balancing = Literal["utility", "local", "shared"]
 RoundKind = Literal["relax", "commit", "refine", "regret", "paper"]
-FEATURES: Final = ("metered", "outage", "rules", "hindsight", "trace")
-"""What a run may ask of an agent beyond the basic protocol."""
+FEATURES: Final = ("metered", "outage", "rules", "hindsight", "trace", "shared", "room")
+"""What an agent can do beyond the basic protocol."""
 
 Count = Annotated[int, Field(ge=0)]
 PowerKw = Annotated[float, Field(ge=0, le=MAX_POWER_KW)]
@@ -71,6 +71,15 @@ class Prices(Part):
     sell: Curve
 
 
+class Room(Part):
+    """The net import that the other members leave under the shared limits, a value a step."""
+
+    least_kw: Curve
+    most_kw: Curve
+    price: Curve | None = None
+    """Per kWh beyond it. Null if it must be kept, as the agent's last offer does."""
+
+
 # Operator to agent.
 
 
@@ -97,6 +106,7 @@ class Plan(Message):
     """Adds weight/2 · (net import − anchor)² a step to the cost."""
     device_weight: Annotated[float, Field(ge=0)] = 0.0
     """The paper's λ: adds λ · (change since the last round)² on load, battery and generator."""
+    room: Annotated[Room | None, unsent(None)] = None
 
 
 class Settle(Message):
@@ -138,7 +148,7 @@ class Hello(Message):
     type: Literal["hello"] = "hello"
     name: Annotated[str, Field(min_length=1, max_length=64)]
     features: Annotated[list[str] | None, Field(max_length=64), unsent(None)] = None
-    """Sent only to an operator that has refused a Hello without them."""
+    """An operator of 0.1.0 refuses a Hello that has them."""
 
 
 class Alive(Message):

@@ -23,7 +23,8 @@ class CoordinationTable(Table):
     engine: Engine = "fast"
     """`reference` solves every program through plain cvxpy and SCIP."""
     balancing: Balancing = "utility"
-    """`local` lets each EMS cover its forecast miss from its own devices where that is cheaper."""
+    """`local` lets each EMS cover its forecast miss from its own devices where that is cheaper.
+    Under `shared`, members measure the present step first, and then agree the window."""
     xi: list[Annotated[float, Field(ge=0)]] = Field(
         [0.2, 0.1, 0.05, 0.05], min_length=4, max_length=4
     )

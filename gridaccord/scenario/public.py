@@ -169,6 +169,8 @@ class ScenarioFile(Table):
             "outage": bool(self.outage) and "[[outage]]",
             strategy: strategy in ("rules", "hindsight")
             and f'coordination.strategy = "{strategy}"',
+            "shared": self.coordination.balancing == "shared"
+            and 'coordination.balancing = "shared"',
             "trace": self.coordination.trace and "coordination.trace (--trace)",
         }
         return {feature: key for feature, key in needs.items() if key}

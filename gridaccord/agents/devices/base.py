@@ -60,6 +60,8 @@ class Window:
 
     net_range_kw: tuple[float, float] | None = None
     """The least and most net import in the first step, where the operator bounds it."""
+    room_kw: tuple[Floats, Floats] | None = None
+    """The least and most net import that the other members leave. A plan may pay to pass it."""
 
     @property
     def passive(self) -> bool:

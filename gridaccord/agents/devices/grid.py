@@ -76,8 +76,11 @@ class Grid(Device[GridTable]):
         load = model.variable("served_load")
         battery = model.variable("battery_power", lower=None)
         generator = model.variable("generator_power", lower=None)
+        beyond = model.variable("beyond_room", upper=model.series("beyond_cap"))
         renewable = others.renewable - others.spilled
         model.require(
+            net + beyond >= model.series("room_least"),
+            net - beyond <= model.series("room_most"),
             net == own["import"] - own["export"],
             net + own["shortfall"] <= model.series("max_import"),
             load == others.load - own["unserved"],
@@ -101,6 +104,10 @@ class Grid(Device[GridTable]):
         import_kw, export_kw = self.max_import_kw[window.span], self.max_export_kw[window.span]
         # Clear of the limits themselves, which the import and the export keep already.
         least_kw, most_kw = -export_kw - 1, import_kw + 1
+        room_kw, beyond_kw = [least_kw - 1, most_kw + 1], np.zeros(window.steps)
+        if window.room_kw is not None:
+            room_kw = [end_kw.clip(least_kw, most_kw) for end_kw in window.room_kw]
+            beyond_kw = most_kw - least_kw
         if window.net_range_kw:
             least_kw[0], most_kw[0] = window.net_range_kw
         return {
@@ -108,6 +115,9 @@ class Grid(Device[GridTable]):
             "max_export": export_kw,
             "least_net": least_kw,
             "most_net": most_kw,
+            "room_least": room_kw[0],
+            "room_most": room_kw[1],
+            "beyond_cap": beyond_kw,
             "shortfall_cap": window.shortfall_cap_kw,
             "surplus_cap": window.surplus_cap_kw,
         }

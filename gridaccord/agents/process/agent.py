@@ -20,7 +20,7 @@ from gridaccord.protocol.addresses import Address
 from gridaccord.protocol.client import Client
 from gridaccord.protocol.codec import BadMessage, SetupError, WrongVersion, quoted
 from gridaccord.protocol.keys import AgentKeys
-from gridaccord.protocol.messages import FEATURES, Offer, Plan, Refused, Request, Stop, Welcome
+from gridaccord.protocol.messages import Offer, Plan, Refused, Request, Stop, Welcome
 from gridaccord.store.run_folder import RUNS, RunFolder
 
 
@@ -175,12 +175,13 @@ class Agent:
 
     def _take_refusal(self, refusal: Refused) -> None:
         text = f"the operator at {self._job.address} refused: {quoted(refusal.reason)}"
+        if refusal.code == "bad_message" and not self._client.welcomed and self._client.features:
+            # An operator of 0.1.0 takes them for an unknown field.
+            self._client.features = None
+            self._client.say_hello()
+            return
         if self._client.welcomed or refusal.code == "bad_message":
             self._observer.notice(text)
-            return
-        if refusal.code == "version" and self._client.features is None:
-            self._client.features = list(FEATURES)
-            self._client.say_hello()
             return
         if refusal.code != "name_in_use":
             raise InputError(text)

@@ -5,10 +5,11 @@ crash or a cut, it is sent back to the start of the step and asked them again, o
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from gridaccord.protocol.codec import BadMessage, WrongVersion, quoted
+from gridaccord.protocol.fallback import for_agent
 from gridaccord.protocol.messages import (
     Alive,
     Downward,
@@ -33,6 +34,7 @@ class Member:
     next_step: int
     """The step that `journal` belongs to."""
     link: bytes | None = None
+    features: Collection[str] = ()
     journal: list[Request] = field(default_factory=list)
     replies: list[Reply] = field(default_factory=list)
     answered: int = 0
@@ -128,6 +130,7 @@ class Conversations:
             if link in self._by_link:
                 self._unlink(self._by_link[link])
             member.link, self._by_link[link] = link, member
+            member.features = hello.features or ()
             self._start_over(member)
 
     def _ask_for_features(
@@ -135,8 +138,8 @@ class Conversations:
     ) -> None:
         keys = ", ".join(self._needs[feature] for feature in lacking)
         reason = (
-            f"the scenario has {keys}, which this agent does not support. Upgrade it to gridaccord "
-            f"0.2 or later; an agent of your own must name the features {', '.join(lacking)}"
+            f"the scenario has {keys}, which this agent does not support. Upgrade it to this "
+            f"operator's gridaccord; an agent of your own must name the features {', '.join(lacking)}"
         )
         refusal = Refused(code="version", reason=reason)
         if member.link is None:
@@ -166,7 +169,11 @@ class Conversations:
     def _go_on(self, member: Member) -> None:
         if member.answered < len(member.journal):
             self.owing.add(member)
-            self.send(member, member.journal[member.answered])
+            request, step_hours = (
+                member.journal[member.answered],
+                self._welcome.clock.step_minutes / 60,
+            )
+            self.send(member, for_agent(request, member.features, step_hours))
         else:
             self.owing.discard(member)
 
