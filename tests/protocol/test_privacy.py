@@ -20,6 +20,7 @@ from gridaccord.operator.coordination.rounds import OperatorObserver
 from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address, connect_address
+from gridaccord.protocol.messages import FEATURES
 from gridaccord.protocol.server import Server
 from gridaccord.scenario.read import read_public
 from gridaccord.store.run_folder import RunFolder
@@ -38,7 +39,7 @@ FLAGS = [
 ]
 # Spelled out here, so that a new field in a message has to be argued for in this test.
 UPWARD = {
-    "hello": {"name": str},
+    "hello": {"name": str, "features": list},
     "alive": {},
     "offer": {"step": int, "round": int, "import_kw": list, "export_kw": list}
     | dict.fromkeys(FLAGS, bool),
@@ -182,14 +183,12 @@ def test_contracts_and_devices_stay_off_the_wire_of_a_metered_run(tmp_path):
         run_operator(job, server, OperatorObserver(), Overseer())
         assert stop.result().outcome == "done"
 
-    plain, with_features, *said = messages(tap.upward[0])
-    assert with_features == plain | {
-        "features": ["metered", "outage", "rules", "hindsight", "trace"]
-    }
-    for message in [plain, *said]:
+    hello, *said = messages(tap.upward[0])
+    assert hello["features"] == list(FEATURES)
+    for message in [hello, *said]:
         kinds = {key: type(value) for key, value in message.items() if key != "type"}
         assert kinds == UPWARD[message["type"]]
-    for message in messages(tap.downward[0])[1:]:
+    for message in messages(tap.downward[0]):
         bounds = {"least_net_kw", "most_net_kw", "firm"} if message["type"] == "settle" else set()
         assert message.keys() - {"type"} - bounds == DOWNWARD[message["type"]]
     rows = read_rows(out / "agents" / "home" / "steps.csv")

@@ -160,6 +160,7 @@ def test_its_operator_works_with_this_agent(release, tmp_path):
     job = AgentJob(file, read_microgrid(file), connect_address(address), None, out, join_seconds=60)
     assert run_agent(job).outcome == "done"
     status, said = release.outcome()
-    assert status == 0 and "refused" not in said
+    # It refuses the Hello that names features, and takes the plain one.
+    assert status == 0 and said.count("refused") == said.count("hello.features") == 1
     own = run_in_process(release.quick, HOMES, out=tmp_path / "own")
     assert sum(utility_kw(out)) == pytest.approx(sum(utility_kw(own)), rel=0.01)
