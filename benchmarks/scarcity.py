@@ -11,7 +11,7 @@ import tomli_w
 
 from benchmarks.windows import Bench
 from gridaccord.authoring.random_fleet import fleet_files
-from gridaccord.operator.coordination.rounds import RoundRecord, Row
+from gridaccord.operator.coordination.records import RoundRecord, Row
 
 SHARE_OF_PEAK = 0.8
 NIGHT_TARIFF = {"00:00": 0.12, "02:00": 0.08, "04:00": 0.15, "06:00": 0.27, "16:00": 0.4}

@@ -9,7 +9,7 @@ from gridaccord.authoring.check import check_scenario
 from gridaccord.central import CentralPlanner
 from gridaccord.operator.coordination.choice import WindowSolver
 from gridaccord.operator.coordination.market import Market
-from gridaccord.operator.coordination.rounds import RoundRecord, Row
+from gridaccord.operator.coordination.records import RoundRecord, Row
 from gridaccord.protocol.messages import Metered, Offer, Plan, Settle
 from gridaccord.scenario.locate import locate_scenario
 

@@ -11,7 +11,7 @@ from rich.segment import Segment
 from rich.style import Style
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.rounds import RoundRecord
+from gridaccord.operator.coordination.records import RoundRecord
 from gridaccord.results.verdict import NOT_SEEKING
 from gridaccord.view.fleet_rows import fleet_lines
 from gridaccord.view.output import (

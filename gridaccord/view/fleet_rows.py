@@ -7,7 +7,7 @@ from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
 
-from gridaccord.operator.coordination.rounds import RoundRecord
+from gridaccord.operator.coordination.records import RoundRecord
 from gridaccord.view.output import (
     ALARM,
     FAINT,

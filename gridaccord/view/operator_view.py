@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Self, TextIO
 
-from gridaccord.operator.coordination.rounds import OperatorObserver, RoundRecord, StepRecord
+from gridaccord.operator.coordination.records import OperatorObserver, RoundRecord, StepRecord
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.view.dashboard import draw_frame
 from gridaccord.view.output import LiveScreen, Mode, PlainLog, can_draw, encoding_of, glyphs_for

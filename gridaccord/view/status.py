@@ -4,7 +4,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from gridaccord.operator.coordination.rounds import RoundRecord, Row, StepRecord
+from gridaccord.operator.coordination.records import RoundRecord, Row, StepRecord
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.store.run_folder import scenario_name
 from gridaccord.wording import amount

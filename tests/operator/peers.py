@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import zmq
 
 from benchmarks.light_agents import LightAgent
-from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.operator.coordination.records import OperatorObserver
 from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address

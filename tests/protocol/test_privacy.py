@@ -16,7 +16,7 @@ import psutil
 from benchmarks.rigs import results, wait_for
 from gridaccord.agents.microgrid import read_microgrid
 from gridaccord.agents.process.agent import AgentJob, run_agent
-from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.operator.coordination.records import OperatorObserver
 from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address, connect_address

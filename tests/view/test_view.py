@@ -12,7 +12,7 @@ import pytest
 from rich.cells import cell_len
 
 from gridaccord.agents.planning.accounting import TOTALS
-from gridaccord.operator.coordination.rounds import RoundRecord, StepRecord
+from gridaccord.operator.coordination.records import RoundRecord, StepRecord
 from gridaccord.protocol.messages import Offer, Plan, Prices
 from gridaccord.scenario.locate import locate_scenario
 from gridaccord.scenario.read import read_public

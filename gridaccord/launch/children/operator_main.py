@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridaccord.errors import InputError, RunError
 from gridaccord.launch.local.channel import Channel, Note
-from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.operator.coordination.records import OperatorObserver
 from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address

@@ -8,15 +8,10 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.choice import WindowSolver, solver_for, supply_for
+from gridaccord.operator.coordination.fleet import Fleet, MemberLost
 from gridaccord.operator.coordination.method import Agreement
-from gridaccord.operator.coordination.rounds import (
-    Fleet,
-    MemberLost,
-    RoundRecord,
-    Rounds,
-    Row,
-    StepRecord,
-)
+from gridaccord.operator.coordination.records import RoundRecord, Row, StepRecord
+from gridaccord.operator.coordination.rounds import Rounds
 from gridaccord.operator.coordination.settlement.bills import bill_members
 from gridaccord.operator.coordination.settlement.dispatch import Dispatch, Terms
 from gridaccord.operator.coordination.settlement.grid_step import BusStep, GridStep

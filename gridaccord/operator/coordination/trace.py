@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from itertools import repeat
 
-from gridaccord.operator.coordination.rounds import Fleet, RoundRecord, Row
+from gridaccord.operator.coordination.fleet import Fleet
+from gridaccord.operator.coordination.records import RoundRecord, Row
 from gridaccord.protocol.messages import Metered, Offer, Plan, Settle
 
 

@@ -139,7 +139,7 @@ class Conversations:
         keys = ", ".join(self._needs[feature] for feature in lacking)
         reason = (
             f"the scenario has {keys}, which this agent does not support. Upgrade it to this "
-            f"operator's gridaccord; an agent of your own must name the features {', '.join(lacking)}"
+            f"operator's release; an agent of your own must name the features {', '.join(lacking)}"
         )
         refusal = Refused(code="version", reason=reason)
         if member.link is None:

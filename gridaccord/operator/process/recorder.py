@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gridaccord.errors import InputError, Origin
 from gridaccord.operator.coordination.market import Market
-from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.operator.coordination.records import OperatorObserver
 from gridaccord.plugins import load_object, referenced_file
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.store.documents import Info, common_info, fingerprint, spec_info

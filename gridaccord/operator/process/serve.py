@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from gridaccord.operator.coordination.market import Market
-from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.operator.coordination.records import OperatorObserver
 from gridaccord.operator.process.recorder import open_operator_recorder
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.operator.process.socket_fleet import SocketFleet

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import cast
 
 from gridaccord.errors import RunError
-from gridaccord.operator.coordination.rounds import OperatorObserver
+from gridaccord.operator.coordination.records import OperatorObserver
 from gridaccord.operator.process.conversations import Conversations, Member
 from gridaccord.operator.process.recorder import OperatorRecorder
 from gridaccord.operator.process.silence import SilencePolicy

@@ -12,7 +12,7 @@ from gridaccord.operator.coordination.feeder.box_qp import solve_box_qps
 from gridaccord.operator.coordination.feeder.limits import BALANCE, LEAST, MOST, limits_of
 from gridaccord.operator.coordination.feeder.point import OperatingPoint
 from gridaccord.operator.coordination.feeder.source import Source
-from gridaccord.operator.coordination.rounds import Row
+from gridaccord.operator.coordination.records import Row
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.wording import amount, printable

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.rounds import Fleet
+from gridaccord.operator.coordination.fleet import Fleet
 from gridaccord.operator.coordination.settlement.grid_step import Bounds
 from gridaccord.protocol.messages import Prices, Settle
 

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.rounds import Row
+from gridaccord.operator.coordination.records import Row
 from gridaccord.operator.coordination.tariff import Tariff
 
 Bounds = list[tuple[float | None, float | None]]

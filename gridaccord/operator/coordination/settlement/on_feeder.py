@@ -6,7 +6,7 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.feeder.settlement import FeederStep
-from gridaccord.operator.coordination.rounds import Row
+from gridaccord.operator.coordination.records import Row
 from gridaccord.operator.coordination.settlement.grid_step import Bounds, Reading
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.scenario.public import PublicScenario

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridaccord.operator.coordination.rounds import Row
+from gridaccord.operator.coordination.records import Row
 from gridaccord.operator.coordination.settlement.bills import Bills
 from gridaccord.operator.coordination.settlement.dispatch import Dispatch
 from gridaccord.operator.coordination.settlement.grid_step import GridStep
