@@ -34,6 +34,8 @@ class _Header(Table):
     """The version of this file format."""
     plugins: list[str] = Field([])
     """Python files, relative to this one, or installed modules that define your own devices."""
+    controller: str | None = None
+    """Your own policy, as `FILE.py:NAME`, which sets the devices' powers in place of a plan."""
 
 
 class MicrogridTables(_Header):

@@ -65,7 +65,8 @@ class Planner:
 
     def window(self, step: int, steps: int, known_steps: int = 0) -> Window:
         """The first `known_steps` have their actual values, and the forecasts start after them."""
-        known = steps if self.rules.strategy == "hindsight" else known_steps
+        known = max(known_steps, int(self.rules.balancing == "shared"))
+        known = steps if self.rules.strategy == "hindsight" else known
         forecast_kw = {}
         for key, series in self._series.items():
             later_kw = (
