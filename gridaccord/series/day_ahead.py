@@ -1,0 +1,59 @@
+"""Prices that are published a day at a time, as a plan may know them."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator
+
+from gridaccord.arrays import Floats
+from gridaccord.clock import Clock
+from gridaccord.series.bands import Bands
+from gridaccord.series.history import History
+from gridaccord.series.spec import OverTime
+from gridaccord.series.wall_clock import is_clock_time, minutes_into_day
+
+HISTORY_DAYS = 7
+ERROR_HALF_LIFE_HOURS = 24
+
+
+def _checked(text: str) -> str:
+    if text != "always" and not is_clock_time(text):
+        raise ValueError('must be a time from "00:00" to "24:00", such as "13:00", or "always"')
+    return text
+
+
+PublishedAt = Annotated[str, AfterValidator(_checked)]
+
+
+def is_timetable(given: OverTime) -> bool:
+    """A constant and bands are known for all time."""
+    return isinstance(given, int | float | Bands)
+
+
+class KnownPrices:
+    """Past the published days: the mean day of the last week, plus its last error, fading."""
+
+    def __init__(
+        self, given: OverTime, per_kwh: Floats, published_at: str | None, clock: Clock
+    ) -> None:
+        self._per_kwh, self._clock, self._history = per_kwh, clock, None
+        if published_at not in (None, "always") and not is_timetable(given):
+            self._minute = minutes_into_day(str(published_at))
+            self._history = History(np.zeros(0), per_kwh, clock, HISTORY_DAYS)
+
+    def at(self, now: int, span: slice) -> Floats:
+        """The prices of the steps in `span`, as they are known when the step `now` begins."""
+        if self._history is None or (unknown := self._first_unknown(now)) >= span.stop:
+            return self._per_kwh[span]
+        last, later = unknown - 1, np.arange(max(unknown, span.start), span.stop)
+        error = self._per_kwh[last] - self._history.forecast(np.array([last]), last)
+        fading = 0.5 ** ((later - last) * self._clock.step_hours / ERROR_HALF_LIFE_HOURS)
+        expected = self._history.forecast(later, unknown) + error * fading
+        return np.concatenate([self._per_kwh[span.start : unknown], expected])
+
+    def _first_unknown(self, now: int) -> int:
+        clock = self._clock
+        time, midnight = clock.time(now), clock.day_end(now)
+        if 60 * time.hour + time.minute < self._minute or midnight == clock.steps:
+            return midnight
+        return clock.day_end(midnight)
