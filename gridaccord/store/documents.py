@@ -138,7 +138,9 @@ def _changes(old: Any, new: Any, key: str, chosen: Collection[str]) -> Iterator[
             # Data may move: `series` compares what is in them.
             both = (old.get(name), new.get(name))
             own_method = name == "method" and all(":" in str(value) for value in both)
-            if not own_method and (name not in ("file", "forecaster") or None in both):
+            if not own_method and (
+                name not in ("file", "forecaster", "controller") or None in both
+            ):
                 yield from _changes(old.get(name), new.get(name), child, chosen)
     elif key.startswith("series."):
         yield f"{key.removeprefix('series.')}: the content of its file differs"
