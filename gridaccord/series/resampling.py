@@ -59,8 +59,9 @@ def refuse_outside(
         bound = f"at least {bounds[0]:,.12g}" if value < bounds[0] else f"at most {bounds[1]:,.12g}"
         raise reading.error(
             f"{quote(column.cell(outside[0]))} in column {column.name} gives {value:.6g}, but the "
-            f"value must be {bound}; correct it, or check {reading.key('unit')} and "
-            f"{reading.key('scale')}",
+            f"value must be {bound}; correct it, check {reading.key('unit')} and "
+            f"{reading.key('scale')}, or if it marks no value, set "
+            f"{reading.setting('missing', [column.cell(outside[0])])}",
             column.line(outside[0]),
         )
 
@@ -77,13 +78,11 @@ def range_problem(
     others = f" (one of {len(outside):,} values out of range)" if len(outside) > 1 else ""
     if value < 0:
         flip = reading.setting("scale", -1)
-        problem = (
-            f"below zero{others}; {clip} takes such values for 0, {flip} flips the sign, and "
-            f"{reading.key('missing')} names a mark for no value"
-        )
+        problem = f"below zero{others}; {clip} takes such values for 0, {flip} flips the sign"
     else:
         keys = f"{reading.key('unit')} and {reading.key('rated_kw')}"
         problem = f"above the rating of {rated_kw:g} kW{others}; check {keys}, or set {clip}"
+    problem += f", and {reading.key('missing')} names a mark for no value"
     return f"{found}, {problem}", column.line(outside[0])
 
 

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.series.tools import kw, load, make_clock, refusal, table, write
+from tests.series.tools import kw, load, make_clock, profile, refusal, table, write
 
 SPRING = datetime(2024, 3, 31)
 
@@ -101,3 +101,43 @@ def test_a_file_that_misses_the_run_is_offered_only_keys_that_would_cover_it(
 ):
     advice = refusal(write(tmp_path, content)).partition("or add the data")[2]
     assert offered in advice if offered else advice == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "form"),
+    [
+        ('{"hourly": {"time": ["2024-03-13T00:00"], "load_kw": [1]}}', "JSON"),
+        ('[\n  {"time": "2024-03-13T00:00", "load_kw": 1}\n]\n', "JSON"),
+        ('{"load_kw": 1}\n' * 20, "JSON"),
+        ("[1, 2, 3, 4]", "JSON"),
+        ('<?xml version="1.0"?>\n<feed><value>1</value></feed>\n', "XML or HTML"),
+    ],
+)
+def test_a_file_that_is_no_table_is_called_by_its_name(tmp_path, text, form):
+    assert f"is {form}, not a table" in refusal(write(tmp_path, text))
+
+
+@pytest.mark.parametrize("unit", ["VArh", "varh", "VAh", "kVArh", "MVARH", "VAr", "kVA", "Ah"])
+def test_reactive_and_apparent_units_are_no_kw(tmp_path, unit):
+    for text in (
+        table([1] * 4, f"Unit: kWh\ntime,load ({unit})"),
+        table([f"1,{unit}"] * 4, "time,load,uom"),
+    ):
+        assert (
+            f"is in {unit}, which does not fit" in profile(write(tmp_path, text), column="load").err
+        )
+
+
+@pytest.mark.parametrize("hours", ["Hr", "hrs", "-hr", "-h", " h", "·h"])
+def test_the_ways_to_write_hours_in_a_unit(tmp_path, hours):
+    path = write(tmp_path, table([1, 2], f"time,load (kW{hours})", minutes=30))
+    assert profile(path, column="load").values == [2, 4]
+    path = write(tmp_path, table([50, 60], f"time,price ($/MW{hours})"))
+    assert profile(path, column="price").values == [0.05, 0.06]
+
+
+@pytest.mark.parametrize(("minutes", "count"), [("05", 288), ("030", 48), ("20", 72), ("7", 0)])
+def test_nem12_takes_any_interval_that_divides_a_day(tmp_path, minutes, count):
+    text = f"200,N1,E1,E1,E1,,1,KWH,{minutes},\n300,20240513,{'0.5,' * count}A\n900\n"
+    read = profile(write(tmp_path, text), column=None)
+    assert read.values == [count / 48] * count if count else "divide a day" in read.err

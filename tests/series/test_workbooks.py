@@ -124,3 +124,16 @@ def test_a_small_archive_that_unpacks_past_the_limit_is_refused(tmp_path, monkey
         archive.writestr("xl/padding.xml", b" " * 3_000_000)
     assert path.stat().st_size < 20_000
     assert "unpacks to 3 MB, over the limit of 2 MB" in refusal(path)
+
+
+def test_an_error_cell_keeps_its_text_and_is_no_idle_register(tmp_path):
+    path = save(tmp_path, data=series([1, "#REF!", 3, 4]))
+    assert "#REF!" in refusal(path)
+    rewritten = tmp_path / "formula.xlsx"
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(rewritten, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"<v>#REF!", b"<f>1/0</f><v>#DIV/0!"))
+    assert "#DIV/0!" in refusal(rewritten)
+    rows = zip(HOURS, [1, "#N/A", None, None], [None, 2, 3, 4], strict=True)
+    path = save(tmp_path, data=[["time", "day_kw", "night_kw"], *rows])
+    assert kw(path, column=["day_kw", "night_kw"], fill_gaps="previous") == [1, 1, 3, 4]

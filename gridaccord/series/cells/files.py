@@ -1,5 +1,6 @@
 """Open each data file as what its bytes say it is, and join several into one table."""
 
+import re
 import stat
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from gridaccord.series.cells.day_rows import day_columns, unfolded
+from gridaccord.series.cells.epw import Epw, is_epw
 from gridaccord.series.cells.header import day_table_error
 from gridaccord.series.cells.nem12 import Nem12, is_nem12
 from gridaccord.series.cells.sheet import MAX_FILE_BYTES, Sheet, as_cells, check_size, fold
@@ -15,6 +17,11 @@ from gridaccord.series.cells.text_file import TextFile, plain_text
 from gridaccord.series.parsed_files import parsed
 from gridaccord.series.reading import LINES_A_FILE, Reading, quote_all
 from gridaccord.wording import counted
+
+_NOT_TABLES = {
+    "JSON": re.compile(r'\s*(?:\{\s*["}]|\[\s*[-\d"{\[\]]).*[}\]]\s*', re.DOTALL),
+    "XML or HTML": re.compile(r"\s*<.*</[\w:]+>\s*", re.DOTALL),
+}
 
 
 class _Source(Protocol):
@@ -42,7 +49,7 @@ def _one_sheet(path: Path, columns: list[str], reading: Reading) -> Sheet:
     except OSError as error:
         problem = f"cannot be read ({error.strerror}); check its path and permissions"
         raise reading.error(problem) from None
-    if reading.keys.sheet is not None and isinstance(source, TextFile | Nem12):
+    if reading.keys.sheet is not None and isinstance(source, TextFile | Nem12 | Epw):
         raise reading.error(f"is text, not a workbook; remove {reading.key('sheet')}")
     sheet = source.sheet(columns, reading)
     days = day_columns(sheet.header)
@@ -79,6 +86,11 @@ def _open(data: bytes, reading: Reading) -> _Source:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise reading.error("is an old or password-protected workbook; save it as xlsx or CSV")
     text, encoding = plain_text(data, reading)
+    for name, form in _NOT_TABLES.items():
+        if form.fullmatch(text[:100] + text[-100:]):
+            raise reading.error(f"is {name}, not a table; export or convert it to CSV or xlsx")
+    if is_epw(text):
+        return Epw(text, reading)
     return Nem12(text, reading) if is_nem12(text) else TextFile(text, encoding)
 
 

@@ -87,10 +87,10 @@ def _days(text: str, reading: Reading) -> Iterator[_Day]:
     for line, record in enumerate(text.split("\n"), 1):
         cells = [cell.strip(' "') for cell in record.split(separator)]
         if cells[0] == "200":
-            opening, day = cells, None
-            if len(cells) < 9 or cells[8] not in ("1", "5", "10", "15", "30", "60"):
-                problem = "this record 200 gives no interval length in its ninth cell"
-                raise reading.error(f"{problem}; export the file again", line)
+            opening, day, minutes = cells, None, "".join(cells[8:9])
+            if not re.fullmatch(r"0{0,3}[1-9]\d{0,3}", minutes) or 1440 % int(minutes):
+                problem = f"{quote(minutes)}, the ninth cell of this record 200, must be"
+                raise reading.error(f"{problem} minutes that divide a day; correct it", line)
         elif cells[0] == "300":
             count = 1440 // int(opening[8]) if opening else 0
             quality = cells[2 + count] if opening and len(cells) > 2 + count else ""

@@ -13,18 +13,24 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 from gridaccord.errors import InputError
 from gridaccord.series.cells.header import Header, find_header, other_columns
 from gridaccord.series.cells.sheet import MAX_TITLE_LINES, Sheet, Texts, as_texts, check_size
-from gridaccord.series.cells.workbook_xml import Archive
+from gridaccord.series.cells.workbook_xml import Archive, Inspection
 from gridaccord.series.reading import Reading, quote, quote_all
 
 _DAY_ZERO_1904 = (date(1904, 1, 1) - date(1970, 1, 1)).days
 
 
 class _Worksheet:
-    def __init__(self, cells: CalamineSheet, unsaved: dict[int, list[int]]) -> None:
-        self.cells, self.unsaved = cells, unsaved
-        rows = cells.to_python(skip_empty_area=False, nrows=MAX_TITLE_LINES)
-        self.head = [[_text(cell) for cell in row] for row in rows]
+    def __init__(self, cells: CalamineSheet, inspection: Inspection) -> None:
+        self._cells, (self.unsaved, self._errors) = cells, inspection
+        self.head = [[_text(cell) for cell in row] for row in self.rows(MAX_TITLE_LINES)]
         self.tables: dict[Header, Sheet] = {}
+
+    def rows(self, most: int | None = None) -> list[list[Any]]:
+        rows = self._cells.to_python(skip_empty_area=False, nrows=most)
+        for (row, column), text in self._errors.items():
+            if row < len(rows):
+                rows[row][column] = text
+        return rows
 
 
 class Workbook:
@@ -70,17 +76,17 @@ class Workbook:
     def _worksheet(self, name: str, reading: Reading) -> _Worksheet:
         if name not in self._worksheets:
             with _archive_errors(reading):
-                unsaved = self._archive.inspect(name, reading)
+                inspection = self._archive.inspect(name, reading)
                 cells = self._book.get_sheet_by_name(name)
                 last_row, last_column = cells.end or (0, 0)
                 check_size(last_row + 1, last_column + 1, reading)
-                self._worksheets[name] = _Worksheet(cells, unsaved)
+                self._worksheets[name] = _Worksheet(cells, inspection)
         return self._worksheets[name]
 
     def _parse(self, name: str, header: Header, reading: Reading) -> Sheet:
         worksheet, top = self._worksheets[name], header.row + 1
         with _archive_errors(reading):
-            rows = worksheet.cells.to_python(skip_empty_area=False)
+            rows = worksheet.rows()
         height, cells = len(rows), np.empty((len(rows) - top, len(rows[0])), dtype=object)
         del rows[:top]
         for column in range(cells.shape[1]):

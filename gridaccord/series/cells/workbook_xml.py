@@ -1,9 +1,10 @@
-"""What an xlsx archive tells and its reader does not: its size, date system and formulas."""
+"""What an xlsx archive tells and its reader does not: its size, date system, formulas, errors."""
 
 import io
 import posixpath
 import re
 import zipfile
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from gridaccord.series.cells.sheet import MAX_UNPACKED_BYTES, check_size
@@ -11,12 +12,20 @@ from gridaccord.series.reading import Reading
 
 _FAR_CELL = re.compile(rb' r="(?=[A-Z](?:[A-Z]|\d{7}))([A-Z]+)(\d+)"[^>/]*>')
 _ROW = re.compile(rb'row r="(\d+)"[^>/]*>')
+_FORMULA_ELEMENT = rb"<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>)\s*"
 # A formula that gives text, marked t="str", may have saved an empty one.
-_FORMULA = (
-    rb' r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*>\s*'
-    rb"<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>)\s*"
-)
+_FORMULA = rb' r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*>\s*' + _FORMULA_ELEMENT
 _NO_VALUE = rb"(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v>%b</(?:\w+:)?v>)?\s*</(?:\w+:)?c>"
+_ERROR = re.compile(
+    rb' r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>\s*(?:%b)?<(?:\w+:)?v>([^<]*)' % _FORMULA_ELEMENT
+)
+
+
+class Inspection(NamedTuple):
+    unsaved: dict[int, list[int]]
+    """By column: the lines of formulas that have no saved value."""
+    errors: dict[tuple[int, int], str]
+    """Such as #REF!, by row and column from 0. The reader gives them as empty cells."""
 
 
 class Archive:
@@ -47,8 +56,8 @@ class Archive:
         root = ElementTree.fromstring(self._zip.read(member))
         return [{k.rpartition("}")[2]: v for k, v in each.items()} for each in root.iter()]
 
-    def inspect(self, sheet: str, reading: Reading) -> dict[int, list[int]]:
-        """Refuse a sheet past the limits. Returns the lines of unsaved formulas, by column."""
+    def inspect(self, sheet: str, reading: Reading) -> Inspection:
+        """Also refuses a sheet past the limits."""
         xml = self._zip.read(self._members[sheet])
         # The reader takes memory for every cell up to the farthest one, empty or not.
         far = [(_column(letters), int(line)) for letters, line in _FAR_CELL.findall(xml)]
@@ -62,7 +71,11 @@ class Archive:
             all_zero = self._uncalculated and not re.search(rb"f>\s*<v>(?!0?<)", xml)
             for letters, line in re.findall(_FORMULA + _NO_VALUE % (b"0?" * all_zero), xml):
                 unsaved.setdefault(_column(letters), []).append(int(line))
-        return unsaved
+        errors = {
+            (int(line) - 1, _column(letters)): text.decode()
+            for letters, line, text in (_ERROR.findall(xml) if b't="e"' in xml else ())
+        }
+        return Inspection(unsaved, errors)
 
 
 def _column(letters: bytes) -> int:

@@ -61,14 +61,23 @@ def stamp_position(rows: Rows, reading: Reading) -> str:
 
 
 def _refuse_likely_ends(rows: Rows, reading: Reading) -> None:
-    wall = np.unique(rows.stamps.wall)
-    if len(wall) > 2 and wall[-1] % DAY == 0 and wall[0] % DAY == wall[1] - wall[0]:
-        first, last = np.argmin(rows.stamps.wall), np.argmax(rows.stamps.wall)
-        raise reading.error(
-            f"stamps run from {quote(rows.stamp_texts[first])} to {quote(rows.stamp_texts[last])}, "
-            f"as if they ended their intervals; set {reading.setting('stamp', 'end', 'start')}",
-            rows.lines[first],
-        )
+    wall = rows.stamps.wall
+    orders = [np.unique(wall, return_index=True)[1]]
+    if reading.keys.typical_year or not rows.stamps.has_year:
+        # There the midnight that closes the year does not sort last.
+        orders += [np.arange(len(wall)), np.arange(len(wall))[::-1]]
+    for order in orders:
+        first, second, last = order[[0, min(1, len(order) - 1), -1]]
+        if (
+            len(order) > 2
+            and wall[last] % DAY == 0 < wall[first] % DAY == wall[second] - wall[first]
+        ):
+            span = " to ".join(quote(rows.stamp_texts[row]) for row in (first, last))
+            raise reading.error(
+                f"stamps run from {span}, as if they ended their intervals; "
+                f"set {reading.setting('stamp', 'end', 'start')}",
+                rows.lines[first],
+            )
 
 
 def row_intervals(rows: Rows, samples: Samples, position: str, reading: Reading) -> Intervals:
@@ -176,7 +185,11 @@ class TypicalYear:
         into_year = local - years.astype("datetime64[s]").astype(np.int64)
         year_days = (years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")
         leap = year_days.astype(np.int64) == 366
-        has_leap_day = (known & leap & (into_year // DAY == 59)).any()
+        # As an end, 1 March at 00:00 closes 28 February, unless another stamp does that.
+        since_28 = into_year[known & leap] + at_end - _LEAP_DAY
+        has_leap_day = ((since_28 > 0) & (since_28 < DAY)).any() or (
+            (since_28 == 0).any() and (not at_end or (since_28 == DAY).any())
+        )
         self._year = 2000 if has_leap_day else 2001
         into_year = _move(into_year, leap, bool(has_leap_day))
         folded = self._start(self._year) + into_year + at_end
@@ -208,7 +221,7 @@ class TypicalYear:
 
 
 def _move(into_year: np.ndarray, was_leap: np.ndarray, is_leap: bool) -> np.ndarray:
-    """Seconds into the year of the same date in another year."""
-    from_march = into_year >= _LEAP_DAY + DAY * was_leap
-    moved: np.ndarray = into_year + from_march * DAY * (int(is_leap) - was_leap.astype(int))
+    """Seconds into the year of the same date in another year, where 29 February may be the 28th."""
+    shift = DAY * (int(is_leap) - was_leap.astype(int))
+    moved: np.ndarray = into_year + (into_year >= _LEAP_DAY) * shift
     return moved

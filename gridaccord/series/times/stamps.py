@@ -59,6 +59,7 @@ def parse_stamps(
     order = reading.keys.date_order or _choose_order(name, dates, days, texts, lines, reading)
     day = _each(dates, lambda text: stamp_text.parse_day(text, order))[day_codes]
     seconds, offset, zones = _parse_clocks(clocks)
+    _close_days(day, seconds)
     wall = day * DAY + seconds
     length = np.full(len(texts), np.nan)
     end_texts = written_ends if ends is None else ends
@@ -78,6 +79,17 @@ def parse_stamps(
     form = _ORDERS[order] if re.fullmatch(r"\d\d?\W+\d\d?\W*\d*\W*", example) else ""
     counts_to_24 = bool((seconds[readable] == DAY).any() and not (seconds[readable] == 0).any())
     return Stamps(wall, offset, zones, length, form, has_year, counts_to_24)
+
+
+def _close_days(day: Floats, seconds: Floats) -> None:
+    """Where every 00:00 follows the last time of its own date, it means 24:00."""
+    rows = np.flatnonzero(np.isfinite(day + seconds))
+    midnights = np.flatnonzero(seconds[rows] == 0)
+    if len(midnights) and midnights[0] > 1:
+        earlier, before, own = (rows[midnights - back] for back in (2, 1, 0))
+        is_next = 2 * seconds[before] - seconds[earlier] == DAY
+        if (is_next & (day[earlier] == day[own]) & (day[before] == day[own])).all():
+            seconds[own] = DAY
 
 
 def _split(texts: Texts) -> tuple[Texts, Texts, Texts]:

@@ -101,8 +101,12 @@ def _with_values_below(lines: list[str]) -> list[str]:
             continue
         names, values = (re.split(r'"?[,;\t]"?', each) for each in (line, lines[place + 1]))
         for name, value in zip(names, values, strict=False):
+            # Open-Meteo keeps this offset through a change of the clocks, whatever zone it names.
+            if name == "utc_offset_seconds" and re.fullmatch(r"-?\d{1,5}", value):
+                name, value = "UTC offset", f"{int(value) / 3600:+g}"
             if re.fullmatch(_ZONE_WORD, name, re.IGNORECASE) and value and fixed_zone(value):
-                joined[place] = f"{name}: {value}"
+                joined[place : place + 2] = f"{name}: {value}", ""
+                break
     return joined
 
 
@@ -116,7 +120,8 @@ def _statements(line: str, *, is_name: bool = False) -> list[Statement]:
     if numbered := _NUMBERED.search(words):
         fixed = [numbered[1]]
     else:
-        fixed = re.findall(FIXED, re.sub(r"(?:GMT|UTC) ?/ ?BST|BST ?/ ?GMT", "", words), re.I)
+        no_zones = r"(?:GMT|UTC) ?/ ?BST|BST ?/ ?GMT|(?i:(?:UTC|GMT) ?offset)"
+        fixed = re.findall(FIXED, re.sub(no_zones, "", words), re.I)
     # An offset beside a zone's name describes that zone; a plain UTC is another.
     found = zones + [fixed_zone(each) for each in fixed if not zones or each.isalpha()]
     if found:

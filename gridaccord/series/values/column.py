@@ -87,7 +87,7 @@ def read_column(
         reading.facts.append(f"times from {quote(rows.times.name(sheet))}{form}")
     refuse_unsaved(sheet, places, rows.index, reading)
     parts = [_read_part(rows.of(place), measure, like, reading) for place in places]
-    values, unit = _added(parts, [sheet.name(p) for p in places], measure, reading), parts[0].unit
+    values, unit = _added(parts, rows, places, measure, reading), parts[0].unit
     if np.isnan(values).all():
         problem = f"column {quote(sheet.name(places[0]))} holds no number; choose another"
         raise reading.error(problem, rows.lines[0])
@@ -121,9 +121,12 @@ def _read_part(rows: Rows, measure: Measure, like: Column | None, reading: Readi
     )
 
 
-def _added(parts: list[_Part], names: list[str], measure: Measure, reading: Reading) -> Floats:
+def _added(
+    parts: list[_Part], rows: Rows, places: list[int], measure: Measure, reading: Reading
+) -> Floats:
     if len(parts) == 1:
         return parts[0].values
+    names = [rows.sheet.name(place) for place in places]
     cents = {is_in_cents(part.stated.source) for part in parts if part.stated}
     stated = {part.stated.unit for part in parts if part.stated}
     if len({part.unit for part in parts}) > 1 or len(stated) > 1 or len(cents) > 1:
@@ -138,7 +141,9 @@ def _added(parts: list[_Part], names: list[str], measure: Measure, reading: Read
     reading.notes.append(
         f"the columns {quote_all(names)} take turns, so an empty cell beside a number counts as 0"
     )
-    return np.where(filled.any(axis=0), np.nansum(values, axis=0), np.nan)
+    # A spreadsheet's error, such as #REF!, hides a value that may be more than 0.
+    hidden = (rows.sheet.cells[np.ix_(rows.index, places)].astype("U1") == "#").any(axis=1)
+    return np.where(filled.any(axis=0) & ~hidden, np.nansum(values, axis=0), np.nan)
 
 
 def _note_other_unit(part: _Part, is_hourly: bool, reading: Reading) -> None:

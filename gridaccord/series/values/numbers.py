@@ -13,6 +13,7 @@ from gridaccord.series.reading import Reading, quote
 from gridaccord.series.times.rows import Rows
 
 _LARGEST = 1e15
+_NINES = [float("9" * count + rest) for count in range(2, 10) for rest in ("9", ".9", ".99")]
 _NAMES = {".": "point", ",": "comma"}
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
 # Thousands in threes, or in the Indian way: 12,34,567.
@@ -62,6 +63,9 @@ def parse_numbers(rows: Rows, reading: Reading) -> Numbers:
         values = np.array([float(cell or "nan") for cell in cells])
     else:
         values = np.array([_value(cell, mark) for cell in cells])
+    # -999 also stands for -999.0. A file may tell a missing 0 from a measured 0.0.
+    marks = [float(text) for text in reading.keys.missing if _PLAIN.fullmatch(text)]
+    values[np.isin(values, marks) & (values != 0)] = np.nan
     if (unreadable := np.flatnonzero(np.abs(values) > _LARGEST)).size:
         text, other = distinct[unreadable[0]], "," if mark == "." else "."
         problem = f"is no usable number; correct it, or make it a gap with {reading.key('missing')}"
@@ -73,8 +77,20 @@ def parse_numbers(rows: Rows, reading: Reading) -> Numbers:
             )
         name = quote(rows.sheet.name(rows.column))
         raise reading.error(f"{quote(text)} in column {name} {problem}", line(unreadable[0]))
+    for place in _likely_marks(values):
+        reading.notes.append(
+            f"{quote(distinct[place])} on {reading.line(line(place))} is read as a number; if it "
+            f"marks no value, set {reading.setting('missing', [distinct[place]])}"
+        )
     reading.facts.append(f"numbers with a decimal {_NAMES[mark]}")
     return Numbers(values[codes], units)
+
+
+def _likely_marks(values: Floats) -> list[int]:
+    """The places of such numbers as -999 and 99.9, if they lie far from all others."""
+    marks = np.isin(np.abs(values), _NINES) | (values == -99)
+    others = np.abs(values[~marks & np.isfinite(values)])
+    return np.flatnonzero(marks & (np.abs(values) > 2 * others.max(initial=0))).tolist()
 
 
 def _undress(texts: Iterable[str]) -> tuple[list[str], set[str]]:

@@ -27,12 +27,12 @@ _PREFIXES = {"": "", "k": "k", "kilo": "k", "m": "M", "mega": "M"}
 _UNIT = re.compile(
     rf"(?P<per>/ ?|{_OPEN}(?:per|pro|eur|usd|gbp|chf)[ _])?{_OPEN}"
     r"(?P<prefix>kilo[- ]?|mega[- ]?|k ?|m|)"
-    r"(?:watts?|w)(?P<hours>h|[- ]?hours?)?(?![^\W_]|\^| ?/|[ _]per\b)",
+    r"(?:watts?|w)(?P<hours>[-·⋅*. ]?(?:hours?|hrs?|h))?(?![^\W_]|\^| ?/|[ _]per\b)",
     re.IGNORECASE,
 )
 # LoadkW and ConsumptionMWh; PeakW may end in either unit.
 _RUN_TOGETHER = re.compile(
-    r"(?<=[a-z])(?<!pea|wee|tan|ban|wor|par|loc|bac|rac|tac|lin|bul)(?=kWh?(?![a-z]))"
+    r"(?<=[a-z])(?<!pea|wee|tan|ban|wor|par|loc|bac|rac|tac|lin|bul)(?=kW(?:h|hr|hrs)?(?![a-z]))"
     r"|(?<=[a-z])(?=[KM][Ww][Hh]?(?![a-z])|(?:Per|EUR|USD|GBP|CHF)[KkM][Ww])"
     r"|(?<=[a-z]{2}[a-jln-z])(?=Wh?$)|(?<=EUR|USD|GBP|CHF)(?=[KkM][Ww])"
 )
@@ -42,8 +42,9 @@ _DEGREES = re.compile(
     re.IGNORECASE,
 )
 _FOREIGN = re.compile(
-    rf"{_OPEN}(?:(?i:[kM]?Wh? ?/ ?(?:m\^?[2²]|kWp|h)|[GT]Wh?|[kM](?:var|va)h?|therms?|btu)"
-    rf"|mWh?|[kMG]J|m[3³]){_CLOSE}|%|(?<=[(\[])(?:A|V|VA|var|m/s)(?=[)\]])"
+    rf"{_OPEN}(?:(?i:[kM]?Wh? ?/ ?(?:m\^?[2²]|kWp|h)|[GT]Wh?|therms?|btu"
+    rf"|[kMG]var?|[kMG]?var?h(?:rs?)?)|mWh?|VA[rR]|[km]?Ah|[kMG]J|m[3³]){_CLOSE}"
+    r"|%|(?<=[(\[])(?:A|V|VA|var|m/s)(?=[)\]])|(?<=_)VA$"
 )
 _CENTS = re.compile(
     rf"(?:{_OPEN}(?:ct|c|p|(?:euro)?cents?|pence|øre|öre)|¢)€?[ _]?(?:/|per|[km]wh)"
