@@ -1,5 +1,6 @@
 """How a value is written in a CSV cell, and how text is read back."""
 
+import json
 import re
 from collections.abc import Iterable
 
@@ -9,40 +10,41 @@ import numpy as np
 # that escaping can be undone.
 FORMULA_STARTS = ("=", "+", "-", "@", "'", "\t", "\r")
 _FLOATS, _WHOLE = (float, np.floating), (int, np.integer, np.bool_)
-_needs_quotes = re.compile(r'[,"\r\n]').search
+# These would steer a terminal, or turn the text around them.
+_has_control = re.compile(r"[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]").search
+_is_spelled_out = re.compile(r'''\'"(?:[ !#-\[\]-~]|\\["\\bfnrt]|\\u[0-9a-f]{4})*"''').fullmatch
 
 
 def escape_text(text: str) -> str:
+    """Text with a control character becomes an apostrophe and a JSON string."""
+    if _has_control(text):
+        return f"'{json.dumps(text)}"
     return f"'{text}" if text.startswith(FORMULA_STARTS) else text
 
 
 def unescape_text(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell
-
-
-def format_cell(value: object) -> str:
-    """Booleans as 1 or 0, floats to twelve digits, None as an empty cell, the rest as text."""
-    if isinstance(value, _FLOATS):
-        # Adding zero turns -0.0 into 0.0.
-        return f"{value + 0.0:.12g}"
-    if isinstance(value, _WHOLE):
-        return str(int(value))
-    return "" if value is None else escape_text(str(value))
+    if not cell.startswith("'"):
+        return cell
+    if _is_spelled_out(cell):
+        return str(json.loads(cell[1:]))
+    return cell[1:] if cell[1:].startswith(FORMULA_STARTS) else cell
 
 
 def format_lines(lines: Iterable[Iterable[object]]) -> str:
-    """CSV text, with a line for each sequence of values."""
+    """A line for each sequence. Booleans are 1 or 0, floats have twelve digits, None is empty."""
     return "".join(map(_format_line, lines))
 
 
 def _format_line(values: Iterable[object]) -> str:
-    # Most cells are floats, and a call for each would double the time.
-    cells = [f"{v + 0.0:.12g}" if type(v) is float else _quoted_cell(v) for v in values]
+    # Most cells are floats, and a call for each would double the time. Adding 0 turns -0 into 0.
+    cells = [f"{v + 0.0:.12g}" if type(v) is float else _cell(v) for v in values]
     return (",".join(cells) or '""') + "\n"
 
 
-def _quoted_cell(value: object) -> str:
-    if isinstance(value, int):
-        return f"{value:d}"
-    cell = escape_text(value) if isinstance(value, str) else format_cell(value)
-    return '"{}"'.format(cell.replace('"', '""')) if _needs_quotes(cell) else cell
+def _cell(value: object) -> str:
+    if isinstance(value, _FLOATS):
+        return f"{value + 0.0:.12g}"
+    if isinstance(value, _WHOLE):
+        return str(int(value))
+    cell = "" if value is None else escape_text(str(value))
+    return '"{}"'.format(cell.replace('"', '""')) if "," in cell or '"' in cell else cell

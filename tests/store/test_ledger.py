@@ -15,7 +15,7 @@ from benchmarks.rigs import results
 from gridaccord.errors import InputError, RunError
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.store import files
-from gridaccord.store.csv_text import format_cell, format_lines, unescape_text
+from gridaccord.store.csv_text import format_lines, unescape_text
 from gridaccord.store.ledger import Ledger, open_ledger
 from gridaccord.store.run_folder import choose_run_folder
 from tests.launch.scenarios import edit, write_scenario
@@ -40,16 +40,21 @@ def paused(two_steps, tmp_path):
 def test_cells():
     values = [True, np.False_, -3, -0.0, -1.5, np.float64(1 / 3), 123456789.125, None, "=1+1", "-x"]
     cells = ["1", "0", "-3", "0", "-1.5", "0.333333333333", "123456789.125", "", "'=1+1", "'-x"]
-    assert list(map(format_cell, values)) == cells
+    assert format_lines([values]) == ",".join(cells) + "\n"
 
 
 def test_any_text_comes_back_and_is_never_a_formula():
     dice = random.Random(0)
     for _ in range(500):
-        texts = ["".join(dice.choices("=+-@'\"\t\r\n, aé", k=dice.randrange(5))) for _ in range(3)]
+        texts = [
+            "".join(dice.choices("=+-@'\"\t\r\n\0\x1b\x9b\u202e\\, aé", k=dice.randrange(5)))
+            for _ in range(3)
+        ]
         (cells,) = csv.reader(io.StringIO(format_lines([texts]), newline=""))
         assert not any(cell.startswith(tuple("=+-@\t\r")) for cell in cells)
+        assert "".join(cells).isprintable()
         assert list(map(unescape_text, cells)) == texts
+    assert unescape_text("'\tas 0.2.0 wrote it\x1b") == "\tas 0.2.0 wrote it\x1b"
 
 
 def test_a_run_resumes_whichever_write_was_its_last(scenario, tmp_path, monkeypatch):
