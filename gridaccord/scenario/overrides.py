@@ -1,7 +1,6 @@
 """Changes to a scenario that leave its files alone: `--set KEY=VALUE`."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from types import MappingProxyType
 from typing import Any
 
 from gridaccord.errors import InputError
-from gridaccord.scenario.toml_file import Document
+from gridaccord.scenario.toml_file import MAX_KEY_PARTS, Document, parse_toml
 from gridaccord.series.pandas_series import timed_values
 from gridaccord.wording import did_you_mean, printable
 
@@ -41,7 +40,7 @@ def parse_value(text: str) -> Any:
     if text == "null":
         return None
     try:
-        parsed = tomllib.loads(f"value = {text}")
+        parsed = parse_toml(f"value = {text}", "--set")
     except (ValueError, RecursionError):
         return text
     return json_value(parsed["value"]) if len(parsed) == 1 else text
@@ -93,6 +92,8 @@ def set_key(
 
     `within` is what the user typed before `key`, which a suggested key must begin with too.
     """
+    if key.count(".") > 2 * MAX_KEY_PARTS:
+        raise override_error(f"{within}{key[:40]}...", "has more parts than any key; shorten it")
     return _Change(value, add_tables).set(document, key, within)
 
 

@@ -12,6 +12,10 @@ from gridaccord.wording import printable
 
 Document = dict[str, Any]
 
+# tomllib takes a kilobyte for each dot of a key, and memory by the square of one key's parts.
+MAX_KEY_PARTS = 32
+MAX_KEY_DOTS = 300_000
+
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +25,9 @@ _MARKED_ENCODINGS = (
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _PATH_KEY = re.compile(r"(?<!\.where)\.(file|forecaster|method)$|^plugins$")
+_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:\.{_PART}){{{MAX_KEY_PARTS}}}")
+_DOTTED_KEY = re.compile(rf"(?m)^[ \t\[]*+{_PART}((?:\.{_PART})++)[=\]]")
 _BACKSLASH_ADVICE = "write paths with forward slashes, or in 'single quotes'"
 _SYNTAX_ADVICE = (
     (r"^[^#]*[\udc80-\udcff]", "it is in an unknown code page; save the file as UTF-8"),
@@ -42,12 +49,23 @@ _SYNTAX_ADVICE = (
 def read_toml(path: Path) -> Document:
     text = _decode(_read_bytes(path), path).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        document: Document = _checked_text(tomllib.loads(text), Origin(path))
+        document: Document = _checked_text(parse_toml(text, path), Origin(path))
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(path, text, str(error)) from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: holds a value that is too long or too deeply nested") from None
     return document
+
+
+def parse_toml(text: str, source: Path | str) -> Document:
+    if long := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long.start()) + 1
+        problem = f"a key has more than the limit of {MAX_KEY_PARTS} parts; shorten it"
+        raise InputError(f"{source}: line {line}: {problem}")
+    if sum(key[1].count(".") for key in _DOTTED_KEY.finditer(text)) > MAX_KEY_DOTS:
+        problem = f"its keys have more than the limit of {MAX_KEY_DOTS:,} dots"
+        raise InputError(f"{source}: {problem}; move long lists into CSV files")
+    return tomllib.loads(text)
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -4,6 +4,7 @@ import pytest
 
 from gridaccord.authoring.check import check_scenario
 from gridaccord.errors import InputError
+from gridaccord.scenario.overrides import parse_value, set_key
 from gridaccord.scenario.toml_file import read_toml
 
 TEXT = '# Zähler\n[[pv]]\nname = "Süd"\nkw = 1.5\n'
@@ -86,3 +87,24 @@ def test_what_is_no_toml_is_refused_in_printable_words(read, content):
     with pytest.raises(InputError, match=r"site\.toml: ") as caught:
         read(content)
     assert all(line.isprintable() for line in str(caught.value).splitlines())
+
+
+@pytest.mark.parametrize("part", ["a", '"a."', " 'a' ", "1"])
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", "[[{}]]", "x = {{ {} = 1 }}", "{}"])
+def test_a_key_of_many_parts_is_refused_before_it_is_parsed(read, form, part):
+    with pytest.raises(InputError, match="line 2: a key has more than the limit of 32 parts"):
+        read("\n" + form.format(".".join([part] * 2000)))
+
+
+def test_many_dotted_keys_are_refused_but_not_many_numbers(read):
+    with pytest.raises(InputError, match="limit of 300,000 dots"):
+        read("".join(f"k{n}{'.a' * 31} = 1\n" for n in range(10_000)))
+    assert len(read("kw = [\n" + "1.5,\n" * 1000 + "]\n# " + "." * 100)["kw"]) == 1000
+
+
+def test_an_override_of_many_parts_is_refused():
+    key = ".".join("a" * 2000)
+    with pytest.raises(InputError, match="32 parts"):
+        parse_value(f"1\n{key} = 1")
+    with pytest.raises(InputError, match="more parts than any key"):
+        set_key({}, key, 1)
