@@ -5,6 +5,7 @@ object writes to it. So what all need is done once before the fork, and what one
 is done in a process that then exits.
 """
 
+import ctypes
 import json
 import os
 from functools import cache
@@ -20,13 +21,18 @@ from gridaccord.agents.planning.solvers.compiled import COMPILED_ELSEWHERE, matr
 from gridaccord.agents.planning.solvers.integer import silence_native_output
 from gridaccord.agents.process.agent import AgentObserver
 from gridaccord.clock import Clock
-from gridaccord.launch.children.heap import fill_gaps, trim_heap
 from gridaccord.launch.local.channel import Channel, Note, reporting_to
 from gridaccord.protocol.messages import Offer, Plan, Welcome
 from gridaccord.scenario.locate import bundled_scenarios
 
 # An agent is silent until it has said Hello, so a long compilation must wait until then.
 MOST_STEPS_COMPILED_AHEAD = 1000
+
+
+def _trim_heap() -> None:
+    """Give free pages back to the system, where the C library can."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 @cache
@@ -38,7 +44,7 @@ def rehearse() -> None:
     silence_native_output()
     with TemporaryDirectory(prefix="gridaccord-") as folder:
         run_in_process(bundled_scenarios()["quick"], out=folder, steps=2)
-    fill_gaps()
+    _trim_heap()
 
 
 def compile_in_a_child(job: Note) -> None:
@@ -76,4 +82,4 @@ class HeapTrimmer(AgentObserver):
 
     def offer(self, plan: Plan, offer: Offer) -> None:
         if plan.kind in ("commit", "regret"):
-            trim_heap()
+            _trim_heap()
