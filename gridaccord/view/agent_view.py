@@ -29,9 +29,9 @@ HEAD_EVERY_STEPS = 20
 def _offer_text(plan: Plan, offer: Offer) -> str:
     flags = (offer.load_settled, offer.battery_settled, offer.generator_settled)
     settled = offer.regret_ok if plan.kind == "regret" else all(flags)
+    price = f"buy price {significant(plan.prices.buy[0]):<7} " * any(plan.prices.buy)
     return (
-        f"step {plan.step:<4} round {plan.round:<3} {plan.kind:<7} "
-        f"buy price {significant(plan.prices.buy[0]):<7} "
+        f"step {plan.step:<4} round {plan.round:<3} {plan.kind:<7} {price}"
         f"grid {_figure(offer.import_kw[0] - offer.export_kw[0]):>6} kW  "
         f"{'settled' if settled else 'moving'}"
     )

@@ -18,6 +18,7 @@ from gridaccord.view.output import (
     ALARM,
     FAINT,
     LOAD,
+    NOISE,
     PASSED,
     PENDING,
     PRICE,
@@ -26,6 +27,7 @@ from gridaccord.view.output import (
     Line,
     cell,
     chart,
+    rows_above_zero,
 )
 from gridaccord.view.status import KEPT_ROUNDS, RunStatus
 from gridaccord.wording import amount, counted, duration, listed, significant
@@ -54,7 +56,7 @@ def draw_frame(status: RunStatus, width: int, height: int, glyphs: Glyphs) -> li
         _congestion(status, rounds[-1], width),
         *_curves(status, rounds[-1], width, chart_rows, glyphs),
         [],
-        *_rounds(rounds[-round_rows:], round_rows, glyphs),
+        *_rounds(rounds[-round_rows:], round_rows, status.is_priced, glyphs),
         [],
         *fleet_lines(status, rounds[-1], width, fleet_rows, glyphs),
     ]
@@ -137,6 +139,8 @@ def _curves(
     edges = (latest.step, latest.step + len(latest.base_price))
     within_a_week = len(latest.base_price) * status.clock.step_hours < 7 * 24
     times = [f"{status.clock.time(step):{'%a %H:%M' if within_a_week else '%F'}}" for step in edges]
+    if not status.is_priced and np.abs(latest.base_price).max() < NOISE:
+        return _curve("Utility load, kW", latest.utility_kw, times, width, rows, glyphs, LOAD)
     half = (width - 2) // 2
     price = _curve("Base price per kWh", latest.base_price, times, half, rows, glyphs, PRICE)
     load = _curve("Utility load, kW", latest.utility_kw, times, half, rows, glyphs, LOAD)
@@ -152,8 +156,13 @@ def _curve(
     glyphs: Glyphs,
     style: Style,
 ) -> list[Line]:
-    labels = [""] * rows
-    labels[-1], labels[0] = significant(values.min()), significant(values.max())
+    labels, above = [""] * rows, rows_above_zero(values, rows)
+    labels[max(above - 1, 0)] = "0"
+    # Each extreme stands beside the farthest row that it reaches.
+    for extreme, end in ((values.min(), -1), (values.max(), 0)):
+        if abs(extreme) >= NOISE and (extreme > 0) == (end == 0):
+            bar = chart(np.array([extreme, values.min(), values.max()]), 3, rows, glyphs)
+            labels[[n for n, row in enumerate(bar) if row[0] != " "][end]] = significant(extreme)
     margin = max(6, *map(len, labels))
     columns = max(1, width - margin - 1)
     body = [
@@ -164,16 +173,14 @@ def _curve(
     return [[Segment(cell(title, width), STRONG)], *body, [Segment(cell(axis, width), FAINT)]]
 
 
-def _rounds(records: Sequence[RoundRecord], rows: int, glyphs: Glyphs) -> list[Line]:
+def _rounds(records: Sequence[RoundRecord], rows: int, priced: bool, glyphs: Glyphs) -> list[Line]:
     tests = "".join(f"{f'{glyphs.xi}{n} {name}':>9}" for n, name in enumerate(XI_TESTS, start=1))
-    head = f"{'Step':>5} {'Round':>5} {'Kind':<7}{'Utility cost':>13}{'Change':>11} {tests}"
-    lines = [[Segment(head, STRONG)]]
+    costs = f"{'Utility cost':>13}{'Change':>11}" * priced
+    lines = [[Segment(f"{'Step':>5} {'Round':>5} {'Kind':<7}{costs} {tests}", STRONG)]]
     for record in records:
         change = "" if record.cost_change is None else amount(record.cost_change)
-        text = (
-            f"{record.step:>5} {record.round:>5} {record.kind:<7}"
-            f"{amount(record.utility_cost):>13}{change:>11} "
-        )
+        costs = f"{amount(record.utility_cost):>13}{change:>11}" * priced
+        text = f"{record.step:>5} {record.round:>5} {record.kind:<7}{costs} "
         marks = [
             Segment(f"{glyphs.passed:>9}", PASSED)
             if passed

@@ -63,19 +63,22 @@ def _state(status: RunStatus, latest: RoundRecord, name: str) -> tuple[str, Styl
 
 def _full_rows(status: RunStatus, latest: RoundRecord, width: int, glyphs: Glyphs) -> list[Line]:
     name_width = min(max(11, *map(cell_len, status.names)), max(11, width // 4))
-    billed = "Billed since" if status.first_step else "Billed"
-    tail = f" {'Reply ms':>9}{billed:>13}  {'State':<7}"
+    has_bills = status.is_priced or any(round(bill, 3) for bill in status.billed.values())
+    billed = f"{'Billed since' if status.first_step else 'Billed':>13}" * has_bills
+    tail = f" {'Reply ms':>9}{billed}  {'State':<7}"
+    window = f"Window: {glyphs.levels[4]} in {glyphs.hanging[4]} out"
     curve_width = max(1, min(96, width - name_width - 16 - len(tail)))
-    head = f"{cell('Microgrid', name_width)}{'Net import kW':>14}  {cell('Window', curve_width)}"
+    head = f"{cell('Microgrid', name_width)}{'Net import kW':>14}  {cell(window, curve_width)}"
     lines = [[Segment(head + tail, STRONG)]]
     for name in status.names:
         plan_kw = latest.net_import_kw.get(name)
         curve = " " * curve_width if plan_kw is None else chart(plan_kw, curve_width, 1, glyphs)[0]
+        bill = f"{significant(status.billed[name]):>13}" * has_bills
         lines.append(
             [
                 Segment(f"{cell(name, name_width)}{_exchange(status, latest, name):>14}  "),
                 Segment(curve, LOAD),
-                Segment(f" {_reply_ms(latest, name):>9}{significant(status.billed[name]):>13}  "),
+                Segment(f" {_reply_ms(latest, name):>9}{bill}  "),
                 Segment(*_state(status, latest, name)),
             ]
         )

@@ -8,8 +8,16 @@ from typing import Self, TextIO
 from gridaccord.operator.coordination.records import OperatorObserver, RoundRecord, StepRecord
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.view.dashboard import draw_frame
-from gridaccord.view.output import LiveScreen, Mode, PlainLog, can_draw, encoding_of, glyphs_for
-from gridaccord.view.status import RunStatus, step_troubles
+from gridaccord.view.output import (
+    NOISE,
+    LiveScreen,
+    Mode,
+    PlainLog,
+    can_draw,
+    encoding_of,
+    glyphs_for,
+)
+from gridaccord.view.status import RunStatus, is_priced, step_troubles
 from gridaccord.wording import amount, listed, significant
 
 MOST_NAMED = 12
@@ -18,6 +26,7 @@ MOST_NAMED = 12
 class PlainView(OperatorObserver):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
         self._clock = scenario.clock
+        self._is_priced = is_priced(scenario)
         self._log = PlainLog(stream)
         self._joined: set[str] = set()
         self._missing: set[str] = set()
@@ -45,9 +54,9 @@ class PlainView(OperatorObserver):
         self._missing = set()
         change = "-" if record.cost_change is None else amount(record.cost_change)
         tests = " ".join(["ok" if passed else "no" for passed in record.xi_passed])
+        cost = f"cost {amount(record.utility_cost):<10} change {change:<9} " * self._is_priced
         self._log.write(
-            f"step {record.step:<4} round {record.round:<3} {record.kind:<7} "
-            f"cost {amount(record.utility_cost):<10} change {change:<9} xi {tests}"
+            f"step {record.step:<4} round {record.round:<3} {record.kind:<7} {cost}xi {tests}"
             + (f"  binding: {record.binding_limit}" if record.binding_limit else "")
         )
         self._seconds += time.perf_counter() - began
@@ -56,11 +65,10 @@ class PlainView(OperatorObserver):
         began = time.perf_counter()
         row = record.row
         step = int(row["step"])
-        text = (
-            f"step {step:<4} settled {self._clock.time(step):%Y-%m-%d %H:%M %Z}  "
-            f"price {significant(float(row['base_price']))}  "
-            f"load {significant(round(float(row['utility_kw']), 2))} kW"
-        )
+        text = f"step {step:<4} settled {self._clock.time(step):%Y-%m-%d %H:%M %Z}"
+        if abs(price := float(row["base_price"])) >= NOISE or self._is_priced:
+            text += f"  price {significant(price)}"
+        text += f"  load {significant(round(float(row['utility_kw']), 2))} kW"
         if rent := round(float(row.get("congestion_rent", 0)), 2):
             text += f"  rent {amount(rent)}"
         text += "  outage" * bool(row.get("outage"))

@@ -25,6 +25,8 @@ Line = list[Segment]
 
 FRAME_SECONDS = 1 / 3
 DRAWING_SHARE = 0.02
+NOISE = 1e-4
+"""A price or a power below this is drawn as zero."""
 SPELLED_OUT = str.maketrans(
     {"ξ": "xi", "π": "pi", "Δ": "d", "−": "-", "–": "-", "·": "|", "…": "~", "×": "x"}
 )
@@ -151,6 +153,8 @@ LOAD = Style(color="blue")
 class Glyphs:
     levels: str
     """A cell filled from below, from empty to full."""
+    hanging: str
+    """The same from above, for what is negative."""
     done: str
     to_do: str
     passed: str
@@ -158,8 +162,8 @@ class Glyphs:
     xi: str
 
 
-UNICODE = Glyphs(" ▁▂▃▄▅▆▇█", "━", "─", "✓", "✗", "ξ")
-ASCII = Glyphs(" __.-==#", "#", ".", "ok", "no", "xi")
+UNICODE = Glyphs(" ▁▂▃▄▅▆▇█", " ▔▔▀▀▀▀██", "━", "─", "✓", "✗", "ξ")
+ASCII = Glyphs(" __..==##", ' \'\'""""##', "#", ".", "ok", "no", "xi")
 
 
 def glyphs_for(encoding: str) -> Glyphs:
@@ -175,16 +179,27 @@ def _pad(text: str, width: int) -> str:
     return text + " " * (width - cell_len(text))
 
 
+def rows_above_zero(values: Floats, height: int) -> int:
+    low, high = min(values.min(), 0), max(values.max(), 0)
+    if low > -NOISE or high < NOISE:
+        return height if low > -NOISE else 0
+    return max(1, min(round(height * high / (high - low)), height - 1))
+
+
 def chart(values: Floats, width: int, height: int, glyphs: Glyphs) -> list[str]:
-    """Columns that run from the least value to the greatest; the top row comes first."""
+    """Bars that stand on zero or hang from it; the top row comes first. One row holds both."""
     starts = np.arange(width) * len(values) // width
     # reduceat sums each column's steps, and repeats a step that spans several columns.
     columns = np.add.reduceat(values, starts) / np.maximum(np.diff(starts, append=len(values)), 1)
-    low, high = float(values.min()), float(values.max())
-    flat = high - low <= 1e-6 * max(1.0, abs(high))
-    shares = np.full(width, 0.5) if flat else (columns - low) / (high - low)
-    per_row = len(glyphs.levels) - 1
-    # The top stays free, so that a chart does not touch the line above it.
-    filled = 1 + np.rint(shares * (per_row * height - 3)).astype(int)
-    rows = np.clip(filled - per_row * np.arange(height)[::-1, None], 0, per_row)
-    return ["".join([glyphs.levels[level] for level in row]) for row in rows.tolist()]
+    above, per_row = rows_above_zero(values, height), len(glyphs.levels) - 1
+    # Two levels stay free at each end, so that a chart does not touch the next line.
+    up, down = (per_row * max(rows, 1) - 2 for rows in (above, height - above))
+    level = max(values.max() / up, -values.min() / down, NOISE)
+    filled = np.maximum(np.rint(np.abs(columns) / level), np.abs(columns) >= NOISE).astype(int)
+    lines = []
+    for row in range(height):
+        beyond = filled - per_row * (above - 1 - row if row < above else row - above)
+        shown = ((columns > 0) == (row < above)) | (height == 1)
+        bars = zip(columns.tolist(), (beyond.clip(0, per_row) * shown).tolist(), strict=True)
+        lines.append("".join((glyphs.levels if v > 0 else glyphs.hanging)[n] for v, n in bars))
+    return lines

@@ -28,6 +28,11 @@ def step_troubles(row: Row) -> list[str]:
     return troubles
 
 
+def is_priced(scenario: PublicScenario) -> bool:
+    """Whether the operator charges for energy. Where members have only contracts, it does not."""
+    return bool(scenario.spec.community or scenario.spec.utility.a1 or scenario.a2_per_kwh.any())
+
+
 class RunStatus:
     """Written by the run and read by the drawing thread, so each update is one assignment."""
 
@@ -35,6 +40,7 @@ class RunStatus:
         self.title = scenario_name(scenario.path)
         self.clock = scenario.clock
         self.coordination = scenario.spec.coordination
+        self.is_priced = is_priced(scenario)
         self.names = scenario.spec.microgrids
         self.joined: Sequence[str] = ()
         self.missing: Sequence[str] = ()

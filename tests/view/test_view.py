@@ -22,6 +22,7 @@ from gridaccord.view.dashboard import draw_frame
 from gridaccord.view.operator_view import make_view
 from gridaccord.view.output import ASCII, UNICODE, PlainLog, chart
 from gridaccord.view.status import RunStatus
+from tests.helpers import ROOT
 from tests.made_up import BILL, OPERATOR
 
 QUICK = read_public(locate_scenario("quick"))
@@ -82,7 +83,7 @@ def test_a_frame_shows_time_rounds_curves_and_members():
     assert re.search(r"Mon 2024-06-03 01:00 UTC ━+─+ +1/24 steps · 0:0\d · 0:\d\d left", text)
     assert re.search(r"1 +19 +refine +1,234 +0.25 +✗ +✓ +✓ +✗", text)
     assert re.search(r"Base price per kWh +Utility load, kW *\n 0.200 .*▆ +200 .*▆\n", text)
-    assert re.search(r"homes +-12.0 +▆.*▁ +3.1 +4.50 +settled", text)
+    assert re.search(r"homes +-12.0 +▀+ +3.1 +4.50 +settled", text)
     assert re.search(r"workshop .* moving", text)
 
 
@@ -149,9 +150,41 @@ def test_the_frame_names_the_binding_limit_the_rent_and_the_meters_excess():
     assert re.search(r"homes .* 6.50 +settled", "\n".join(lines))
 
 
-def test_a_chart_follows_its_values():
-    assert chart(np.array([0.0, 1.0, 0.5]), 6, 2, UNICODE) == ["  ▆▆  ", "▁▁██▇▇"]
-    assert chart(np.array([0.0, 0.0, 1.0, 1.0]), 2, 1, ASCII) == ["_="]
+@pytest.mark.parametrize(
+    ("values", "rows"),
+    [
+        ([0, 1, 0.5], [" ▆ ", " █▇"]),
+        ([9, 10, 10], ["▅▆▆", "███"]),
+        ([0, -1, -0.5], [" ██", " ▀ "]),
+        ([2, 0, -1], ["▄  ", "█  ", "  ▀"]),
+        ([1, 0, -1], ["▆ ▀"]),
+        ([0, 0, 1e-9], ["   ", "   "]),
+    ],
+)
+def test_a_chart_is_drawn_from_zero(values, rows):
+    assert chart(np.array(values, dtype=float), 3, len(rows), UNICODE) == rows
+
+
+def test_the_axis_marks_zero_and_both_extremes():
+    status = watching(NAMES)
+    status.add_round(replace(a_round(), base_price=np.linspace(-0.1, 0.3, 8)))
+    labels = [line[:6].strip() for line in frame(status, 80, 40)[5:15]]
+    assert [label for label in labels if label] == ["0.300", "0", "-0.100"]
+
+
+def test_with_contracts_alone_no_cost_or_price_is_shown(monkeypatch):
+    scenario = read_public(ROOT / "examples/home/scenario.toml")
+    free = replace(a_round(["home"]), base_price=np.zeros(8))
+    monkeypatch.setattr(sys, "stdout", stream := Terminal())
+    with make_view("plain", scenario) as view:
+        view.round(free)
+        view.step(a_step(["home"], base_price=0.0))
+        view.step(a_step(["home"], base_price=0.07))
+    assert re.findall(r"cost|change|price \S+", stream.text()) == ["price 0.0700"]
+    status = RunStatus(scenario)
+    status.start(0)
+    status.add_round(free)
+    assert not re.search("price|Utility cost|Billed", "\n".join(frame(status)))
 
 
 @pytest.mark.parametrize(("mode", "is_terminal"), [("plain", True), ("live", False)])
