@@ -7,6 +7,7 @@ import numpy as np
 from rich.cells import cell_len
 
 from gridaccord.agents.devices.base import NamedTable
+from gridaccord.agents.devices.visits import VisitKeys, list_visits
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
 from gridaccord.authoring.check import CheckedScenario
@@ -120,6 +121,10 @@ def _microgrid_lines(microgrid: Microgrid, label_width: int) -> Iterator[str]:
 def _device_lines(microgrid: Microgrid) -> Iterator[str]:
     """What was read or worked out, as against numbers that the file shows as they are."""
     for device in microgrid.devices:
+        if isinstance(device.spec, VisitKeys):
+            visits = list_visits(device.spec, device.clock, device.origin, [])
+            energy = amount(sum(visit.energy_kwh for visit in visits))
+            yield f"{device.key}: {counted(len(visits), 'visit')} in the run, for {energy} kWh"
         for key, values in device.values.items():
             if device.table == "contract" or not isinstance(getattr(device.spec, key), float | int):
                 yield f"{device.key}.{key}: {_spread(values)}"

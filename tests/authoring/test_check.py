@@ -22,6 +22,13 @@ def test_each_series_has_its_range_mean_and_energy(command):
     assert "2024-06-03 00:00 to 2024-06-03 01:30 (UTC), 3 steps of 30 min" in printed
 
 
+def test_a_cars_visits_are_counted_as_far_as_they_lie_in_the_run(command, folder):
+    rows = ["03T01:00,2024-06-03T05:00,7.5", "03T22:00,2024-06-04T02:00,8", "09T01:00,,"]
+    (folder / "car.csv").write_text("\n2024-06-".join(["arrive,depart,energy_kwh", *rows]))
+    car = 'farm.ev=[{name="van", max_charge_kw=7, sessions={file="car.csv"}}]'
+    assert "ev.van: 2 visits in the run, for 11.50 kWh" in command("check", folder, "--set", car)
+
+
 def test_notes_from_reading_are_shown(command, folder):
     rows = [f"2024-06-03T{hour:02}:00Z,20,0.1" for hour in range(24) if hour != 5]
     (folder / "data.csv").write_text("\n".join(["time,load,price", *rows]))
