@@ -191,8 +191,12 @@ class Scenario:
         steps: int | None = None,
         resume: bool = False,
         view: Literal["quiet", "plain", "live"] = "quiet",
+        processes: bool = True,
     ) -> Run:
-        """Run the operator and the agents as processes, into `out` or a new folder under runs/."""
+        """Run the operator and the agents, into `out` or a new folder under runs/.
+
+        Without `processes` they share this one, where a debugger reaches your own code.
+        """
         if view not in VIEWS:
             raise InputError(f"simulate: view cannot be {view!r}; use one of {listed(VIEWS)}")
         steps = json_value(steps)
@@ -207,6 +211,7 @@ class Scenario:
                 resume=resume,
                 view=view,
                 report=False,
+                processes=processes,
             )
         return Run.open(folder)
 

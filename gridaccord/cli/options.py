@@ -20,7 +20,7 @@ _CHOICE_FLAGS = {
         "(none), follow plain rules, plan alone, or know the whole run in advance (hindsight)",
     ),
     "engine": (("fast", "reference"), "reference solves through plain cvxpy and SCIP"),
-    "balancing": (("utility", "local"), "who covers a forecast miss in real time"),
+    "balancing": (("utility", "local", "shared"), "who covers a forecast miss in real time"),
 }
 _COORDINATION_FLAGS = (*_CHOICE_FLAGS, "method", "trace")
 
@@ -112,6 +112,14 @@ def add_run_options(parser: argparse.ArgumentParser, on_silence: OnSilence) -> N
         choices=("wait", "stop", "continue"),
         default=on_silence,
         help="then wait for it, stop resumably, or go on with its last plan (default: %(default)s)",
+    )
+
+
+def add_in_process_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--in-process",
+        action="store_true",
+        help="run in this one process, with the same results and no privacy; add --plain to debug",
     )
 
 

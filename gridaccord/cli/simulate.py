@@ -3,6 +3,7 @@
 import argparse
 
 from gridaccord.cli.options import (
+    add_in_process_option,
     add_run_options,
     add_scenario_options,
     scenario_from,
@@ -15,6 +16,7 @@ from gridaccord.launch.simulate import MAX_RESTARTS, run_simulation
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario_options(parser)
     add_run_options(parser, on_silence="stop")
+    add_in_process_option(parser)
     parser.add_argument(
         "--max-restarts",
         type=int,
@@ -49,5 +51,6 @@ def run(arguments: argparse.Namespace) -> int:
         max_restarts=arguments.max_restarts,
         bind=arguments.bind,
         cluster=arguments.cluster,
+        processes=not arguments.in_process,
     )
     return 0

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridaccord.cli.options import (
+    add_in_process_option,
     add_scenario_options,
     scenario_from,
     view_mode,
@@ -41,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cluster", metavar="ADDRESS", help="place the runs on this Dask scheduler's workers"
     )
+    add_in_process_option(parser)
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--plain", action="store_true", help="one line a run, as in a pipe")
     group.add_argument("--quiet", action="store_true", help="print nothing but errors")
@@ -64,5 +66,12 @@ def run(arguments: argparse.Namespace, defaults: Mapping[str, Any] = {}, **defin
         variants=variants,
         **{"steps": arguments.steps, "seeds": arguments.seeds, **definition},
     )
-    run_study(asked, path, out=arguments.out, view=view_mode(arguments), cluster=arguments.cluster)
+    run_study(
+        asked,
+        path,
+        out=arguments.out,
+        view=view_mode(arguments),
+        cluster=arguments.cluster,
+        processes=not arguments.in_process,
+    )
     return 0

@@ -43,10 +43,15 @@ def prepare(
     return checked, choose_run_folder(checked.public.path, out, resume), last
 
 
-def refuse_what_cannot_work(launch: Launch, cluster: str | None) -> None:
+def refuse_what_cannot_work(launch: Launch, cluster: str | None, in_process: bool) -> None:
     public = launch.checked.public
     reserve_open_files(len(public.spec.microgrids))
-    if public.spec.coordination.method == "central":
+    if in_process:
+        if cluster or launch.bind:
+            flag = "--cluster" if cluster else "--bind"
+            raise InputError(f"{flag}: cannot go with --in-process; leave one out")
+        refuse_external_agents(public, "a run in one process")
+    elif public.spec.coordination.method == "central":
         if cluster:
             raise InputError("--cluster: the central method runs in one process; leave one out")
         refuse_external_agents(public, "the central method")
@@ -61,8 +66,11 @@ def refuse_what_cannot_work(launch: Launch, cluster: str | None) -> None:
             raise InputError("--bind: give the address at which the workers reach this machine")
 
 
-def carry_out(launch: Launch, processes: LocalProcesses, cluster: str | None, report: bool) -> None:
-    refuse_what_cannot_work(launch, cluster)
+def carry_out(
+    launch: Launch, processes: LocalProcesses | None, cluster: str | None, report: bool
+) -> None:
+    """With no `processes`, everything happens in this one."""
+    refuse_what_cannot_work(launch, cluster, in_process=processes is None)
     checked, run = launch.checked, launch.run
     if report:
         # Its libraries load now, on the core that is idle while the solvers load.
@@ -77,7 +85,11 @@ def carry_out(launch: Launch, processes: LocalProcesses, cluster: str | None, re
                 print(note, flush=True)
         if settled_steps >= launch.end_step:
             return
-        if checked.public.spec.coordination.method == "central":
+        if processes is None:
+            from gridaccord.launch.in_process import play_in_process
+
+            play_in_process(checked, run, launch.end_step, launch.view, launch.on_step)
+        elif checked.public.spec.coordination.method == "central":
             run_central(launch, processes)
         elif client is None:
             Supervisor(launch, processes, None).run()

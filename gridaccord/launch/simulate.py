@@ -1,6 +1,7 @@
-"""A whole run as real processes, from the check of its inputs to its report."""
+"""A whole run, from the check of its inputs to its report."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,6 +26,7 @@ def run_simulation(
     max_restarts: int = MAX_RESTARTS,
     bind: str | None = None,
     cluster: str | None = None,
+    processes: bool = True,
 ) -> Path:
     """Run a scenario and return its folder. `on_step` gets each finished step's number.
 
@@ -32,7 +34,7 @@ def run_simulation(
     any thread, a notebook, or a script with no `__main__` guard. Two idle fork servers stay for
     the next call, until the interpreter exits.
     """
-    with LocalProcesses() as processes:
+    with LocalProcesses() if processes else nullcontext() as children:
         # Imported only now: the children's imports take longer, and run beside these.
         from gridaccord.launch.run import carry_out, prepare
         from gridaccord.launch.supervisor import Launch
@@ -50,5 +52,5 @@ def run_simulation(
             bind,
             on_step or (lambda step: None),
         )
-        carry_out(launch, processes, cluster, report)
+        carry_out(launch, children, cluster, report)
     return run.path

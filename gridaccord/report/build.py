@@ -82,7 +82,7 @@ def _subtitle(results: RunResults) -> str:
         f"method {Path(summary['method']).name}",
         f"seed {summary['seed']}",
     ]
-    facts += ["local balancing"] * (summary["balancing"] == "local")
+    facts += [f"{summary['balancing']} balancing"] * (summary["balancing"] != "utility")
     return " · ".join(facts + ["metered settlement"] * (summary["settlement"] == "metered"))
 
 

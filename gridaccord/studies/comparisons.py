@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from gridaccord.report.page import Table
-from gridaccord.studies.outcomes import CONFIDENCE, Difference, Outcomes
+from gridaccord.results.verdict import CENT
+from gridaccord.studies.outcomes import COMPARED, CONFIDENCE, Difference, Outcomes
 from gridaccord.studies.study import METHOD_KEY, PI_KEY, Variant
 from gridaccord.wording import amount, amounts, percent, significant
 
@@ -12,6 +13,7 @@ FLEET_ROWS = {
     "utility_cost": "Utility's cost",
     "contract_cost": "Contracts",
     "congestion_rent": "Congestion rent",
+    "store_credit": "Credit for stores",
     "utility_kwh": "Scheduled, kWh",
     "fast_kwh": "Fast kWh",
     "peak_kw": "Peak load, kW",
@@ -69,13 +71,25 @@ def is_metered(outcomes: Outcomes) -> bool:
     return all(own[0]["settlement"] == "metered" for own in outcomes.summaries.values())
 
 
+def is_credited(outcomes: Outcomes) -> bool:
+    credits = (outcomes.mean(name, "store_credit") or 0.0 for name in outcomes.summaries)
+    return any(abs(credit) >= CENT for credit in credits)
+
+
+def _compared_title(outcomes: Outcomes, plain: str) -> str:
+    return "Cost less credit" if is_credited(outcomes) else plain
+
+
 def signed(value: float) -> str:
     text = amount(value)
     return text if text == "0" or value < 0 else f"+{text}"
 
 
 def signed_share(share: float | None) -> str:
-    return "" if share is None else f"{share:+z.2%}".replace("+0.00%", "0.00%")
+    """Empty where the change is larger than its baseline, which is then too near zero."""
+    if share is None or abs(share) > 1:
+        return ""
+    return f"{share:+z.2%}".replace("+0.00%", "0.00%")
 
 
 def pair_label(outcomes: Outcomes, pair: tuple[str, str]) -> str:
@@ -100,24 +114,24 @@ def by_microgrid(
 
 
 def _gap(outcomes: Outcomes) -> Table:
-    costs = {v.name: outcomes.mean(v.name, "total_cost") or 0.0 for v in outcomes.study.variants}
+    costs = {v.name: outcomes.mean(v.name, COMPARED) or 0.0 for v in outcomes.study.variants}
     names = sorted(costs, key=lambda name: -costs[name])
     rows = [
         [outcomes.study.variant(name).label, cost, f"{outcomes.gap_closed(name):z.1%}"]
         for name, cost in zip(names, amounts([costs[name] for name in names]), strict=True)
     ]
-    return Table(["Strategy", "Total cost", "Gap closed"], rows)
+    return Table(["Strategy", _compared_title(outcomes, "Total cost"), "Gap closed"], rows)
 
 
 def _gains(outcomes: Outcomes, microgrids: Sequence[str]) -> Table:
     """A gain is what a member would pay more alone, so it is a change the other way round."""
 
-    def row(label: str, key: str, name: str | None) -> list[str]:
-        return [label, *_change(outcomes, outcomes.difference(("dmpc", "alone"), key, name), -1)]
+    def row(label: str, name: str | None) -> list[str]:
+        difference = outcomes.difference(("dmpc", "alone"), COMPARED, name)
+        return [label, *_change(outcomes, difference, -1)]
 
     head = ["Gain of dmpc over alone", "Gain", *_change_head(outcomes)[1:]]
-    rows = [row(name, "cost", name) for name in microgrids]
-    return Table(head, rows, row("Total", "total_cost", None))
+    return Table(head, [row(name, name) for name in microgrids], row("Total", None))
 
 
 def _fleet(outcomes: Outcomes) -> Table:
@@ -164,10 +178,10 @@ def _change(outcomes: Outcomes, difference: Difference | None, sign: int = 1) ->
 
 def _differences(outcomes: Outcomes) -> Table:
     rows = [
-        [pair_label(outcomes, pair), *_change(outcomes, outcomes.difference(pair, "total_cost"))]
+        [pair_label(outcomes, pair), *_change(outcomes, outcomes.difference(pair, COMPARED))]
         for pair in outcomes.study.pairs
     ]
-    return Table(["Total settled cost", *_change_head(outcomes)], rows)
+    return Table([_compared_title(outcomes, "Total settled cost"), *_change_head(outcomes)], rows)
 
 
 def _losses(outcomes: Outcomes, variant: Variant, microgrids: Sequence[str]) -> Table:

@@ -89,9 +89,10 @@ def design_study(
     seeds = _seeds(design)
     pairs = zip(design.variants, design.checked, strict=True)
     if definition.key != PI_KEY and any(v.steps < c.public.clock.steps for v, c in pairs):
+        left = "heat" if definition.kind == "compare" else "energy"
         design.notes.append(
             f"The runs stop after {counted(definition.steps or 0, 'step')}, so their costs give "
-            "no credit for energy left in batteries or for tasks done early."
+            f"no credit for {left} left in stores or for tasks done early."
         )
     study = Study(
         definition=definition,
@@ -149,7 +150,7 @@ def _usual_strategies(design: Design, public: PublicScenario) -> list[str]:
     """All that can run, and that would not repeat another."""
     spec, steps, reasons = public.spec, public.clock.steps, {}
     names = list(ON_A_FEEDER if public.feeder else STRATEGIES)
-    if spec.tariff.settlement == "metered" and spec.coordination.balancing == "local":
+    if spec.tariff.settlement == "metered" and spec.coordination.balancing != "utility":
         names = [name for name in names if name != "dmpc_local"]
     if len(spec.microgrids) == 1 and not public.feeder:
         names.remove("alone")

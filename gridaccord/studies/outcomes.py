@@ -1,9 +1,11 @@
-"""The figures of a finished study's runs, their differences, and their CSV files."""
+"""The figures of a finished study's runs, and their differences."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from statistics import fmean
 
@@ -14,13 +16,13 @@ from gridaccord.errors import InputError
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
 from gridaccord.results.summary import Summary
-from gridaccord.store.csv_text import format_lines
-from gridaccord.store.files import write_atomic
-from gridaccord.studies.designs import value_text
-from gridaccord.studies.study import CSV_FILES, PlannedRun, Study, read_study, unfinished_runs
+from gridaccord.studies import stores
+from gridaccord.studies.study import PlannedRun, Study, read_study, unfinished_runs
 from gridaccord.wording import total_if_known
 
 CONFIDENCE = 0.95
+COMPARED = "compared_cost"
+"""The cost less the credit for stores, of a microgrid or of all. Only `compare` gives credit."""
 
 
 @dataclass(frozen=True)
@@ -93,14 +95,16 @@ class Outcomes:
         """Its share of the way from the total cost under `rules` down to that under `hindsight`."""
         if not self.study.has("rules", "hindsight"):
             return None
-        costs = (self.mean(name, "total_cost") or 0.0 for name in (variant, "rules", "hindsight"))
+        costs = (self.mean(name, COMPARED) or 0.0 for name in (variant, "rules", "hindsight"))
         return share_of_gap(*costs)
 
     def losers(self) -> dict[str, float]:
         """The microgrids that pay more under `dmpc` than under `alone`, the most first."""
         if not self.study.has("dmpc", "alone"):
             return {}
-        found = {name: self.difference(("dmpc", "alone"), "cost", name) for name in self.microgrids}
+        found = {
+            name: self.difference(("dmpc", "alone"), COMPARED, name) for name in self.microgrids
+        }
         losses = {
             name: each.mean for name, each in found.items() if each and each.mean >= verdict.CENT
         }
@@ -131,19 +135,37 @@ def read_outcomes(folder: Path) -> Outcomes:
             f"`gridaccord {study.definition.kind}` command to go on"
         )
     summaries: dict[str, list[Summary]] = {variant.name: [] for variant in study.variants}
-    for run in study.runs():
-        results = RunResults.open(folder / run.folder)
-        if (steps := results.summary["steps"]) != run.variant.steps:
-            raise InputError(
-                f"{folder / run.folder}: has {steps} steps, but its study has {run.variant.steps}; "
-                "move this folder away, and repeat the study's command"
-            )
-        summaries[run.variant.name].append(results.summary | _further_figures(results))
+    for _, runs in groupby(study.runs(), lambda run: run.seed):
+        left_kwh, bought = {}, defaultdict(list)
+        for run in runs:
+            results = RunResults.open(folder / run.folder)
+            if (steps := results.summary["steps"]) != run.variant.steps:
+                raise InputError(
+                    f"{folder / run.folder}: has {steps} steps, but its study has "
+                    f"{run.variant.steps}; move this folder away, and repeat the study's command"
+                )
+            summaries[run.variant.name].append(results.summary | _further_figures(results))
+            credited = study.definition.kind == "compare"
+            left_kwh[run.variant.name] = stores.left_kwh(results) if credited else {}
+            for name, purchases in stores.purchases(results).items():
+                bought[name].append(purchases)
+        # One price for all strategies, or a dear one would get more for the same energy.
+        prices = {name: stores.usual_price(own) for name, own in bought.items()}
+        for variant, left in left_kwh.items():
+            _credit(summaries[variant][-1], {name: left[name] * prices[name] for name in left})
     if study.has("rules", "hindsight"):
         for own in summaries.values():
             for three in zip(own, summaries["rules"], summaries["hindsight"], strict=True):
-                three[0]["gap_closed"] = share_of_gap(*(each["total_cost"] for each in three))
+                three[0]["gap_closed"] = share_of_gap(*(each[COMPARED] for each in three))
     return Outcomes(study, folder, summaries)
+
+
+def _credit(summary: Summary, credits: Mapping[str, float]) -> None:
+    for name, entry in summary["microgrids"].items():
+        entry["store_credit"] = credits.get(name, 0.0)
+        entry[COMPARED] = entry["cost"] - entry["store_credit"]
+    summary["store_credit"] = math.fsum(credits.values())
+    summary[COMPARED] = summary["total_cost"] - summary["store_credit"]
 
 
 def _further_figures(results: RunResults) -> Summary:
@@ -159,81 +181,5 @@ def _further_figures(results: RunResults) -> Summary:
         "regret_per_window": regret / summary["windows"] if known else None,
         "energy_bills": total_if_known([summary["total_bill"], summary["contract_cost"]]),
         "round_limit_windows": int(stopped.sum()),
+        "community_on_feeder": bool(run.info.spec.community and run.feeder),
     }
-
-
-RUN_COSTS = ("total_cost", "scheduled_cost", "total_bill", "social_cost", "utility_cost")
-RUN_ENERGIES = (
-    "utility_kwh",
-    "fast_kwh",
-    "peak_kw",
-    "curtailed_kwh",
-    "spilled_kwh",
-    "unserved_kwh",
-)
-RUN_CONVERGENCE = (
-    *("windows", "median_rounds", "most_rounds", "unconverged_steps", "no_equilibrium_steps"),
-    *("round_limit_windows", "regret_per_window", "worst_regret", "worst_regret_share"),
-    "mean_regret_share",
-)
-RUN_COLUMNS = ("steps", "cost_basis", *RUN_COSTS, *RUN_ENERGIES, *RUN_CONVERGENCE)
-SITE_RESULTS = (
-    *("contract_cost", "congestion_rent", "ev_missed_kwh", "discomfort_kh"),
-    *("self_sufficiency", "self_consumption", "co2_kg"),
-)
-LIMIT_RESULTS = ("metered_breach_kwh", "overload_kvah", "worst_loading")
-MICROGRID_COSTS = ("cost", "scheduled_cost")
-MICROGRID_COLUMNS = (
-    *("cost_basis", *MICROGRID_COSTS, "bill", "import_kwh", "export_kwh", "shortfall_kwh"),
-    *("surplus_kwh", "charge_kwh", "discharge_kwh", "generator_kwh", "curtailed_kwh"),
-    *("spilled_kwh", "unserved_kwh", "worst_regret", *SITE_RESULTS),
-)
-
-Line = list[object]
-
-
-def write_csv_files(outcomes: Outcomes) -> None:
-    tables = (_runs(outcomes), _microgrids(outcomes), _differences(outcomes))
-    for name, lines in zip(CSV_FILES, tables, strict=True):
-        write_atomic(outcomes.folder / name, format_lines(lines))
-
-
-def _identity(outcomes: Outcomes, run: PlannedRun) -> dict[str, object]:
-    swept: dict[str, object] = {}
-    if key := outcomes.study.definition.key:
-        value = run.variant.overrides.get(key)
-        swept = {"key": key, "value": value if type(value) in (int, float) else value_text(value)}
-    return {"variant": run.variant.name, **swept, "seed": outcomes.summary(run)["seed"]}
-
-
-def _runs(outcomes: Outcomes) -> Iterator[Line]:
-    runs = outcomes.study.runs()
-    columns = [*RUN_COLUMNS, *SITE_RESULTS, *LIMIT_RESULTS, "final_stored_kwh", "gap_closed"]
-    yield [*_identity(outcomes, runs[0]), "folder", *columns]
-    for run in runs:
-        summary = outcomes.summary(run)
-        yield [*_identity(outcomes, run).values(), run.folder, *map(summary.get, columns)]
-
-
-def _microgrids(outcomes: Outcomes) -> Iterator[Line]:
-    runs, ablation = outcomes.study.runs(), outcomes.study.definition.kind == "ablate"
-    lost = ["lost_equipment"] * ablation
-    yield [*_identity(outcomes, runs[0]), "microgrid", *lost, *MICROGRID_COLUMNS]
-    for run in runs:
-        identity = _identity(outcomes, run).values()
-        for name, entry in outcomes.summary(run)["microgrids"].items():
-            changed = [name in run.variant.changed_microgrids] * ablation
-            yield [*identity, name, *changed, *map(entry.get, MICROGRID_COLUMNS)]
-
-
-def _differences(outcomes: Outcomes) -> Iterator[Line]:
-    yield ["variant", "baseline", "microgrid", "measure", "seeds", "mean", "share", "low", "high"]
-    totals = (*RUN_COSTS, *RUN_ENERGIES, *SITE_RESULTS, *LIMIT_RESULTS)
-    measures: list[tuple[str | None, str]] = [(None, key) for key in totals]
-    measures += [(name, key) for name in outcomes.microgrids for key in MICROGRID_COSTS]
-    seeds = len(outcomes.study.seeds)
-    for pair in outcomes.study.pairs:
-        for microgrid, key in measures:
-            if found := outcomes.difference(pair, key, microgrid):
-                interval = found.interval or (None, None)
-                yield [*pair, microgrid, key, seeds, found.mean, found.share, *interval]

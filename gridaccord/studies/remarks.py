@@ -1,13 +1,12 @@
 """The sentences beside a study's tables, shared by the terminal and the report."""
 
-from gridaccord.studies.comparisons import is_metered, signed
+from gridaccord.studies.comparisons import is_credited, is_metered, signed
 from gridaccord.studies.outcomes import Outcomes
 from gridaccord.studies.study import PI_KEY
-from gridaccord.wording import amount, listed
+from gridaccord.studies.tie_break import passes_limits, tie_break_findings
+from gridaccord.wording import listed
 
 MOST_LOSERS = 12
-LEAST_KWH = 0.1
-EXCESSES = ("metered_breaches", "overloads", "voltage_excursions")
 
 
 def findings(outcomes: Outcomes) -> list[str]:
@@ -20,20 +19,16 @@ def findings(outcomes: Outcomes) -> list[str]:
         found.append("No microgrid pays more under dmpc than alone.")
     if study.has("rules", "hindsight") and outcomes.gap_closed("rules") is None:
         found.append("hindsight costs no less than rules here, so there is no gap to close.")
-    if study.has("rules", "dmpc"):
-        left = outcomes.difference(("dmpc", "rules"), "final_stored_kwh")
-        if left and left.mean > LEAST_KWH:
-            found.append(
-                f"rules ends with {amount(left.mean)} kWh less in batteries than dmpc, and its "
-                "cost does not count that."
-            )
     passing = " and ".join(
         name
         for name in ("rules", "alone")
-        if study.has(name) and any(own[key] for own in outcomes.summaries[name] for key in EXCESSES)
+        if study.has(name) and any(map(passes_limits, outcomes.summaries[name]))
     )
     if passing:
         found.append(f"Under {passing}, shared limits were passed at no cost to the members.")
+    found += tie_break_findings(outcomes)
+    if study.has("dmpc", "alone") and outcomes.summaries["alone"][0]["community_on_feeder"]:
+        found.append("The community pays for the feeder's losses and background; alone, none does.")
     return found
 
 
@@ -51,6 +46,11 @@ def method(outcomes: Outcomes) -> str:
         text = (
             "Settled cost is the scheduled cost plus the real-time shortfalls and the load they "
             "left unserved."
+        )
+    if is_credited(outcomes):
+        text += (
+            " Changes, gains and gaps count the credit for stores: what batteries have gained "
+            "since the start, less what cars still lack, at each member's usual price."
         )
     if outcomes.gap_closed("rules") is not None:
         text += " The gap is the total cost under rules less that under hindsight."

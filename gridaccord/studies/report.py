@@ -21,9 +21,10 @@ from gridaccord.results.run import RunResults
 from gridaccord.results.verdict import NOT_SEEKING
 from gridaccord.studies import comparisons, remarks
 from gridaccord.studies.comparisons import INTERVAL, ending, pair_label, signed, signed_share
+from gridaccord.studies.csv_files import write_csv_files
 from gridaccord.studies.designs import value_text
 from gridaccord.studies.figures import Drawing, draw_figures
-from gridaccord.studies.outcomes import Outcomes, write_csv_files
+from gridaccord.studies.outcomes import COMPARED, Outcomes
 from gridaccord.studies.study import PI_KEY, REPORT_FILE
 from gridaccord.wording import amount, counted, total_if_known
 
@@ -59,7 +60,7 @@ def _overload(outcomes: Outcomes) -> list[Card]:
 
 
 def _change(outcomes: Outcomes, pair: tuple[str, str]) -> Card:
-    difference = outcomes.difference(pair, "total_cost")
+    difference = outcomes.difference(pair, COMPARED)
     assert difference is not None
     note = f"{signed(difference.mean)} in total cost"
     if difference.interval:

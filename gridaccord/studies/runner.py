@@ -2,9 +2,10 @@
 
 import shlex
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from gridaccord.errors import InputError, RunError
@@ -31,14 +32,23 @@ from gridaccord.studies.study import (
     variants_begun,
 )
 from gridaccord.studies.terminal import StudyProgress, print_outcomes
+from gridaccord.studies.tie_break import tie_break_run
 from gridaccord.view.output import Mode, PlainLog
 from gridaccord.wording import counted
 
 
 def run_study(
-    definition: Definition, path: Path, *, out: Path | None, view: Mode, cluster: str | None = None
+    definition: Definition,
+    path: Path,
+    *,
+    out: Path | None,
+    view: Mode,
+    cluster: str | None = None,
+    processes: bool = True,
 ) -> Path:
     """Return the study's folder. Calling this again goes on from the last finished step."""
+    if cluster and not processes:
+        raise InputError("--cluster: cannot go with --in-process; leave one out")
     folder = out or choose_folder(definition, path)
     study, warnings = design_study(definition, path, variants_begun(definition, folder))
     refuse_other_work(study, path, folder)
@@ -58,15 +68,19 @@ def run_study(
                 PlainLog(sys.stderr).write(f"warning: {warning}")
             PlainLog(sys.stdout).write(_opening(definition, folder, len(runs), len(pending)))
         steps = {run.folder: finished_steps(run, folder) for run in runs}
+        place = partial(_place, path, folder, client, processes)
         with _telling_how_to_go_on(folder), StudyProgress(study, steps, view) as progress:
             if client is None:
-                _run_here(pending, path, folder, progress)
+                _run_here(pending, place, progress)
             else:
                 pool = ThreadPoolExecutor(worker_count(client))
                 threads.callback(pool.shutdown)
-                _run_on_cluster(pending, path, folder, progress, client, pool)
-            progress.describe("writing the report")
+                _run_on_cluster(pending, place, progress, pool)
             outcomes = read_outcomes(folder)
+            if not (folder / REPORT_FILE).exists() and (check := tie_break_run(outcomes)):
+                progress.describe(check.variant.label)
+                place(check)
+            progress.describe("writing the report")
             with writing_to(folder):
                 write_results(outcomes)
     if view != "quiet":
@@ -79,44 +93,53 @@ def _opening(definition: Definition, folder: Path, runs: int, pending: int) -> s
     return f"{definition.kind} {definition.scenario}: {counted(runs, 'run')}{done}, in {folder}"
 
 
-def _run_here(
-    pending: Sequence[PlannedRun], path: Path, folder: Path, progress: StudyProgress
+def _place(
+    path: Path,
+    folder: Path,
+    client: Client | None,
+    processes: bool,
+    run: PlannedRun,
+    on_step: Callable[[int], None] | None = None,
 ) -> None:
-    """One after another, since each run already has a process for every microgrid."""
-    for run in pending:
-        progress.begin(run)
-        out = folder / run.folder
-        with _naming(run):
+    out, steps = folder / run.folder, run.variant.steps
+    try:
+        if client is not None:
+            simulate_on_cluster(
+                client, path, run.overrides, out=out, steps=steps, resume=out.exists()
+            )
+        else:
             run_simulation(
                 path,
                 run.overrides,
                 out=out,
-                steps=run.variant.steps,
+                steps=steps,
                 resume=out.exists(),
                 view="quiet",
                 report=False,
-                on_step=lambda step, run=run: progress.advance(run, step + 1),  # type: ignore[misc]
+                on_step=on_step,
+                processes=processes,
             )
+    except (InputError, RunError) as error:
+        raise type(error)(f"run {run.folder}: {error}") from error
+
+
+def _run_here(
+    pending: Sequence[PlannedRun], place: Callable[..., None], progress: StudyProgress
+) -> None:
+    """One after another, since each run already has a process for every microgrid."""
+    for run in pending:
+        progress.begin(run)
+        place(run, lambda step, run=run: progress.advance(run, step + 1))
         progress.finish(run)
 
 
 def _run_on_cluster(
     pending: Sequence[PlannedRun],
-    path: Path,
-    folder: Path,
+    place: Callable[..., None],
     progress: StudyProgress,
-    client: Client,
     pool: ThreadPoolExecutor,
 ) -> None:
     """After a failure no run starts, but those under way come home."""
-
-    def place(run: PlannedRun) -> None:
-        out, steps = folder / run.folder, run.variant.steps
-        with _naming(run):
-            simulate_on_cluster(
-                client, path, run.overrides, out=out, steps=steps, resume=out.exists()
-            )
-
     progress.describe("on the cluster")
     futures = {pool.submit(place, run): run for run in pending}
     try:
@@ -126,14 +149,6 @@ def _run_on_cluster(
     except BaseException as error:
         pool.shutdown(wait=isinstance(error, Exception), cancel_futures=True)
         raise
-
-
-@contextmanager
-def _naming(run: PlannedRun) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, RunError) as error:
-        raise type(error)(f"run {run.folder}: {error}") from error
 
 
 @contextmanager

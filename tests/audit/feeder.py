@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from tests.audit.records import Columns, _rows
+from tests.audit.supply import read_supply
 
 LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU = 0.005, 0.0005
 ROOT_3 = np.sqrt(3)
@@ -190,6 +191,10 @@ def check_feeder(scenario, run, findings):
     if strategy not in ("none", "rules", "alone"):
         agreed = np.array([row["converged"] in ("True", "true", "1") for row in run.operator.rows])
         findings.at_most("a booking passes a feeder's limit", passed.max(axis=1) * agreed, 1, 0)
+    if strategy == "alone" and "community" in scenario.public:
+        # Each member pays the contract on its own meter, and no bus's price.
+        contract = dict.fromkeys(members, read_supply(scenario, steps).buy)
+        return source_kw, flows["metered_"][2], contract
     prices = np.zeros(booked.shape)
     prices[:, named] = Columns(bus_rows)["price"].reshape(steps, -1)
     member_prices = {name: np.zeros(steps) for name in members}

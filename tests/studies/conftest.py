@@ -4,7 +4,7 @@ import pytest
 
 from gridaccord import Scenario
 from gridaccord.cli.main import main
-from gridaccord.launch.in_process import run_in_process
+from gridaccord.launch.simulate import run_simulation
 from gridaccord.studies import report, runner
 from tests.studies.village import village
 
@@ -28,15 +28,16 @@ class Command:
         self.out, self.err = self._capsys.readouterr()
         return status
 
-    def simulate(self, path, overrides, *, view, report, on_step, **options):
+    def simulate(self, path, overrides, *, on_step, processes, **options):
         def count(step):
             self.steps.append((options["out"].name, step))
-            on_step(step)
+            if on_step:
+                on_step(step)
             if len(self.steps) == self.interrupt_after_steps:
                 self.interrupt_after_steps = None
                 raise KeyboardInterrupt
 
-        return run_in_process(path, overrides, on_step=count, **options)
+        return run_simulation(path, overrides, on_step=count, processes=False, **options)
 
 
 @pytest.fixture
@@ -56,4 +57,4 @@ def command(tmp_path, monkeypatch, capsys):
 def no_figures(monkeypatch):
     """For tests of anything but the report, since drawing takes most of a small study's time."""
     monkeypatch.setattr(report, "draw_figures", lambda outcomes, runs: [])
-    monkeypatch.setattr(report, "figure_names", lambda results: ["prices"])
+    monkeypatch.setattr(report, "figure_names", lambda results: ["generation"])

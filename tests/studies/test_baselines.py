@@ -13,7 +13,7 @@ from tests.studies.village import village
 
 
 def costs(folder):
-    return {row["variant"]: float(row["total_cost"]) for row in read_rows(f"{folder}/runs.csv")}
+    return {row["variant"]: float(row["compared_cost"]) for row in read_rows(f"{folder}/runs.csv")}
 
 
 def test_each_strategy_closes_its_share_of_the_gap(command, scenario, no_figures):

@@ -1,6 +1,5 @@
 """A microgrid's energy management system: it answers the operator, and keeps the private state."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,25 @@ from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import RunError
 from gridaccord.protocol.messages import Metered, Offer, Plan, Rules, Settle
+
+
+def close_step(
+    planner: Planner, request: Settle, planned: States, done: States
+) -> tuple[Metered, dict[str, Any]]:
+    """The reply to the operator, and the step's row of steps.csv."""
+    step, prices = request.step, request.prices
+    base, buy, sell, imbalance = np.array(
+        [[prices.base[0]], [prices.buy[0]], [prices.sell[0]], [request.imbalance_price[0]]]
+    )
+    rates = Rates(base, buy, sell, imbalance, planner.microgrid.grid.spec.lost_load_cost, step)
+    row = account(planner.layout, planned, done, rates)
+    row["absent"] = int(request.absent)
+    import_kw, export_kw = request.import_kw + row["shortfall_kw"], request.export_kw
+    if planner.rules.settlement == "metered":
+        row["booked_kw"] = round(request.import_kw - request.export_kw, DIGITS) + 0.0
+        import_kw, export_kw = row["import_kw"], row["export_kw"]
+    metered = Metered(step=step, import_kw=import_kw, export_kw=export_kw)
+    return metered, {"step": step, "time": planner.clock.time(step).isoformat(), **row}
 
 
 class Ems:
@@ -101,46 +119,37 @@ class Ems:
             self._agreed, self._coordinated = (step, agreed.values), self._negotiation.coordinated
         if planner.rules.strategy == "hindsight" and not self._whole_run:
             self._whole_run = self._saved(agreed.values)
-        rates = planner.rates(request.prices, step, np.array(request.imbalance_price))
         planned = layout.by_device(agreed.values[:, 0])
-        plan, done = self._carry_out(request, agreed.values, planned, rates)
-        first = {name: getattr(rates, name)[:1] for name in ("base", "buy", "sell", "imbalance")}
-        row = account(layout, planned, done, replace(rates, **first))
+        plan, done = self._carry_out(request, agreed.values, planned)
+        metered, row = close_step(planner, request, planned, done)
         row["regret"] = round(agreed.regret, DIGITS)
         row["window_cost"] = round(agreed.gross_cost, DIGITS)
-        row["absent"] = int(request.absent)
-        import_kw, export_kw = request.import_kw + row["shortfall_kw"], request.export_kw
-        if planner.rules.settlement == "metered":
-            row["booked_kw"] = round(request.import_kw - request.export_kw, DIGITS) + 0.0
-            import_kw, export_kw = row["import_kw"], row["export_kw"]
         self.device_states = {
             device.key: device.next_state(done[device.key], self.device_states[device.key])
             for device in planner.microgrid.devices
         }
         self._plan = plan[:, 1:] if plan.shape[1] > 1 else None
         self._negotiation = None
-        metered = Metered(step=step, import_kw=import_kw, export_kw=export_kw)
-        return metered, {"step": step, "time": planner.clock.time(step).isoformat(), **row}
+        return metered, row
 
     def _carry_out(
-        self, request: Settle, plan: Floats, planned: States, rates: Rates
+        self, request: Settle, plan: Floats, planned: States
     ) -> tuple[Floats, dict[str, Numbers]]:
         """The plan that holds from now on, and the devices' variables in this step."""
         planner, states, rules = self.planner, self.device_states, self.planner.rules
         booking, moment = Booking.of(request, planner), planner.moment(request.step)
         done = follow_plan(planner, planned, states, moment, booking)
-        local = rules.balancing == "local" and rules.strategy not in ("none", "hindsight")
+        # What `shared` did not agree on, such as a day plan's later steps, is balanced locally.
+        local = rules.balancing != "utility" and rules.strategy not in ("none", "hindsight")
         if not (rules.strategy == "rules" or (local and not request.absent)):
             return plan, done
         settled = done[planner.microgrid.grid.key]
         at_the_meter = rules.settlement == "metered" or rules.strategy == "rules"
         # A day plan may have missed news other than its forecasts', such as a car's arrival.
-        if (
-            at_the_meter
-            and rules.strategy != "dda"
-            and self._goes_as_planned(planned, done, booking)
-        ):
+        fresh = rules.strategy != "dda" or request.round is not None
+        if at_the_meter and fresh and self._goes_as_planned(planned, done, booking):
             return plan, done
+        rates = planner.rates(request.prices, request.step, np.array(request.imbalance_price))
         balancing = Balancing(planner, states, moment, booking, plan, planner.planning_rates(rates))
         if at_the_meter:
             plan = balancing.at_the_meter(coordinated=self._coordinated)

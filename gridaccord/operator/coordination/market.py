@@ -46,6 +46,9 @@ class Market:
         self._names, self._settings = scenario.spec.microgrids, scenario.spec.coordination
         self._fleet = TracedFleet(fleet) if self._settings.trace else fleet
         self._solve_window = solve_window or solver_for(scenario)
+        own_contracts = scenario.spec.community and self._settings.strategy == "alone"
+        self._priced = replace(scenario, feeder=None) if own_contracts else scenario
+        """Alone, a community's member pays the contract on its own meter, wherever that is."""
         self._plans = StandingPlans(scenario.clock.step_hours)
         self._window: AgreedWindow | None = None
         self._state: dict[str, Any] | None = None
@@ -69,12 +72,11 @@ class Market:
         self._round_rows, self._trace_rows = [], []
         agreement: Agreement | None = None
         present: list[str] = []
-        if steps := self._window_steps(step):
+        if steps := self.window_steps(step):
             agreement, present = self._agree(step, steps, absent)
-            self._window, self._state = (
-                AgreedWindow.of(agreement, step, present if scenario.feeder else []),
-                None,
-            )
+            priced = present if self._priced.feeder else self._names
+            self._window = AgreedWindow.of(agreement, step, priced if scenario.feeder else [])
+            self._state = None
         window = self._window
         assert window is not None
         planned_kw = self._planned_kw(step, window, agreement, present)
@@ -94,7 +96,7 @@ class Market:
             absent,
         )
         if not (scenario.outages and scenario.outage_flags(step, 1)[0]):
-            dispatch.as_booked(grid.bounds(size_kw) if self._sets_bounds() else None)
+            dispatch.as_booked(grid.bounds(size_kw) if self._sets_bounds(agreement) else None)
         else:
             if tariff.alone:
                 dispatch.cut_off()
@@ -115,7 +117,7 @@ class Market:
         }
         return self._record(step, tariff, grid, dispatch, tolerance_kw, outcome)
 
-    def _window_steps(self, step: int) -> int:
+    def window_steps(self, step: int) -> int:
         """A day's plan is made again when an outage comes unannounced."""
         clock, strategy = self._scenario.clock, self._settings.strategy
         if strategy == "dda" and any(
@@ -135,7 +137,7 @@ class Market:
             if not present:
                 price = tariff.base(np.sum(list(absent_kw.values()), axis=0))
                 return Agreement(0, price, WarmStart.cold(net_kw), False, 0), present
-            supply = supply_for(self._scenario, step, tariff, present, absent_kw)
+            supply = supply_for(self._priced, step, tariff, present, absent_kw)
             rounds = Rounds(
                 self._fleet,
                 step,
@@ -184,7 +186,7 @@ class Market:
             return Terms(tariff.prices(base), tariff.imbalance(base).tolist())
 
         span = slice(passed, passed + steps)
-        if self._scenario.feeder is None:
+        if self._priced.feeder is None:
             return [terms(window.base_price[span])] * len(self._names)
         from gridaccord.operator.coordination.feeder.settlement import local_prices
 
@@ -205,11 +207,12 @@ class Market:
         price, congestion_price = window.base_price[passed], window.congestion_price[passed]
         return BusStep(tariff, booked_kw, float(price), float(congestion_price))
 
-    def _sets_bounds(self) -> bool:
+    def _sets_bounds(self, agreement: Agreement | None) -> bool:
         """Only a member that is free to move its exchange needs telling how far."""
+        balancing = self._settings.balancing
         return (
             self._scenario.spec.tariff.settlement == "metered"
-            and self._settings.balancing == "local"
+            and (balancing == "local" or (balancing == "shared" and agreement is None))
             and self._settings.holds_limits
         )
 
