@@ -32,7 +32,6 @@ from gridaccord.studies.study import (
     variants_begun,
 )
 from gridaccord.studies.terminal import StudyProgress, print_outcomes
-from gridaccord.studies.tie_break import tie_break_run
 from gridaccord.view.output import Mode, PlainLog
 from gridaccord.wording import counted
 
@@ -77,9 +76,6 @@ def run_study(
                 threads.callback(pool.shutdown)
                 _run_on_cluster(pending, place, progress, pool)
             outcomes = read_outcomes(folder)
-            if not (folder / REPORT_FILE).exists() and (check := tie_break_run(outcomes)):
-                progress.describe(check.variant.label)
-                place(check)
             progress.describe("writing the report")
             with writing_to(folder):
                 write_results(outcomes)
