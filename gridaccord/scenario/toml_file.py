@@ -12,9 +12,9 @@ from gridaccord.wording import printable
 
 Document = dict[str, Any]
 
-# tomllib takes a kilobyte for each dot of a key, and memory by the square of one key's parts.
+# tomllib takes a kilobyte for each table, and memory by the square of a key's parts.
 MAX_KEY_PARTS = 32
-MAX_KEY_DOTS = 300_000
+MAX_TABLES = 500_000
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKED_ENCODINGS = (
@@ -25,9 +25,11 @@ _MARKED_ENCODINGS = (
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _PATH_KEY = re.compile(r"(?<!\.where)\.(file|forecaster|method)$|^plugins$")
-_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
-_LONG_KEY = re.compile(rf"(?:\.{_PART}){{{MAX_KEY_PARTS}}}")
-_DOTTED_KEY = re.compile(rf"(?m)^[ \t\[]*+{_PART}((?:\.{_PART})++)[=\]]")
+_TEXT_OR_COMMENT = re.compile(
+    r"""#.*|\"{3}(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}|'{3}(?:[^']++|'(?!''))*+'{0,5}"""
+    r"""|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?"""
+)
+_PART = r"\.[ \t]*+[\w-]++[ \t]*+"
 _BACKSLASH_ADVICE = "write paths with forward slashes, or in 'single quotes'"
 _SYNTAX_ADVICE = (
     (r"^[^#]*[\udc80-\udcff]", "it is in an unknown code page; save the file as UTF-8"),
@@ -58,12 +60,14 @@ def read_toml(path: Path) -> Document:
 
 
 def parse_toml(text: str, source: Path | str) -> Document:
-    if long := _LONG_KEY.search(text):
-        line = text.count("\n", 0, long.start()) + 1
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
+    if long := re.search(f"(?:{_PART}){{{MAX_KEY_PARTS}}}", bare):
+        line = bare.count("\n", 0, long.start()) + 1
         problem = f"a key has more than the limit of {MAX_KEY_PARTS} parts; shorten it"
         raise InputError(f"{source}: line {line}: {problem}")
-    if sum(key[1].count(".") for key in _DOTTED_KEY.finditer(text)) > MAX_KEY_DOTS:
-        problem = f"its keys have more than the limit of {MAX_KEY_DOTS:,} dots"
+    dots = sum(key[0].count(".") for key in re.finditer(rf"(?:{_PART})++[=\]]", bare))
+    if dots + bare.count("[") + bare.count("{") > MAX_TABLES:
+        problem = f"has more than the limit of {MAX_TABLES:,} tables and lists"
         raise InputError(f"{source}: {problem}; move long lists into CSV files")
     return tomllib.loads(text)
 

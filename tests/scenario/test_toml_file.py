@@ -4,6 +4,7 @@ import pytest
 
 from gridaccord.authoring.check import check_scenario
 from gridaccord.errors import InputError
+from gridaccord.scenario import toml_file
 from gridaccord.scenario.overrides import parse_value, set_key
 from gridaccord.scenario.toml_file import read_toml
 
@@ -96,10 +97,21 @@ def test_a_key_of_many_parts_is_refused_before_it_is_parsed(read, form, part):
         read("\n" + form.format(".".join([part] * 2000)))
 
 
-def test_many_dotted_keys_are_refused_but_not_many_numbers(read):
-    with pytest.raises(InputError, match="limit of 300,000 dots"):
-        read("".join(f"k{n}{'.a' * 31} = 1\n" for n in range(10_000)))
-    assert len(read("kw = [\n" + "1.5,\n" * 1000 + "]\n# " + "." * 100)["kw"]) == 1000
+@pytest.mark.parametrize("form", ["k{}.a.b = 1\n", "[k{}.a]\n", "k{} = {{ a.b = 1 }}\n"])
+def test_many_tables_are_refused(read, monkeypatch, form):
+    monkeypatch.setattr(toml_file, "MAX_TABLES", 100)
+    assert len(read("".join(map(form.format, range(50))))) == 50
+    with pytest.raises(InputError, match="limit of 100 tables"):
+        read("".join(map(form.format, range(51))))
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_dots_in_numbers_texts_and_comments_do_not_count(read, quote):
+    dots = "a." * 99
+    text = f"kw = [{'1.5, ' * 99}] # it's {dots}\nname = {quote}#{dots}{quote}\n"
+    assert read(text) == {"kw": [1.5] * 99, "name": f"#{dots}"}
+    with pytest.raises(InputError, match="line 3: a key"):
+        read(f"{text}{dots}a = 1")
 
 
 def test_an_override_of_many_parts_is_refused():
