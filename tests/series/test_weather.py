@@ -50,6 +50,16 @@ def test_open_meteo_keeps_one_offset_through_a_clock_change(tmp_path, seconds, o
     rows = table(range(6), "time,temperature_2m (°C)", datetime(2024, 3, 31))
     read = profile(write(tmp_path, site + rows), column="temperature_2m")
     assert read.times == [f"2024-03-31T0{hour}:00:00{offset}" for hour in range(6)]
+    saved_in_german = (site + rows).replace(",", ";").replace(".0", ",0")
+    assert profile(write(tmp_path, saved_in_german), column="temperature_2m").out == read.out
+    assert "one of 'time', 'temp" in profile(write(tmp_path, site + rows), column="air").err
+    unclear = write(tmp_path, site.replace(str(seconds), "7 200") + rows)
+    assert "set --timezone" in profile(unclear, column="temperature_2m").err
+
+
+def test_a_date_with_its_hour_is_no_unix_time_though_a_data_frame_wrote_it(tmp_path):
+    path = write(tmp_path, table([1, 2, 3, 4], stamp="%Y%m%d%H.0"))
+    assert "'2024031300.0' is no date" in refusal(path, time_column="time")
 
 
 @pytest.mark.parametrize("mark", ["-999", "-9999", "-99.9", "-99", "9999", "999.9"])

@@ -122,6 +122,8 @@ def other_columns(
     texts = [i for i in range(last) if sum(map(bool, rows[i])) > 1 and not _holds_data(rows[i])]
     if not texts:
         return None
+    # A preamble may have a row of names and a single row of values.
+    texts = [i for i in texts if [*map(_holds_data, rows[i + 1 : i + 3])] != [True, False]] or texts
     index = max(texts, key=lambda i: (sum(map(bool, rows[i])), _holds_data(rows[i + 1])))
     return missing_column(column, reading.column_key, rows[index], index + 1, reading, hint)
 

@@ -165,7 +165,8 @@ def _parse_numeric(texts: Texts, day_zero: int) -> Stamps | None:
     sample = next((text for text in texts[len(texts) // 2 :] if text[:1].isdecimal()), "")
     if not re.fullmatch(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:\.\d+)?|\d{13}", sample):
         return None
-    if re.fullmatch(r"(?:19|20)\d{8}", sample) and stamp_text.stamp_kind(sample):
+    whole = sample.removesuffix(".0")
+    if re.fullmatch(r"(?:19|20)\d{8}", whole) and stamp_text.stamp_kind(whole):
         return None
     number = _each(texts, lambda t: float(t.replace(",", ".")) if _is_plain_number(t) else None)
     size = float(sample.replace(",", "."))

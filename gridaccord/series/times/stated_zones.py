@@ -99,11 +99,15 @@ def _with_values_below(lines: list[str]) -> list[str]:
     for place, line in enumerate(lines[:-1]):
         if not re.search(_ZONE_WORD, line, re.IGNORECASE):
             continue
-        names, values = (re.split(r'"?[,;\t]"?', each) for each in (line, lines[place + 1]))
+        separator = max(",;\t", key=line.count)
+        names, values = (re.split(f'"?{separator}"?', each) for each in (line, lines[place + 1]))
         for name, value in zip(names, values, strict=False):
             # Open-Meteo keeps this offset through a change of the clocks, whatever zone it names.
-            if name == "utc_offset_seconds" and re.fullmatch(r"-?\d{1,5}", value):
-                name, value = "UTC offset", f"{int(value) / 3600:+g}"
+            if name == "utc_offset_seconds":
+                seconds = re.fullmatch(r"(-?\d{1,5})(?:[.,]0*)?", value.strip())
+                name, value = "UTC offset", f"{int(seconds[1]) / 3600:+g}" if seconds else "unclear"
+                joined[place : place + 2] = f"{name}: {value}", ""
+                break
             if re.fullmatch(_ZONE_WORD, name, re.IGNORECASE) and value and fixed_zone(value):
                 joined[place : place + 2] = f"{name}: {value}", ""
                 break
