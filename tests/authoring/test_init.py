@@ -107,7 +107,7 @@ def test_the_home_is_a_real_site_that_needs_no_hint(command, tmp_path):
     text, _, car = home.read_text().partition("# [[ev]]")
     home.write_text(text + "[[ev]]" + car.replace("# ", ""))
     summary = run_audited(tmp_path / "in", tmp_path / "run", steps=32).summary
-    assert (summary["settlement"], summary["balancing"]) == ("metered", "local")
+    assert (summary["settlement"], summary["balancing"]) == ("metered", "shared")
     assert summary["total_cost"] == pytest.approx(summary["contract_cost"])
     assert summary["microgrids"]["home"]["ev_kwh"] > 9
 

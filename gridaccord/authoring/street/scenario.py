@@ -75,7 +75,7 @@ def _scenario(street: Street, names: list[str], seed: int) -> Document:
             "seed": seed,
         },
         "tariff": {"pricing": "marginal", "settlement": "metered", "congestion_rent": "refunded"},
-        "coordination": {"balancing": "local"},
+        "coordination": {"balancing": "shared"},
         "feeder": {
             "voltage_kv": VOLTAGE_KV,
             "source": "mv",
