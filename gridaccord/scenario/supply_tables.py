@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from gridaccord.scenario.clock_table import Moment
 from gridaccord.scenario.sizes import FIRST_YEAR, LAST_YEAR, MAX_PRICE
+from gridaccord.series.day_ahead import PublishedAt
 from gridaccord.series.spec import OverTime
 from gridaccord.tables import KeyProblem, Table, require_order
 
@@ -15,6 +16,8 @@ class UtilityTable(Table):
     """The rise of the base price per kW of total net import, per kWh."""
     a2: OverTime = 0
     """The base price per kWh at zero load."""
+    published_at: PublishedAt | None = None
+    """The local time at which the next day's `a2` becomes known. Left out, plans know it all."""
     min_kw: OverTime | None = 0
     """The least total net import; negative lets the fleet export."""
     max_kw: OverTime | None = None
@@ -34,6 +37,8 @@ class CommunityTable(Table):
     """What the community pays per kWh while the fleet imports."""
     sell: OverTime = 0
     """What it earns per kWh while the fleet exports; at most `buy`."""
+    published_at: PublishedAt | None = None
+    """The local time at which the next day's prices become known. Left out, plans know all."""
 
 
 class OutageTable(Table):

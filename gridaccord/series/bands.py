@@ -1,14 +1,16 @@
-"""Values that follow the local time of day, the weekday and the month."""
+"""Values that follow the local time of day and the kind of day."""
 
+from collections.abc import Iterator
 from datetime import date
 from itertools import product
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
+from gridaccord.series.days import WEEKDAYS, Date, Month, Region, Weekday, public_holidays
 from gridaccord.series.wall_clock import (
     DAY_MINUTES,
     is_clock_time,
@@ -18,8 +20,6 @@ from gridaccord.series.wall_clock import (
 )
 from gridaccord.tables import KeyProblem, Table
 
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _EXAMPLE = 'daily = { "00:00" = 0.1, "07:00" = 0.3 }'
 
 
@@ -41,27 +41,44 @@ DailyValues = Annotated[dict[str, float], AfterValidator(_checked_starts)]
 
 class ExceptionalDays(Table):
     weekdays: list[Weekday] | None = Field(None, min_length=1)
-    """The days of the week that it is for; left out, all of them."""
-    months: list[Annotated[int, Field(ge=1, le=12)]] | None = Field(None, min_length=1)
-    """The months that it is for, from 1 to 12; left out, all of them."""
+    """Days of the week that it is for."""
+    holidays: Region | None = None
+    """It is also for the public holidays of this country or region, such as "DE" or "US-CA"."""
+    dates: list[Date] | None = Field(None, min_length=1, max_length=10_000)
+    """It is also for these days."""
+    months: list[Month] | None = Field(None, min_length=1)
+    """Keeps it to these months, from 1 to 12. Given alone, it takes all their days."""
     daily: DailyValues
     """The bands of those days."""
 
     @model_validator(mode="after")
     def _require_days(self) -> Self:
-        if self.weekdays is None and self.months is None:
-            raise KeyProblem("weekdays", "is missing; an exception needs weekdays, months or both")
+        if not (self.weekdays or self.months or self.holidays or self.dates):
+            problem = "is missing; an exception needs weekdays, months, holidays or dates"
+            raise KeyProblem("weekdays", problem)
+        for day in self.dates or ():
+            if day.month not in (self.months or [day.month]):
+                raise KeyProblem("dates", f"{day} lies outside months; correct one of them")
         return self
 
     def covers(self, weekday: Weekday, month: int) -> bool:
-        return weekday in (self.weekdays or [weekday]) and month in (self.months or [month])
+        """Whether it takes every such day."""
+        weekdays = self.weekdays or (() if self.holidays or self.dates else WEEKDAYS)
+        return weekday in weekdays and month in (self.months or [month])
+
+    def takes(self, day: date) -> bool:
+        listed = day in (self.dates or ()) or (
+            self.holidays is not None and day in public_holidays(self.holidays)
+        )
+        in_season = day.month in (self.months or [day.month])
+        return (listed and in_season) or self.covers(WEEKDAYS[day.weekday()], day.month)
 
 
 class Bands(Table):
     daily: DailyValues
     """Each band's local start, "HH:MM", and its value. The last band runs on past midnight."""
     exceptions: list[ExceptionalDays] = Field([], max_length=84)
-    """Other bands for some weekdays or months. A day takes the first entry that fits it."""
+    """Other bands for some days. A day takes the first entry that fits it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -69,27 +86,40 @@ class Bands(Table):
         for key in keys if isinstance(keys, dict) else ():
             if is_clock_time(str(key)):
                 raise KeyProblem(key, f"belongs in a table named daily, as {{ {_EXAMPLE} }}")
-            if key in ("weekdays", "months", "weekend", "weekends"):
+            if key in ("weekdays", "months", "holidays", "dates", "weekend", "weekends"):
                 entry = '{ weekdays = ["sat", "sun"], months = [6, 7], daily = { ... } }'
                 raise KeyProblem(key, f"does not go here; write exceptions = [{entry}]")
         return keys
 
     @model_validator(mode="after")
     def _refuse_hidden_exceptions(self) -> Self:
-        taken = {self._exception(*day) for day in product(WEEKDAYS, range(1, 13))}
-        for place in range(len(self.exceptions)):
-            if place not in taken:
+        for place, own in enumerate(self.exceptions):
+            if not self._adds_days(own, self.exceptions[:place]):
                 problem = "never applies, as earlier entries take all its days; move it up"
                 raise KeyProblem(f"exceptions[{place}]", problem)
         return self
 
-    def _exception(self, weekday: Weekday, month: int) -> int | None:
-        fitting = (n for n, days in enumerate(self.exceptions) if days.covers(weekday, month))
-        return next(fitting, None)
+    @staticmethod
+    def _adds_days(own: ExceptionalDays, earlier: list[ExceptionalDays]) -> bool:
+        for weekday, month in product(WEEKDAYS, own.months or range(1, 13)):
+            rivals = [each for each in earlier if month in (each.months or [month])]
+            new_holidays = own.holidays not in (None, *(each.holidays for each in rivals))
+            is_free = not any(each.covers(weekday, month) for each in rivals)
+            if is_free and (new_holidays or own.covers(weekday, month)):
+                return True
+        return any(not any(each.takes(day) for each in earlier) for day in own.dates or ())
 
     def on(self, day: date) -> dict[str, float]:
-        place = self._exception(WEEKDAYS[day.weekday()], day.month)
-        return self.daily if place is None else self.exceptions[place].daily
+        return next((days for days in self.exceptions if days.takes(day)), self).daily
+
+    def unknown_holidays(self, clock: Clock) -> Iterator[tuple[str, str]]:
+        """Each key whose holidays are not listed for all of the run's years, with the problem."""
+        first_year, last_year = clock.time(0).year, clock.time(clock.steps - 1).year
+        for place, days in enumerate(self.exceptions):
+            known = None if days.holidays is None else public_holidays(days.holidays)
+            if known is not None and (first_year < known.start_year or last_year > known.end_year):
+                years = f"are known only from {known.start_year} to {known.end_year}"
+                yield f"exceptions[{place}].holidays", f"{years}; list the run's in dates instead"
 
     def by_key(self) -> dict[str, float]:
         """Every value, by its dotted key."""

@@ -10,7 +10,7 @@ import pytest
 from gridaccord.errors import InputError, Origin
 from gridaccord.scenario.overrides import OwnOverrides, apply_overrides, parse_override
 from gridaccord.scenario.validation import validate
-from gridaccord.series.bands import WEEKDAYS
+from gridaccord.series.days import WEEKDAYS
 from gridaccord.series.load import load_power, load_values
 from gridaccord.series.spec import OverTime, PowerSeries
 from gridaccord.series.wall_clock import daily_periods, step_shares
@@ -80,7 +80,7 @@ def test_bands_are_the_mean_of_each_minutes_local_value(seed):
         ({"daily": {"24:00": 1}}, "buy.daily.24:00: is no band's start"),
         ({"daily": {"6:00": 1, "06:00": 2}}, 'buy.daily.06:00: is the same time as "6:00"'),
         ({"daily": DAILY, "months": [1]}, "buy.months: does not go here; write exceptions"),
-        ({"daily": DAILY, "exceptions": [{"daily": DAILY}]}, "needs weekdays, months or both"),
+        ({"daily": DAILY, "exceptions": [{"daily": DAILY}]}, "needs weekdays, months, holidays"),
         (
             {"daily": DAILY, "exceptions": [{"weekdays": ["sunday"], "daily": DAILY}]},
             'buy.exceptions[0].weekdays[0]: cannot be "sunday"; did you mean sun?',

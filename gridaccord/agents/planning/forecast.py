@@ -11,10 +11,10 @@ from gridaccord.agents.forecaster import (
     ForecastRequest,
     load_forecaster,
 )
-from gridaccord.agents.planning.history import History
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.plugins import users_code
+from gridaccord.series.history import History
 from gridaccord.series.load import PowerProfile
 
 
@@ -41,7 +41,7 @@ class SeriesForecast:
         base_kw = profile.actual_kw if profile.forecast_kw is None else profile.forecast_kw
         if spec.forecast == "history":
             self._history = History(profile.past_kw, self.actual_kw, self._clock, spec.history_days)
-            base_kw = self._history.forecast_kw(steps, steps)
+            base_kw = self._history.forecast(steps, steps)
         self._may_be_positive = (base_kw > 0) | (not device.dark_at_night)
         if spec.forecast_error:
             self._ceiling_kw = spec.rated_kw or float(profile.actual_kw.max())
@@ -56,7 +56,7 @@ class SeriesForecast:
         if self._history is None:
             return self._base_kw
         steps = np.arange(self._clock.steps)
-        return self._history.forecast_kw(steps, steps - lead_steps)
+        return self._history.forecast(steps, steps - lead_steps)
 
     def forecast_kw(self, step: int, steps: int) -> Floats:
         """(5), (10), (11): the forecaster's answer, kept within zero and the rating."""
@@ -65,7 +65,7 @@ class SeriesForecast:
         if self._is_perfect:
             return base_kw.copy()
         if self._history:
-            base_kw = self._history.forecast_kw(np.arange(span.start, span.stop), step)
+            base_kw = self._history.forecast(np.arange(span.start, span.stop), step)
             may_be_positive = (base_kw > 0) | (not self._dark_at_night)
         arrays = [base_kw, self.actual_kw[:step], self._base_kw[:step]]
         start, hours = self._clock.time(step), self._clock.step_hours
