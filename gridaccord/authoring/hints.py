@@ -12,6 +12,7 @@ from gridaccord.authoring.estimates import (
     member_prices,
     operator_prices,
 )
+from gridaccord.authoring.foreseen_prices import foreseen_prices
 from gridaccord.authoring.midnight_level import midnight_loss
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.wording import amount, counted, percent, printable
@@ -30,6 +31,8 @@ def find_hints(public: PublicScenario, microgrids: Mapping[str, Microgrid]) -> l
         hints += _midnight_levels(public, members, operator)
     if strategy not in ("hindsight", "rules"):
         hints += _perfect_forecasts(members, operator)
+    if strategy in ("dmpc", "alone"):
+        hints += foreseen_prices(public, members)
     return [printable(hint) for hint in hints]
 
 

@@ -8,6 +8,7 @@ from gridaccord.agents.devices.heat_pump import HeatPump
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
 from gridaccord.authoring.estimates import Finding
+from gridaccord.errors import Origin
 from gridaccord.wording import significant
 
 MOST_MISMATCH = 50
@@ -17,6 +18,7 @@ LOST_LOAD_OVER_PRICE = 10
 def odd_costs(microgrid: Microgrid, buy_per_kwh: Floats) -> Iterator[Finding]:
     usual = float(buy_per_kwh.mean())
     yield from _lost_load(microgrid, usual, float(buy_per_kwh.max()))
+    yield from _last_tiers(microgrid)
     for device in microgrid.devices if usual else ():
         if isinstance(device, Generator):
             yield from _fuel(device, usual)
@@ -30,7 +32,7 @@ def _lost_load(microgrid: Microgrid, usual: float, highest: float) -> Iterator[F
     grid, contract = microgrid.grid, microgrid.contract
     cost, origin = grid.spec.lost_load_cost, grid.origin.child("lost_load_cost")
     charges = contract.spec.peak_charge if contract else []
-    peak_per_kwh = sum(charge.per_kw for charge in charges) / grid.clock.step_hours
+    peak_per_kwh = sum(charge.per_kw or 0 for charge in charges) / grid.clock.step_hours
     if cost < max(LOST_LOAD_OVER_PRICE * usual, 2 * highest):
         yield (
             origin,
@@ -45,6 +47,17 @@ def _lost_load(microgrid: Microgrid, usual: float, highest: float) -> Iterator[F
             "step that sets a new peak, so load may be shed to save on contract.peak_charge; "
             f"raise it to about {significant(10 * peak_per_kwh, 1)}",
         )
+
+
+def _last_tiers(microgrid: Microgrid) -> Iterator[Finding]:
+    contract, import_kw = microgrid.contract, microgrid.grid.max_import_kw.max()
+    for place, charge in enumerate(contract.spec.peak_charge if contract else []):
+        if charge.tiers and (top_kw := charge.tiers[-1].up_to_kw or import_kw) < import_kw:
+            yield (
+                Origin(microgrid.path, f"contract.peak_charge[{place}].tiers"),
+                f"end at {top_kw:g} kW where the connection takes {import_kw:g}, so a higher peak "
+                "costs no more than the last tier; add a tier with no up_to_kw",
+            )
 
 
 def _fuel(generator: Generator, usual: float) -> Iterator[Finding]:

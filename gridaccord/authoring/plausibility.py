@@ -8,6 +8,7 @@ from gridaccord.agents.devices.battery import Battery
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
 from gridaccord.authoring.estimates import Finding, fleet_import_kw, member_prices, operator_prices
+from gridaccord.authoring.foreseen_prices import needless_publication
 from gridaccord.authoring.odd_costs import MOST_MISMATCH, odd_costs
 from gridaccord.authoring.short_supply import fleet_short_of_supply, site_short_of_supply
 from gridaccord.errors import Origin
@@ -29,6 +30,7 @@ def find_warnings(public: PublicScenario, microgrids: Mapping[str, Microgrid]) -
     found = [*_odd_settings(public), *_utility_scale(public, fleet_kw)]
     found += fleet_short_of_supply(public, members)
     found += _free_energy(public, members, operator.buy)
+    found += needless_publication(public, members)
     for microgrid in members:
         buy_per_kwh = np.abs(member_prices(microgrid, operator).buy)
         found += _series_scale(microgrid)

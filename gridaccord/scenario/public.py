@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -24,6 +25,7 @@ from gridaccord.scenario.coordination_table import CoordinationTable as Coordina
 from gridaccord.scenario.locate import name_problem
 from gridaccord.scenario.sizes import MAX_MICROGRIDS
 from gridaccord.scenario.supply_tables import CommunityTable, OutageTable, UtilityTable
+from gridaccord.series.day_ahead import KnownPrices
 from gridaccord.tables import KeyProblem, Table
 from gridaccord.wording import did_you_mean
 
@@ -210,6 +212,20 @@ class PublicScenario:
             "utility.max_kw": self.max_kw,
             "community.buy": self.community_buy,
             "community.sell": self.community_sell,
+        }
+
+    @cached_property
+    def known_prices(self) -> dict[str, KnownPrices]:
+        """`a2`, and a community's `buy` and `sell`, as plans may know them."""
+        prices = {
+            "a2": (self.spec.utility, self.a2_per_kwh),
+            "buy": (self.spec.community, self.community_buy),
+            "sell": (self.spec.community, self.community_sell),
+        }
+        return {
+            key: KnownPrices(getattr(table, key), per_kwh, table.published_at, self.clock)
+            for key, (table, per_kwh) in prices.items()
+            if table is not None and per_kwh is not None
         }
 
     def outage_flags(self, step: int, steps: int, *, known_only: bool = False) -> Flags:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+import holidays
 import numpy as np
 
 from tests.audit.timeline import DAY_MINUTES, Timeline, minute_of_day
@@ -84,7 +85,8 @@ class Scenario:
         rows = self.rows_of(file)
         edges = [self.timeline.minute_of(row["time"]) for row in rows]
         edges.append(2 * edges[-1] - edges[-2])
-        areas = np.diff(edges) * [float(row[column]) for row in rows]
+        columns = [column] if isinstance(column, str) else column
+        areas = np.diff(edges) * [sum(float(row[name]) for name in columns) for row in rows]
         length = self.timeline.step_minutes
         step_edges = length * np.arange(self.timeline.steps + 1)
         return np.diff(np.interp(step_edges, edges, np.append(0, areas.cumsum()))) / length
@@ -114,9 +116,12 @@ def read_scenario(folder, overrides):
 
 
 def _is_for(exception, day):
-    weekday = WEEKDAYS[day.weekday()]
-    on_weekday = weekday in exception.get("weekdays", WEEKDAYS)
-    return on_weekday and day.month in exception.get("months", [day.month])
+    named = {*exception.get("weekdays", ()), *map(str, exception.get("dates", ()))}
+    if "holidays" in exception:
+        country, _, part = exception["holidays"].partition("-")
+        named |= set(map(str, holidays.country_holidays(country, part or None, day.year)))
+    is_named = not named or not named.isdisjoint((WEEKDAYS[day.weekday()], str(day)))
+    return is_named and day.month in exception.get("months", [day.month])
 
 
 @lru_cache(maxsize=2)

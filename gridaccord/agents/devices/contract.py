@@ -1,11 +1,9 @@
-"""A member's own supplier: private prices on metered energy, and charges on the peak."""
+"""A member's own supplier: private prices on metered energy, and the charges beside them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, TypeVar
 
-import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from gridaccord.agents.devices.base import (
     Cost,
@@ -17,34 +15,21 @@ from gridaccord.agents.devices.base import (
     Rates,
     Window,
 )
+from gridaccord.agents.devices.charges.base import Charge, Tagged
+from gridaccord.agents.devices.charges.energy_tier import EnergyTier
+from gridaccord.agents.devices.charges.peak import PeakCharge
+from gridaccord.agents.devices.charges.peak_tiers import TieredPeakCharge
+from gridaccord.agents.devices.charges.tables import EnergyTierTable, PeakChargeTable
 from gridaccord.agents.devices.grid import UNOPTIMISED, Grid
-from gridaccord.arrays import Flags, Floats
+from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
 from gridaccord.scenario.sizes import MAX_PRICE
+from gridaccord.series.day_ahead import KnownPrices, PublishedAt
 from gridaccord.series.spec import OverTime
-from gridaccord.series.wall_clock import ClockTime, daily_periods, step_shares
-from gridaccord.tables import KeyProblem, Table
+from gridaccord.tables import Table
 
-
-class PeakChargeTable(Table):
-    per_kw: float = Field(ge=0, le=MAX_PRICE)
-    """The charge on each kW of a period's highest import."""
-    period: Literal["day", "month"]
-    """The local period that has one peak. It is paid in full even where the run cuts it."""
-    start: ClockTime | None = None
-    """The local time from which imports count each day; all day if left out."""
-    end: ClockTime | None = None
-    """The local time until which they count."""
-    initial_kw: float = Field(0, ge=0, le=1e9)
-    """The peak that the first period had reached before the run."""
-
-    @model_validator(mode="after")
-    def _require_both_times(self) -> Self:
-        if (self.start is None) != (self.end is None):
-            missing = "start" if self.start is None else "end"
-            raise KeyProblem(missing, "is missing; give both start and end, or neither")
-        return self
+Value = TypeVar("Value")
 
 
 class ContractTable(Table):
@@ -52,28 +37,12 @@ class ContractTable(Table):
     """The price of an imported kWh, on top of what the operator charges."""
     sell: OverTime = 0.0
     """What an exported kWh earns, on top of what the operator pays. It may exceed `buy`."""
+    published_at: PublishedAt | None = None
+    """The local time at which the next day's prices become known. Left out, plans know all."""
     peak_charge: list[PeakChargeTable] = Field([], max_length=20)
     """Charges on the highest import of each day or month."""
-
-
-@dataclass(frozen=True)
-class PeakCharge:
-    spec: PeakChargeTable
-    opens_period: Flags
-    counts: Flags
-    """Whether a step lies within the charged hours, wholly or in part."""
-
-    @classmethod
-    def on_clock(cls, spec: PeakChargeTable, clock: Clock) -> "PeakCharge":
-        opens = np.append(True, clock.day_ends[:-1])
-        if spec.period == "month":
-            for step in np.flatnonzero(opens)[1:].tolist():
-                opens[step] = clock.time(step).month != clock.time(step - 1).month
-        counts = np.full(clock.steps, spec.start is None)
-        if spec.start is not None and spec.end is not None:
-            for period in daily_periods(clock, spec.start, spec.end):
-                counts[step_shares(clock, period.start, period.end)[0]] = True
-        return cls(spec, opens, counts)
+    tier: list[EnergyTierTable] = Field([], max_length=20)
+    """Higher prices for what a day or month imports beyond some energy."""
 
 
 class Contract(Device[ContractTable]):
@@ -88,12 +57,32 @@ class Contract(Device[ContractTable]):
             self.over_time(key, "price", least=-MAX_PRICE, most=MAX_PRICE)
             for key in ("buy", "sell")
         )
-        self._tempting = self.sell_per_kwh > self.buy_per_kwh
-        """Steps in which buying and selling at once would pay."""
-        self._charges = [PeakCharge.on_clock(charge, clock) for charge in spec.peak_charge]
+        self._buy = KnownPrices(spec.buy, self.buy_per_kwh, spec.published_at, clock)
+        self._sell = KnownPrices(spec.sell, self.sell_per_kwh, spec.published_at, clock)
+        self._is_ever_tempting = bool((self.sell_per_kwh > self.buy_per_kwh).any())
+        """Whether buying and selling at once would pay in some step."""
+        charges: list[Charge] = [
+            (TieredPeakCharge if each.tiers else PeakCharge)(each, clock)
+            for each in spec.peak_charge
+        ]
+        charges += [EnergyTier(each, clock) for each in spec.tier]
+        self.charges = {str(place): charge for place, charge in enumerate(charges)}
+        """By the tag that ends the names of each one's variables, inputs and state."""
+
+    def known_prices(self, span: slice, strategy: str) -> tuple[Floats, Floats]:
+        """The buying and selling prices, as a plan knows them when `span` begins."""
+        now = self.clock.steps - 1 if strategy == "hindsight" else span.start
+        buy, sell = self._buy.at(now, span), self._sell.at(now, span)
+        # Two forecasts may cross, where the true prices never do.
+        return buy, sell if self._is_ever_tempting else sell.clip(max=buy)
 
     def initial_state(self) -> Numbers:
-        return {f"peak{index}": 0.0 for index in range(len(self._charges))}
+        return _tagged({tag: charge.initial_state() for tag, charge in self.charges.items()})
+
+    def _own_state(self, tag: str, state: Numbers) -> Numbers:
+        """A checkpoint of 0.2.0 holds only the billed peak, which is all that its charges need."""
+        initial = self.charges[tag].initial_state()
+        return {name: state.get(name + tag, value) for name, value in initial.items()}
 
     def constrain(self, model: DeviceModel) -> None:
         """All of it depends on the meter, and so stands in `connect`."""
@@ -106,65 +95,67 @@ class Contract(Device[ContractTable]):
             model.variable("sold", upper=export_kw),
         )
         model.require(bought - sold == metered)
-        if self._tempting.any():
+        if self._is_ever_tempting:
             importing, harmless = model.binary("importing"), model.series("harmless")
             model.require(
                 bought <= import_kw * (importing + harmless),
                 sold <= export_kw * (1 - importing + harmless),
                 importing <= 1 - harmless,
             )
-        for index, charge in enumerate(self._charges):
-            most_kw = max(import_kw, charge.spec.initial_kw)
-            peak = model.variable(f"peak{index}", model.series(f"initial{index}"), most_kw)
-            rise = model.variable(f"rise{index}", upper=most_kw)
-            model.require(
-                peak >= bought - most_kw * model.series(f"exempt{index}"),
-                peak <= model.previous(peak, model.number(f"peak{index}")) + rise,
-                peak <= most_kw * model.series(f"continues{index}") + rise,
-            )
+        for tag, charge in self.charges.items():
+            charge.constrain(Tagged(model, tag), bought, import_kw)
 
     def flows(self, variables: Mapping[str, Any]) -> Flows:
         return Flows()
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
-        inputs: Inputs = {**state, "harmless": (~self._tempting[window.span]).astype(float)}
-        for index, charge in enumerate(self._charges):
-            inputs[f"exempt{index}"] = (~charge.counts[window.span]).astype(float)
-            inputs[f"continues{index}"] = (~charge.opens_period[window.span]).astype(float)
-            first = np.arange(window.step, window.span.stop) == 0
-            inputs[f"initial{index}"] = charge.spec.initial_kw * first
+        inputs = _tagged(
+            {
+                tag: charge.inputs(window, self._own_state(tag, state))
+                for tag, charge in self.charges.items()
+            }
+        )
+        if self._is_ever_tempting:
+            buy, sell = self.known_prices(window.span, window.strategy)
+            inputs["harmless"] = (sell <= buy).astype(float)
         return inputs
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         if rates.strategy in UNOPTIMISED:
             return {}
-        hours = self.clock.step_hours
-        return {
-            "bought": Cost(self.buy_per_kwh[rates.span] * hours),
-            "sold": Cost(-self.sell_per_kwh[rates.span] * hours),
-            **{f"rise{index}": Cost(each.spec.per_kw) for index, each in enumerate(self._charges)},
-        }
+        hours, (buy, sell) = self.clock.step_hours, self.known_prices(rates.span, rates.strategy)
+        charged = _tagged({tag: charge.costs(rates) for tag, charge in self.charges.items()})
+        return {"bought": Cost(buy * hours), "sold": Cost(-sell * hours), **charged}
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
-        if "importing" not in relaxed:
-            return {}
-        importing = (relaxed["bought"] > relaxed["sold"]) & (inputs["harmless"] == 0)
-        return {"importing": importing.astype(float)}
+        rounded = {
+            name + tag: (relaxed[name + tag] > 1e-7).astype(float)
+            for tag, charge in self.charges.items()
+            for name in charge.binaries
+        }
+        if self._is_ever_tempting:
+            importing = (relaxed["bought"] > relaxed["sold"]) & (inputs["harmless"] == 0)
+            rounded["importing"] = importing.astype(float)
+        return rounded
 
     def read_meter(self, planned: Numbers, state: Numbers, step: int, net_kw: float) -> Numbers:
-        """Its variables at the meter's reading. A rise is booked in the step that causes it."""
-        done = planned | {"bought": max(net_kw, 0.0), "sold": max(-net_kw, 0.0), "peak_cost": 0.0}
-        for index, charge in enumerate(self._charges):
-            before_kw = 0.0 if charge.opens_period[step] else state[f"peak{index}"]
-            initial_kw = 0.0 if step else charge.spec.initial_kw
-            peak_kw = max(before_kw, initial_kw, done["bought"] if charge.counts[step] else 0.0)
-            done[f"peak{index}"], done[f"rise{index}"] = peak_kw, peak_kw - before_kw
-            done["peak_cost"] += charge.spec.per_kw * (peak_kw - before_kw)
-        per_hour = self.buy_per_kwh[step] * done["bought"] - self.sell_per_kwh[step] * done["sold"]
-        return done | {"contract_cost": float(per_hour) * self.clock.step_hours + done["peak_cost"]}
+        """Its variables and its costs at the meter's reading."""
+        bought_kw, sold_kw = max(net_kw, 0.0), max(-net_kw, 0.0)
+        done = planned | {"bought": bought_kw, "sold": sold_kw, "peak_cost": 0.0, "tier_cost": 0.0}
+        for tag, charge in self.charges.items():
+            own = charge.read_meter(self._own_state(tag, state), step, bought_kw)
+            done |= _tagged({tag: own})
+            done[charge.column] += sum(rate * own[name] for name, rate in charge.rates.items())
+        per_hour = self.buy_per_kwh[step] * bought_kw - self.sell_per_kwh[step] * sold_kw
+        energy_cost = float(per_hour) * self.clock.step_hours
+        return done | {"contract_cost": energy_cost + done["peak_cost"] + done["tier_cost"]}
 
     def next_state(self, done: Numbers, state: Numbers) -> Numbers:
-        return {name: done[name] for name in state}
+        return {name: done[name] for name in self.initial_state()}
 
     def columns(self, done: Numbers) -> Numbers:
         return {name: done[name] for name in self.totals if name in done}
+
+
+def _tagged(by_tag: Mapping[str, Mapping[str, Value]]) -> dict[str, Value]:
+    return {name + tag: value for tag, own in by_tag.items() for name, value in own.items()}

@@ -58,6 +58,12 @@ class SeriesForecast:
         steps = np.arange(self._clock.steps)
         return self._history.forecast(steps, steps - lead_steps)
 
+    def base_kw(self, step: int, steps: int) -> Floats:
+        """The base forecast of a window, as it stands when that begins."""
+        if self._history is None:
+            return self._base_kw[step : step + steps]
+        return self._history.forecast(np.arange(step, step + steps), step)
+
     def forecast_kw(self, step: int, steps: int) -> Floats:
         """(5), (10), (11): the forecaster's answer, kept within zero and the rating."""
         span = slice(step, step + steps)
@@ -65,7 +71,7 @@ class SeriesForecast:
         if self._is_perfect:
             return base_kw.copy()
         if self._history:
-            base_kw = self._history.forecast(np.arange(span.start, span.stop), step)
+            base_kw = self.base_kw(step, steps)
             may_be_positive = (base_kw > 0) | (not self._dark_at_night)
         arrays = [base_kw, self.actual_kw[:step], self._base_kw[:step]]
         start, hours = self._clock.time(step), self._clock.step_hours

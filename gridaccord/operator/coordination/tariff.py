@@ -43,14 +43,18 @@ class Tariff:
         if spec.utility.margin:
             min_kw, max_kw = _narrowed(min_kw, max_kw, spec.utility.margin)
         alone, out = spec.coordination.strategy == "alone", None
+        foreseen = spec.coordination.strategy == "hindsight"
         if scenario.outages:
-            foreseen = spec.coordination.strategy == "hindsight"
             out = scenario.outage_flags(step, steps, known_only=not foreseen)
             min_kw, max_kw = np.where(out, 0.0, min_kw), np.where(out, 0.0, max_kw)
-        buy, sell = scenario.community_buy, scenario.community_sell
+        now = scenario.clock.steps - 1 if foreseen else step
+        prices = {key: known.at(now, span) for key, known in scenario.known_prices.items()}
+        if "sell" in prices:
+            # Two forecasts may cross, where the true prices never do.
+            prices["sell"] = np.minimum(prices["sell"], prices["buy"])
         return cls(
             a1=spec.utility.a1,
-            a2=scenario.a2_per_kwh[span],
+            a2=prices["a2"],
             price_slope=2 * spec.utility.a1 if marginal else spec.utility.a1,
             buy_factor=1.0 if one_price else spec.tariff.buy_factor,
             sell_factor=1.0 if one_price else spec.tariff.sell_factor,
@@ -58,8 +62,8 @@ class Tariff:
             min_kw=min_kw,
             max_kw=max_kw,
             step_hours=scenario.clock.step_hours,
-            community_buy=None if buy is None else buy[span],
-            community_sell=None if sell is None else sell[span],
+            community_buy=prices.get("buy"),
+            community_sell=prices.get("sell"),
             alone=alone,
             cut_off=out if alone else None,
         )
