@@ -32,9 +32,10 @@ Date = Annotated[date, BeforeValidator(_read_date)]
 def public_holidays(region: str) -> "HolidayBase":
     """`region` is a country's ISO 3166 code, with that of a subdivision after a hyphen."""
     import holidays
+    from holidays.registry import EntityLoader
 
     country, hyphen, part = region.partition("-")
-    codes = [code for code in holidays.EntityLoader.get_country_codes() if len(code) == 2]
+    codes = [code for code in EntityLoader.get_country_codes() if len(code) == 2]
     if country not in codes:
         advice = f"did you mean {region.upper()}?" if country.upper() in codes else ""
         raise ValueError(

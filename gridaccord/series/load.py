@@ -69,6 +69,8 @@ def load_values(
     if isinstance(spec, Bands):
         for key, value in spec.by_key().items():
             check(value, origin.child(key))
+        for key, problem in spec.unknown_holidays(clock):
+            raise origin.child(key).error(problem)
         return Values(band_means(spec, clock))
     from gridaccord.series.from_file import read_values
 
