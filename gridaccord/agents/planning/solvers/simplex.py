@@ -23,7 +23,7 @@ OPTIONS: dict[str, bool | int | str] = {
 }
 
 
-def _run(highs: highspy.Highs) -> None:
+def run_highs(highs: highspy.Highs) -> None:
     """HiGHS keeps the thread count of its first run, and refuses another, such as a plugin's."""
     highs.resetGlobalScheduler(True)
     highs.run()
@@ -51,13 +51,13 @@ class Simplex:
             typical, typical_costs = self._typical()
             self._typical_columns = len(typical_costs)
             self._load(self._highs, typical, typical_costs)
-            _run(self._highs)
+            run_highs(self._highs)
             self._basis = self._highs.getBasis()
         highs = self._highs
         self._load(highs, program, costs)
         if len(costs) == self._typical_columns and self._basis.valid:
             highs.setBasis(self._basis)
-        _run(highs)
+        run_highs(highs)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         values: Floats = np.array(highs.getSolution().col_value)
