@@ -11,6 +11,8 @@ NARROWEST_SHARE = 0.05
 def for_agent(request: Request, features: Collection[str], step_hours: float) -> Request:
     if isinstance(request, Plan) and "room" not in features:
         request = _without_room(request, step_hours)
+    if isinstance(request, Plan) and request.outlook and "outlook" not in features:
+        request = request.model_copy(update={"outlook": None})
     return request
 
 

@@ -15,7 +15,7 @@ Settlement = Literal["scheduled", "metered"]
 Engine = Literal["fast", "reference"]
 Balancing = Literal["utility", "local", "shared"]
 RoundKind = Literal["relax", "commit", "refine", "regret", "paper"]
-FEATURES: Final = ("metered", "outage", "rules", "hindsight", "trace", "shared", "room")
+FEATURES: Final = ("metered", "outage", "rules", "hindsight", "trace", "shared", "room", "outlook")
 """What an agent can do beyond the basic protocol."""
 
 Count = Annotated[int, Field(ge=0)]
@@ -80,6 +80,15 @@ class Room(Part):
     """Per kWh beyond it. Null if it must be kept, as the agent's last offer does."""
 
 
+class Outlook(Part):
+    """What the operator knows of the time past the window."""
+
+    outages: list[Annotated[list[Count], Field(min_length=2, max_length=2)]]
+    """The first step of each known outage, and the first step after it."""
+    prices: Prices
+    """From the window's first step on, if the fleet exchanged nothing; one value if flat."""
+
+
 # Operator to agent.
 
 
@@ -107,6 +116,8 @@ class Plan(Message):
     device_weight: Annotated[float, Field(ge=0)] = 0.0
     """The paper's λ: adds λ · (change since the last round)² on load, battery and generator."""
     room: Annotated[Room | None, unsent(None)] = None
+    outlook: Annotated[Outlook | None, unsent(None)] = None
+    """In round 0 alone."""
 
 
 class Settle(Message):

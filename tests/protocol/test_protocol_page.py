@@ -12,6 +12,7 @@ UPWARD, DOWNWARD = get_args(messages.Upward), get_args(messages.Downward)
 
 def test_every_field_and_code_is_described():
     parts = [*UPWARD, *DOWNWARD, messages.ClockInfo, messages.Rules, messages.Prices, messages.Room]
+    parts.append(messages.Outlook)
     words = {name for part in parts for name in part.model_fields}
     words |= {*get_args(messages.RoundKind), *messages.FEATURES}
     words |= set(get_args(messages.Refused.model_fields["code"].annotation))

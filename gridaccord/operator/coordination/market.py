@@ -10,6 +10,7 @@ from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.choice import WindowSolver, solver_for, supply_for
 from gridaccord.operator.coordination.fleet import Fleet, MemberLost
 from gridaccord.operator.coordination.method import Agreement
+from gridaccord.operator.coordination.outlook import outlook_for
 from gridaccord.operator.coordination.records import RoundRecord, Row, StepRecord
 from gridaccord.operator.coordination.rounds import Rounds
 from gridaccord.operator.coordination.settlement.bills import bill_members
@@ -147,6 +148,7 @@ class Market:
                 self._settings,
                 self._note_round,
                 supply,
+                outlook_for(self._scenario, step, steps),
             )
             last = self._window
             start = last.warm_start(present, step, net_kw) if last else WarmStart.cold(net_kw)

@@ -12,7 +12,7 @@ from gridaccord.operator.coordination.records import RoundRecord
 from gridaccord.operator.coordination.supply import SingleBus, Supply
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.operator.coordination.warm_start import WarmStart
-from gridaccord.protocol.messages import Offer, Plan, RoundKind
+from gridaccord.protocol.messages import Offer, Outlook, Plan, RoundKind
 from gridaccord.scenario.public import CoordinationTable
 
 Residuals = tuple[float, float | None]
@@ -66,7 +66,9 @@ class Rounds:
         settings: CoordinationTable,
         on_round: Callable[[RoundRecord], None],
         supply: Supply | None = None,
+        outlook: Outlook | None = None,
     ) -> None:
+        self._outlook = outlook
         self.step, self.tariff, self.present = step, tariff, present
         self.steps, self.settings = len(tariff.a2), settings
         self._fleet, self._on_round = fleet, on_round
@@ -185,6 +187,7 @@ class Rounds:
                 round=self.held,
                 kind=signals.kinds[row],
                 prices=prices[row],
+                outlook=None if self.held else self._outlook,
                 anchor_kw=None if anchor_kw is None else anchor_kw[row].tolist(),
                 weight=None if weight is None else weight[row].tolist(),
                 device_weight=0.0 if device_weight is None else float(device_weight[row]),
