@@ -142,7 +142,7 @@ def _added(
         f"the columns {quote_all(names)} take turns, so an empty cell beside a number counts as 0"
     )
     # A spreadsheet's error, such as #REF!, hides a value that may be more than 0.
-    hidden = (rows.sheet.cells[np.ix_(rows.index, places)].astype("U1") == "#").any(axis=1)
+    hidden = (rows.sheet.cells[:, places][rows.index].astype("U1") == "#").any(axis=1)
     return np.where(filled.any(axis=0) & ~hidden, np.nansum(values, axis=0), np.nan)
 
 
