@@ -218,3 +218,8 @@ class Scenario:
     def __repr__(self) -> str:
         steps = counted(self._tables["clock"]["steps"], "step")
         return f"<Scenario {self._name}: {listed(list(self._tables['microgrids']))}; {steps}>"
+
+
+def checked_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> CheckedScenario:
+    with on_disk(scenario._source) as path:
+        return check_scenario(path, layered(scenario._overrides, changes))

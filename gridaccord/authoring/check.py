@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from gridaccord.agents.control.policy import load_policy
 from gridaccord.agents.microgrid import Microgrid, load_microgrid, read_microgrid
 from gridaccord.authoring.plausibility import find_warnings
 from gridaccord.errors import InputError, Origin
@@ -42,10 +43,16 @@ def check_scenario(path: Path, overrides: Overrides = NO_OVERRIDES) -> CheckedSc
         try:
             file = _existing_microgrid_file(path, name, list(own_overrides))
             microgrids[name] = load_microgrid(read_microgrid(file, own), file, clock)
+            load_policy(microgrids[name])
         except InputError as error:
             problems.append(error)
     if problems:
         raise all_problems(problems)
+    for microgrid in microgrids.values():
+        if microgrid.spec.controller and public.spec.coordination.method == "central":
+            raise Origin(microgrid.path, "controller").error(
+                "the method central cannot plan around a policy; remove it, or use admm"
+            )
     return CheckedScenario(public, microgrids, find_warnings(public, microgrids))
 
 

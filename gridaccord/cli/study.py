@@ -24,8 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
             nargs="+",
             action="extend",
             metavar="NAME",
-            help="which to run, of dmpc, dda, none, dmpc_local, rules, alone and hindsight "
-            "(default: all that apply; on a feeder, rules alone dmpc)",
+            help="which to run, of dmpc, dda, none, dmpc_local, rules, alone, hindsight and "
+            "controller (default: all that apply; on a feeder, rules alone dmpc)",
         )
     parser.epilog = "The same command again goes on where it was interrupted."
     parser.add_argument(

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from gridaccord.agents.planning.ems import Ems
 from gridaccord.agents.process.recorder import AgentRecorder, open_agent_recorder
 from gridaccord.authoring.check import CheckedScenario, check_scenario
 from gridaccord.central import CentralPlanner
@@ -92,9 +93,9 @@ def play_in_process(
         planner = None
         if coordination.method == "central":
             view.notice(NOT_PRIVATE)
-            planner = CentralPlanner(
-                public, {name: recorder.ems for name, recorder in recorders.items()}
-            )
+            # `check` has refused a controller under this method.
+            members = {name: cast(Ems, recorder.ems) for name, recorder in recorders.items()}
+            planner = CentralPlanner(public, members)
         market = Market(public, InProcessFleet(recorders), view.round, planner)
         operator.run_clock(market, last, view, on_step)
         operator.write_timings(messaging=0, view=view.seconds)

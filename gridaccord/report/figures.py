@@ -50,7 +50,7 @@ def figure_names(results: RunResults, span: range | None = None) -> list[str]:
     if not span:
         return []
     # One central model has no iteration to show, and nor has a strategy that seeks nothing.
-    seeks = summary["strategy"] not in ("rules", "alone")
+    seeks = summary["strategy"] not in ("rules", "alone") and summary["windows"] > 0
     iterates = seeks and summary["private"]
     shown = {
         "fleet": len(results.microgrids) > 1 and summary["complete"],

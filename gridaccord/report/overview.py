@@ -88,6 +88,8 @@ def _equilibrium_card(summary: Summary) -> Card:
     if (strategy := summary["strategy"]) in verdict.NOT_SEEKING:
         reason = f"strategy {strategy} {verdict.NOT_SEEKING[strategy]}"
         return Card("Equilibrium", "Not sought", reason)
+    if not summary["windows"]:
+        return Card("Equilibrium", "Not sought", "nobody planned")
     if not summary["private"]:
         return Card("Equilibrium", "Central plan", f"{windows}; not private")
     note = f"in {summary['windows']:,} of {windows}"

@@ -103,6 +103,7 @@ class GridInfo(BaseModel):
 class AgentInfo(Info):
     devices: list[DeviceInfo]
     grid: GridInfo
+    controlled: bool = False
 
 
 Model = TypeVar("Model", bound=Info)

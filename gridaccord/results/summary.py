@@ -68,6 +68,7 @@ def summarise(run: GatheredRun) -> Summary:
         "settlement": run.info.spec.tariff.settlement,
         "rent_refunded": run.info.spec.tariff.congestion_rent == "refunded",
         "private": run.info.method != "central",
+        "controlled": [name for name, agent in run.agents.items() if agent.info.controlled],
         "seed": run.clock.seed,
         "steps": len(run.steps),
         "planned_steps": run.clock.steps,

@@ -21,7 +21,7 @@ CENT = 0.01
 def equilibrium(summary: Facts) -> str:
     """Whether the windows were agreed, and how closely."""
     windows = counted(summary["windows"], "window")
-    if not summary["steps"]:
+    if not summary["windows"]:
         return "No window was agreed."
     if summary["no_equilibrium_steps"]:
         text = f"No equilibrium was reached in {short_of_equilibrium(summary)}."
@@ -152,6 +152,8 @@ def caveats(summary: Facts) -> list[str]:
             "operator's bills stand in for them, so the total cost leaves out their device costs "
             "and any unserved load."
         )
+    if controlled := summary.get("controlled"):
+        notes.append(f"A policy, and no plan, ran the devices of {listed(controlled)}.")
     if not summary["private"]:
         notes.append("Method central is not private: one process read every microgrid's data.")
     return notes

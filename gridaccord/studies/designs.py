@@ -15,7 +15,6 @@ from gridaccord.launch.folder import notes_on_steps
 from gridaccord.operator.process.recorder import end_step
 from gridaccord.scenario.overrides import Overrides, is_within, layered
 from gridaccord.scenario.public import PublicScenario
-from gridaccord.scenario.read import read_public, split_overrides
 from gridaccord.studies.study import METHOD_KEY, PI_KEY, Definition, Study, Variant, source_of
 from gridaccord.wording import counted, did_you_mean, listed, printable
 
@@ -37,11 +36,13 @@ STRATEGIES = {
     "rules": ("rules", "utility"),
     "alone": ("alone", "utility"),
     "hindsight": ("hindsight", "utility"),
+    "controller": ("dmpc", "utility"),
 }
-ON_A_FEEDER = ("rules", "alone", "dmpc")
+ON_A_FEEDER = ("rules", "alone", "dmpc", "controller")
 PAIRS = (
     *(("dmpc", "dda"), ("dmpc", "none"), ("dda", "none"), ("dmpc_local", "dmpc")),
     *(("dmpc", "rules"), ("dmpc", "alone"), ("dmpc", "hindsight")),
+    *(("controller", "rules"), ("controller", "dmpc"), ("controller", "hindsight")),
 )
 EQUIPMENT = {"battery": "batteries", "generator": "generators"}
 
@@ -117,12 +118,12 @@ def _refuse_set(design: Design, key: str, remedy: str) -> None:
 def _compare(design: Design) -> None:
     keys = ("coordination.strategy", "coordination.balancing")
     _refuse_set(design, keys[0], "leave it out, and choose strategies with --variants")
-    public = read_public(design.path, split_overrides(design.path, design.definition.overrides)[0])
-    # The paper's comparison has the utility cover every miss. A metered site keeps its own way.
-    metered = public.spec.tariff.settlement == "metered"
-    if not metered:
+    checked = check_scenario(design.path, layered(design.definition.overrides, {keys[0]: "dmpc"}))
+    public = checked.public
+    controlled = [name for name, member in checked.microgrids.items() if member.spec.controller]
+    if not (own_balancing := _keeps_its_balancing(public)):
         _refuse_set(design, keys[1], "leave it out, or choose your own variants with `sweep`")
-    usual = [] if design.definition.variants else _usual_strategies(design, public)
+    usual = [] if design.definition.variants else _usual_strategies(design, public, controlled)
     names = list(design.definition.variants or design.begun or usual)
     for index, name in enumerate(names):
         if name not in STRATEGIES or name in names[:index]:
@@ -132,9 +133,18 @@ def _compare(design: Design) -> None:
                 else f"is unknown; {did_you_mean(name, STRATEGIES)}"
             )
             raise InputError(printable(f"--variants: {name} {advice}"))
-        changes = dict(zip(keys, STRATEGIES[name], strict=True))
-        if metered and name != "dmpc_local":
+        changes: dict[str, Any] = dict(zip(keys, STRATEGIES[name], strict=True))
+        if own_balancing and name != "dmpc_local":
             del changes[keys[1]]
+        if name != "controller":
+            changes |= dict.fromkeys(f"{member}.controller" for member in controlled)
+        elif not controlled:
+            raise InputError('--variants: no member has a controller = "FILE.py:NAME"; add one')
+        elif not own_balancing:
+            design.notes.append(
+                "A controller books the step that it has measured, and a plan books its forecast. "
+                "With --balancing shared, both measure first."
+            )
         design.add(name, name.replace("_", " + "), changes)
     if len(names) < 2:
         raise InputError("--variants: give two or more; `simulate --strategy` runs a single one")
@@ -146,11 +156,21 @@ def _compare(design: Design) -> None:
         design.notes.append(f"External, so free to ignore the strategy: {listed(external)}.")
 
 
-def _usual_strategies(design: Design, public: PublicScenario) -> list[str]:
+def _keeps_its_balancing(public: PublicScenario) -> bool:
+    """Otherwise the utility covers every miss, as in the paper's comparison."""
+    spec = public.spec
+    return spec.tariff.settlement == "metered" or spec.coordination.balancing == "shared"
+
+
+def _usual_strategies(
+    design: Design, public: PublicScenario, controlled: Sequence[str]
+) -> list[str]:
     """All that can run, and that would not repeat another."""
     spec, steps, reasons = public.spec, public.clock.steps, {}
     names = list(ON_A_FEEDER if public.feeder else STRATEGIES)
-    if spec.tariff.settlement == "metered" and spec.coordination.balancing != "utility":
+    if not controlled:
+        names.remove("controller")
+    if _keeps_its_balancing(public) and spec.coordination.balancing != "utility":
         names = [name for name in names if name != "dmpc_local"]
     if len(spec.microgrids) == 1 and not public.feeder:
         names.remove("alone")

@@ -122,7 +122,11 @@ class Outcomes:
 
     def caveats(self) -> list[str]:
         # The study's own note speaks of runs that stop early.
-        whole = (self.summary(run) | {"planned_steps": 0} for run in self.study.runs())
+        unsaid = {
+            "planned_steps": 0,
+            **({"controlled": []} if self.study.has("controller") else {}),
+        }
+        whole = (self.summary(run) | unsaid for run in self.study.runs())
         notes = dict.fromkeys(note for summary in whole for note in verdict.caveats(summary))
         return [*self.study.notes, *notes]
 

@@ -54,13 +54,15 @@ def follow_plan(
 ) -> dict[str, Numbers]:
     """Every device's variables as they turn out."""
     layout, grid = planner.layout, planner.microgrid.grid
-    running = _run_devices(layout, planned, states, moment, booking.most_kw)
-    done = _meet_at_the_grid(planner, running, moment, booking)
+    running, flows = _run_devices(layout, planned, states, moment, booking.most_kw)
+    done = _meet_at_the_grid(planner, running, flows, moment, booking)
     for device in layout.microgrid.devices:
         if device.gives_way and (unserved_kw := done[grid.key]["unserved"]) > ROUNDING_KW:
             starved = replace(moment, unsupplied_kw=unserved_kw)
             running[device.key] = device.realise(running[device.key], states[device.key], starved)
-            done = _meet_at_the_grid(planner, running, moment, booking)
+            done = _meet_at_the_grid(
+                planner, running, total_flows(layout, running), moment, booking
+            )
     if contract := planner.contract:
         meter, key = done[grid.key], contract.key
         net_kw = meter["import"] + meter["shortfall"] - meter["export"]
@@ -69,10 +71,10 @@ def follow_plan(
 
 
 def _meet_at_the_grid(
-    planner: Planner, running: States, moment: Moment, booking: Booking
+    planner: Planner, running: States, flows: Flows, moment: Moment, booking: Booking
 ) -> dict[str, Numbers]:
     grid, metered = planner.microgrid.grid, planner.rules.settlement == "metered"
-    done, flows, planned = dict(running), total_flows(planner.layout, running), running[grid.key]
+    done, planned = dict(running), running[grid.key]
     net_kw = booking.import_kw - booking.export_kw
     if metered:
         net_kw = min(max(planned["net_import"], booking.least_kw), booking.most_kw)
@@ -111,17 +113,18 @@ def _meet_at_the_grid(
 
 def _run_devices(
     layout: Layout, planned: States, states: States, moment: Moment, most_import_kw: float
-) -> dict[str, Numbers]:
+) -> tuple[dict[str, Numbers], Flows]:
     devices = layout.microgrid.devices
     done = {d.key: d.realise(planned[d.key], states[d.key], moment) for d in devices}
     flows = total_flows(layout, done)
     for device in devices:
         unsupplied_kw = -(flows.supply + flows.spilled + most_import_kw)
-        if unsupplied_kw > ROUNDING_KW:
-            starved = replace(moment, unsupplied_kw=unsupplied_kw)
-            done[device.key] = device.realise(planned[device.key], states[device.key], starved)
-            flows = total_flows(layout, done)
-    return done
+        if unsupplied_kw <= ROUNDING_KW:
+            break
+        starved = replace(moment, unsupplied_kw=unsupplied_kw)
+        done[device.key] = device.realise(planned[device.key], states[device.key], starved)
+        flows = total_flows(layout, done)
+    return done, flows
 
 
 def _spill(done: dict[str, Numbers], surplus_kw: float) -> float:

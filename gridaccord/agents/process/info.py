@@ -20,6 +20,7 @@ def agent_info(microgrid: Microgrid, clock: Clock, rules: Rules, run_id: str) ->
     del given["spec"]["plugins"]
     return {
         **common_info(run_id, microgrid.name, clock, rules, solver_versions()),
+        "controlled": microgrid.spec.controller is not None,
         "grid": given["spec"]["grid"],
         "devices": [
             {
@@ -48,11 +49,16 @@ def _fingerprints(microgrid: Microgrid) -> dict[str, str]:
             source = Path(inspect.getfile(type(device))).read_bytes()
             found[f"{device.key}.plugin"] = hashlib.sha256(source).hexdigest()
         if reference := getattr(device.spec, "forecaster", None):
-            file = referenced_file(reference, microgrid.path.parent)
-            code = file.read_bytes() + reference.rpartition(":")[2].encode() if file else None
-            digest = hashlib.sha256(code or reference.encode())
-            found[f"{device.key}.forecaster"] = digest.hexdigest()
+            found[f"{device.key}.forecaster"] = _code_fingerprint(reference, microgrid.path)
+    if reference := microgrid.spec.controller:
+        found["controller"] = _code_fingerprint(reference, microgrid.path)
     return found
+
+
+def _code_fingerprint(reference: str, toml_path: Path) -> str:
+    file = referenced_file(reference, toml_path.parent)
+    code = file.read_bytes() + reference.rpartition(":")[2].encode() if file else None
+    return hashlib.sha256(code or reference.encode()).hexdigest()
 
 
 @cache

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from gridaccord.agents.control.controlled import ControlledEms
+from gridaccord.agents.control.policy import load_policy
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.ems import Ems
 from gridaccord.agents.process.info import agent_info
@@ -12,9 +14,17 @@ from gridaccord.protocol.messages import Metered, Offer, Plan, Rules, Settle
 from gridaccord.store.ledger import Ledger, Rows, open_ledger
 from gridaccord.store.run_folder import RunFolder, Stopwatch, write_timings
 
+AnyEms = Ems | ControlledEms
+
+
+def make_ems(microgrid: Microgrid, clock: Clock, rules: Rules) -> AnyEms:
+    if policy := load_policy(microgrid):
+        return ControlledEms(microgrid, clock, rules, policy)
+    return Ems(microgrid, clock, rules)
+
 
 class AgentRecorder:
-    def __init__(self, ems: Ems, ledger: Ledger) -> None:
+    def __init__(self, ems: AnyEms, ledger: Ledger) -> None:
         self._trace = ems.planner.rules.trace
         self.ems = ems
         self.ledger = ledger
@@ -64,4 +74,4 @@ def open_agent_recorder(
     info = agent_info(microgrid, clock, rules, run.run_id)
     folder = run.agent(microgrid.name)
     with open_ledger(folder, agent_csv_files(rules), info, microgrid.path, run.durable) as ledger:
-        yield AgentRecorder(Ems(microgrid, clock, rules), ledger)
+        yield AgentRecorder(make_ems(microgrid, clock, rules), ledger)

@@ -1,0 +1,10 @@
+"""A scenario as an environment of Gymnasium or PettingZoo. docs/stepping.md describes them."""
+
+from importlib.util import find_spec
+
+if not (find_spec("gymnasium") and find_spec("pettingzoo")):
+    raise ImportError('gridaccord.gym needs the extra rl; run: pip install "gridaccord[rl]"')
+
+from gridaccord.gym.environments import FleetEnv, SiteEnv
+
+__all__ = ["FleetEnv", "SiteEnv"]
