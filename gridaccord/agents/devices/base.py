@@ -1,7 +1,7 @@
 """What a device must say about itself. Each module in devices/ subclasses `Device`."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from unicodedata import category
@@ -36,6 +36,20 @@ class NamedTable(Table):
 
 
 @dataclass(frozen=True)
+class EndValues:
+    """A row for each stock of a microgrid: its cost at a window's end, in four segments.
+
+    They run from far below the level that the outlook plans to far above it.
+    """
+
+    levels: Floats
+    lengths: Floats
+    """All zero for a stock that has no end value."""
+    costs: Floats
+    """Per unit away from the level."""
+
+
+@dataclass(frozen=True)
 class Window:
     """What an EMS knows when it plans."""
 
@@ -62,6 +76,11 @@ class Window:
     """The least and most net import in the first step, where the operator bounds it."""
     room_kw: tuple[Floats, Floats] | None = None
     """The least and most net import that the other members leave. A plan may pay to pass it."""
+    margin_kw: Floats | float = 0.0
+    """How far the meter may come to show more than is planned, to judge by past errors."""
+    ahead: Callable[[str], Mapping[str, Floats]] = lambda key: {}
+    """A device's variables past the window, as the outlook plans them; none without an outlook."""
+    end_values: EndValues | None = None
 
     @property
     def passive(self) -> bool:
@@ -102,6 +121,9 @@ class Rates:
     """A price's usual size, contract included, to scale token costs by; 0 on a bill."""
     later_per_kwh: float = 0.0
     """What a kWh is taken to cost after the window, at least; 0 at the run's end and on a bill."""
+    end_values: EndValues | None = None
+    farthest: bool = False
+    """They are those of the outlook's longest plan, past which nothing is planned."""
 
     @property
     def passive(self) -> bool:
@@ -253,6 +275,14 @@ class Device(Generic[Spec]):
     def recharge_kw(self) -> float:
         """Its claim on that supply."""
         return 0.0
+
+    def outlook_stop(self, step: int) -> int:
+        """The step up to which what it does in `step` matters, if that may be days away."""
+        return 0
+
+    def news_until(self, step: int) -> int:
+        """The step up to which what it first learns in `step` bears on a plan."""
+        return 0
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         """Guess its binaries from a relaxed plan. A guess is checked, and SCIP mends a bad one."""

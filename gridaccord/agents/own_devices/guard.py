@@ -38,7 +38,7 @@ RESERVED_COLUMNS = (
 )
 HOOKS = (
     *("initial_state", "constrain", "flows", "inputs", "costs", "spare_kw", "recharge_kw"),
-    *("round_binaries", "realise", "next_state", "columns"),
+    *("round_binaries", "realise", "next_state", "columns", "outlook_stop", "news_until"),
 )
 
 
@@ -169,6 +169,12 @@ class _Guard:
 
     def recharge_kw(self) -> float:
         return float(_array(self._own["recharge_kw"](), "its answer"))
+
+    def outlook_stop(self, step: int) -> int:
+        return int(_array(self._own["outlook_stop"](step), "its answer"))
+
+    def news_until(self, step: int) -> int:
+        return int(_array(self._own["news_until"](step), "its answer"))
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> Inputs:
         guesses = _named(self._own["round_binaries"](relaxed, inputs))

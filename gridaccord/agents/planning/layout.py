@@ -29,6 +29,7 @@ class Layout:
         for row, (device_key, name) in enumerate(self.keys):
             self.rows[device_key][name] = row
         self.grid = self.rows[microgrid.grid.key]
+        self.stocks = model.stocks
         self.net_import = self.grid["net_import"]
         self.watched = slice(self.grid["served_load"], self.grid["generator_power"] + 1)
         """Served load, battery and generator power: the rows of ξ2, ξ3, ξ4 and the penalty (30)."""
@@ -42,9 +43,7 @@ class Layout:
         self.with_binaries = [device for device in microgrid.devices if device.key in owners]
         self.has_no_choice = all(
             type(device) in (Grid, Contract, CriticalLoad, Pv, Wind) for device in microgrid.devices
-        ) and not (
-            owners or microgrid.grid.spec.reserve_ratio or (contract and contract.spec.peak_charge)
-        )
+        ) and not (owners or microgrid.grid.spec.reserve_ratio or (contract and contract.charges))
         self._follow_prices = [
             device
             for device in microgrid.devices
@@ -86,6 +85,8 @@ class Layout:
                     row = self.rows[device.key][name]
                     planned = cost.linear if billed_only or cost.planned is None else cost.planned
                     linear[row], quadratic[row] = planned, cost.quadratic
+        if rates.end_values is not None and self.stocks and not billed_only:
+            linear[-rates.end_values.costs.size :, -1] = rates.end_values.costs.ravel()
         return Objective(linear, quadratic, centre, rates.typical_per_kwh * self._hours)
 
     def prefer_late(self, costs: Objective, rates: Rates) -> None:
@@ -93,6 +94,8 @@ class Layout:
         steps = len(rates.base)
         stake = TIE_BREAK_SHARE * rates.typical_per_kwh * self._hours
         costs.linear[self._best_late] += stake * np.arange(steps, 0, -1) / steps
+
+    break_ties = prefer_late
 
     def sheds_load(self, plan: Floats) -> bool:
         return bool(plan[self.grid["unserved"]].max() > FEASIBILITY_TOLERANCE)

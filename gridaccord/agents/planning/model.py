@@ -1,5 +1,6 @@
 """A microgrid's constraints, (1)-(23), gathered from its devices as one cvxpy statement."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -12,6 +13,23 @@ from gridaccord.arrays import Floats
 
 Key = tuple[str, str]
 """A device's key, and the name of one of its variables or parameters."""
+END = "window.end"
+"""The key of the inputs that hold a window's `EndValues`, which is no device's."""
+SEGMENTS = {"far_below": -1.0, "below": -1.0, "above": 1.0, "far_above": 1.0}
+"""Those of an end value, and how each moves its stock from the planned level."""
+
+
+def end_table(inputs: dict[str, Inputs], stocks: int) -> Floats:
+    """For each stock: its planned level, and the lengths of its segments."""
+    if END not in inputs:
+        return np.zeros((stocks, 1 + len(SEGMENTS)))
+    return np.column_stack([inputs[END]["levels"], inputs[END]["lengths"]])
+
+
+def _nodes(expression: Any) -> Iterator[Any]:
+    yield expression
+    for part in expression.args:
+        yield from _nodes(part)
 
 
 class Model:
@@ -31,6 +49,8 @@ class Model:
         self.constraints: list[Any] = []
         self.binaries: set[Key] = set()
         self.loose_binaries: set[Key] = set()
+        self.stocks: list[Key] = []
+        """The variables that an equation carries from step to step."""
         parts = {device.key: _Part(self, device.key) for device in microgrid.devices}
         flows = Flows()
         for device in microgrid.devices:
@@ -41,10 +61,34 @@ class Model:
         if contract := microgrid.contract:
             metered = grid.variables["net_import"] + grid.variables["shortfall"]
             contract.connect(parts[contract.key], metered, microgrid.grid)
+        self._add_end_values(grid)
+
+    def _add_end_values(self, grid: "_Part") -> None:
+        """The last variables: in the last step, each stock's segments add up to it."""
+        for place, stock in enumerate(self.stocks):
+            segments = [grid.variable(f"{name}{place}", lower=None) for name in SEGMENTS]
+            if self.matrices:
+                continue
+            end, last = _Part(self, END), np.arange(self.steps) == self.steps - 1
+            moved = end.number(f"level{place}")
+            for (name, sign), segment in zip(SEGMENTS.items(), segments, strict=True):
+                end.require(segment >= 0, segment <= last * end.number(f"{name}{place}")[0])
+                moved += sign * segment[-1]
+            end.require(end.number(f"valued{place}")[0] * self.variables[stock][-1] == moved)
 
     def input_values(self, inputs: dict[str, Inputs]) -> list[Floats]:
         """A value for each parameter. Series shorter than the model are padded with zeros."""
         values = []
+        ends: Inputs = {}
+        for place in range(len(self.stocks)):
+            level, *lengths = end_table(inputs, len(self.stocks))[place]
+            named = {
+                "level": level,
+                "valued": any(lengths),
+                **dict(zip(SEGMENTS, lengths, strict=True)),
+            }
+            ends |= {f"{name}{place}": value for name, value in named.items()}
+        inputs = inputs | {END: ends}
         for (device_key, name), parameter in self.parameters.items():
             given = inputs[device_key][name]
             values.append(np.zeros(parameter.shape))
@@ -60,6 +104,8 @@ class _Part:
         self._key = device_key
         self.steps = model.steps
         self.variables: dict[str, Any] = {}
+        self._earlier: dict[int, tuple[Any, Any]] = {}
+        """By its id, each answer of `previous` and what it was made from."""
 
     @property
     def unserved(self) -> Any:
@@ -94,11 +140,22 @@ class _Part:
 
     def require(self, *constraints: Any) -> None:
         self._model.constraints.extend(constraints)
+        for equation in constraints:
+            if self._earlier and isinstance(equation, cp.constraints.Equality):
+                for node in _nodes(equation):
+                    if id(node) in self._earlier:
+                        self._note_stocks(self._earlier[id(node)][1])
+
+    def _note_stocks(self, carried: Any) -> None:
+        model, ids = self._model, {id(variable) for variable in carried.variables()}
+        keys = [(self._key, name) for name, own in self.variables.items() if id(own) in ids]
+        model.stocks += [key for key in keys if key not in {*model.binaries, *model.stocks}]
 
     def previous(self, variable: Any, before_window: Any) -> Any:
-        if self._model.steps == 1:
-            return before_window
-        return cp.hstack([before_window, variable[:-1]])
+        earlier = cp.hstack([before_window, variable[:-1]] if self.steps > 1 else [before_window])
+        if isinstance(variable, cp.Expression):
+            self._earlier[id(earlier)] = (earlier, variable)
+        return earlier
 
     def recent_sum(self, variable: Any, steps: int) -> Any:
         size = self._model.steps

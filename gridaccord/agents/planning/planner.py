@@ -14,8 +14,11 @@ from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.forecast import SeriesForecast
 from gridaccord.agents.planning.layout import Layout
+from gridaccord.agents.planning.long_plan import WindowEnd
+from gridaccord.agents.planning.model import END
+from gridaccord.agents.planning.outlook import Outlook, model_steps
 from gridaccord.agents.planning.search import PlanSearch
-from gridaccord.agents.planning.solvers.compiled import compile_model
+from gridaccord.agents.planning.solvers.compiled import CompiledModel, compile_matrices, shortened
 from gridaccord.agents.planning.solvers.fast import FastSolver
 from gridaccord.agents.planning.solvers.program import Program, Solver
 from gridaccord.agents.planning.solvers.simplex import Simplex
@@ -44,7 +47,8 @@ class Planner:
         self.microgrid, self.clock, self.rules = microgrid, clock, rules
         self.contract, devices = microgrid.contract, microgrid.devices
         longest_steps = clock.longest_window_steps(rules.strategy)
-        self.compiled = compile_model(microgrid, longest_steps)
+        matrices = compile_matrices(microgrid, model_steps(clock, rules.strategy))
+        self.compiled = CompiledModel(shortened(matrices, longest_steps))
         self.layout = Layout(microgrid, self.compiled)
         self._simplex = Simplex(self._typical_window)
         self._series = {
@@ -62,6 +66,15 @@ class Planner:
         self._surplus_kw = np.maximum(self._spare_kw - microgrid.grid.max_import_kw, 0)
         self._generators = [device.spec for device in devices if isinstance(device, Generator)]
         self._storage_kw = sum(device.recharge_kw() for device in devices)
+        self.outlook = Outlook(self)
+        self._compiled = (
+            {matrices["steps"]: CompiledModel(matrices)} if self.outlook.applies else {}
+        )
+
+    def compiled_for(self, steps: int) -> CompiledModel:
+        if steps not in self._compiled:
+            self._compiled[steps] = CompiledModel(compile_matrices(self.microgrid, steps))
+        return self._compiled[steps]
 
     def window(self, step: int, steps: int, known_steps: int = 0) -> Window:
         """The first `known_steps` have their actual values, and the forecasts start after them."""
@@ -74,10 +87,27 @@ class Planner:
             )
             actual_kw = series.actual_kw[step : step + known]
             forecast_kw[key] = np.concatenate([actual_kw, later_kw]) if known else later_kw
-        return self._window(step, steps, forecast_kw)
+        cut_off = self.outlook.cut_off(self._after(step + steps))
+        window = self._window(step, steps, forecast_kw, self.outlook.at(step + steps))
+        lost_kw = self.microgrid.grid.max_import_kw[self._after(step + steps)] * cut_off
+        return replace(window, spare_after_kw=window.spare_after_kw - lost_kw)
 
-    def _window(self, step: int, steps: int, forecast_kw: Mapping[str, Floats]) -> Window:
-        after = slice(step + steps, step + steps + self._outlook_steps)
+    def long_window(self, step: int, steps: int, end: WindowEnd) -> Window:
+        """For the outlook: on base forecasts, and with every last resort open."""
+        forecast_kw = {key: series.base_kw(step, steps) for key, series in self._series.items()}
+        window = self._window(step, steps, forecast_kw, end)
+        # What is spare that far ahead is not known yet, so the coming day stands in for it.
+        soon = slice(step, step + len(window.spare_after_kw))
+        spare_kw, surplus_kw = self._spare_kw[soon], self._surplus_kw[soon]
+        return replace(window, spare_after_kw=spare_kw, surplus_after_kw=surplus_kw, emergency=True)
+
+    def _after(self, stop: int) -> slice:
+        return slice(stop, stop + self._outlook_steps)
+
+    def _window(
+        self, step: int, steps: int, forecast_kw: Mapping[str, Floats], end: WindowEnd
+    ) -> Window:
+        after = self._after(step + steps)
         return Window(
             step,
             steps,
@@ -87,16 +117,18 @@ class Planner:
             surplus_after_kw=self._surplus_kw[after],
             backup_kw=sum(generator.max_kw for generator in self._generators),
             storage_kw=self._storage_kw,
+            ahead=lambda key: {} if end.plan is None else self.layout.of_device(end.plan, key),
+            end_values=end.values,
         )
 
     def _typical_window(self) -> tuple[Program, Floats]:
         """The run's first window at a flat price, which follows from the input files alone."""
         steps, lost_load = self.compiled.steps, self.microgrid.grid.spec.lost_load_cost
         states = {device.key: device.initial_state() for device in self.microgrid.devices}
-        inputs = self.inputs(self._window(0, steps, self._first_forecast_kw), states)
+        inputs = self.inputs(self._window(0, steps, self._first_forecast_kw, WindowEnd()), states)
         price = np.full(steps, 1e-3 * lost_load)
         costs = self.layout.costs(
-            self.planning_rates(Rates(price, price, price / 2, 0.0, lost_load))
+            self.rates_to_plan_by(Rates(price, price, price / 2, 0.0, lost_load))
         )
         return self.compiled.program(steps, inputs), costs.linear.ravel()
 
@@ -106,7 +138,8 @@ class Planner:
 
     def inputs(self, window: Window, states: States) -> dict[str, Inputs]:
         devices = self.microgrid.devices
-        return {device.key: device.inputs(window, states[device.key]) for device in devices}
+        inputs = {device.key: device.inputs(window, states[device.key]) for device in devices}
+        return inputs | {END: vars(window.end_values)} if window.end_values else inputs
 
     def blank(self, steps: int) -> Floats:
         return np.full((len(self.layout.keys), steps), np.nan)
@@ -132,13 +165,25 @@ class Planner:
     def rates(self, prices: Prices, step: int, imbalance: Floats | float = 0.0) -> Rates:
         """What is billed."""
         base, buy, sell = np.array([prices.base, prices.buy, prices.sell])
-        return Rates(base, buy, sell, imbalance, self.microgrid.grid.spec.lost_load_cost, step)
+        lost_load, foreseen = (
+            self.microgrid.grid.spec.lost_load_cost,
+            self.rules.strategy == "hindsight",
+        )
+        return Rates(
+            base, buy, sell, imbalance, lost_load, step, "hindsight" if foreseen else "dmpc"
+        )
 
     def planning_rates(self, billed: Rates, like: Rates | None = None) -> Rates:
         """What a plan follows. `like` lends its view past the window, which no round moves."""
+        rates = self.rates_to_plan_by(billed, like)
+        return replace(rates, end_values=self.outlook.at(billed.span.stop).values)
+
+    def rates_to_plan_by(self, billed: Rates, like: Rates | None = None) -> Rates:
         strategy, token = self.rules.strategy, TOKEN_SHARE_OF_LOST_LOAD * billed.lost_load
         if like is None:
-            buy = billed.buy + (self.contract.buy_per_kwh[billed.span] if self.contract else 0.0)
+            buy = billed.buy + (
+                self.contract.known_prices(billed.span, strategy)[0] if self.contract else 0.0
+            )
             typical, later = _typical(buy) or token, self._later_per_kwh(buy, billed.span)
         else:
             typical, later = like.typical_per_kwh, like.later_per_kwh

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from gridaccord.agents.devices.base import Inputs
 from gridaccord.agents.microgrid import Microgrid
-from gridaccord.agents.planning.model import Key, Model
+from gridaccord.agents.planning.model import SEGMENTS, Key, Model, end_table
 from gridaccord.agents.planning.solvers.program import Program
 from gridaccord.arrays import Floats
 
@@ -25,9 +25,30 @@ COMPILED_ELSEWHERE: dict[tuple[Path, int], Matrices] = {}
 """By a microgrid's file and the steps of its model. Each is used once."""
 
 
-def compile_model(microgrid: Microgrid, steps: int) -> "CompiledModel":
+def compile_matrices(microgrid: Microgrid, steps: int) -> Matrices:
     ready = COMPILED_ELSEWHERE.pop((microgrid.path, steps), None)
-    return CompiledModel(ready or matrices_of(Model(microgrid, steps, matrices=True)))
+    return ready or matrices_of(Model(microgrid, steps, matrices=True))
+
+
+def shortened(matrices: Matrices, steps: int) -> Matrices:
+    """The model of the first steps alone, which spares a compilation."""
+    long, limits = matrices["steps"], matrices["row_upper"]
+    row, column, coefficient = matrices["variable_entries"]
+    rows = np.bincount(row, column % long >= steps, len(limits)) == 0
+    places, kept = np.cumsum(rows) - 1, rows[row]
+    column = column // long * steps + column % long
+    inputs = np.concatenate([np.arange(size) < steps for _, size in matrices["parameters"]])
+    input_row, source, effect = matrices["input_entries"]
+    used = rows[input_row] & inputs[source]
+    source = (np.cumsum(inputs) - 1)[source]
+    return matrices | {
+        "steps": steps,
+        "parameters": [(key, min(size, steps)) for key, size in matrices["parameters"]],
+        "variable_entries": (places[row[kept]], column[kept], coefficient[kept]),
+        "input_entries": (places[input_row[used]], source[used], effect[used]),
+        "row_upper": limits[rows],
+        "equalities": int(rows[: matrices["equalities"]].sum()),
+    }
 
 
 def matrices_of(model: Model) -> Matrices:
@@ -46,6 +67,7 @@ def matrices_of(model: Model) -> Matrices:
         "variables": list(model.variables),
         "binaries": list(model.binaries),
         "loose_binaries": list(model.loose_binaries),
+        "stocks": model.stocks,
         "parameters": [(key, known.size) for key, known in model.parameters.items()],
         "products": [(key, *factors) for key, factors in model.products.items()],
         "variable_entries": _entries(matrix[:, :size]),
@@ -70,6 +92,8 @@ class CompiledModel:
         self.variables = _keys(matrices["variables"])
         self.binaries = set(_keys(matrices["binaries"]))
         self.loose_binaries = set(_keys(matrices["loose_binaries"]))
+        self.stocks = [self.variables.index(key) for key in _keys(matrices["stocks"])]
+        self._end_entries: dict[int, Entries] = {}
         self._products = [_keys(keys) for keys in matrices["products"]]
         self._input_places: dict[Key, slice] = {}
         first = 0
@@ -129,7 +153,37 @@ class CompiledModel:
         )
         if steps < self.steps:
             full = full.select(self._row_step < steps, self._column_step < steps)
+        if self.stocks:
+            full = self._with_end_values(full, steps, end_table(inputs, len(self.stocks)))
         return self._with_products(full, steps, given) if self._products else full
+
+    def _with_end_values(self, program: Program, steps: int, table: Floats) -> Program:
+        """Add the last step's rows stock − segments = level. The segments are the last columns."""
+        count, levels, lengths = len(self.stocks), table[:, 0], table[:, 1:]
+        segments = np.arange(len(self.variables) - lengths.size, len(self.variables))
+        program.lower[segments[0] * steps :] = program.upper[segments[0] * steps :] = 0
+        program.upper[(segments + 1) * steps - 1] = lengths.ravel()
+        if steps not in self._end_entries:
+            variables = np.column_stack([self.stocks, segments.reshape(count, -1)])
+            rows = len(program.row_lower) + np.repeat(np.arange(count), variables.shape[1])
+            signs = np.tile([-1.0, *SEGMENTS.values()], count)
+            # The same arrays from window to window, which spares the solver a conversion.
+            self._end_entries = {
+                steps: (
+                    np.append(program.row, rows),
+                    np.append(program.column, (variables + 1) * steps - 1),
+                    np.append(program.coefficient, -signs),
+                )
+            }
+        valued = lengths.any(axis=1)
+        return Program(
+            *self._end_entries[steps],
+            np.append(program.row_lower, np.where(valued, levels, -np.inf)),
+            np.append(program.row_upper, np.where(valued, levels, np.inf)),
+            program.lower,
+            program.upper,
+            program.integer,
+        )
 
     def _with_products(self, program: Program, steps: int, given: Floats) -> Program:
         """Add the rows product − factor·variable = 0."""

@@ -9,6 +9,7 @@ import numpy as np
 from gridaccord.agents.planning.solvers.convex import LiveQp
 from gridaccord.agents.planning.solvers.integer import solve_milp, tangent_points
 from gridaccord.agents.planning.solvers.program import (
+    FEASIBILITY_TOLERANCE,
     Objective,
     Program,
     Reduced,
@@ -101,8 +102,11 @@ class FastSolver:
                 break
             bound = max(bound, found.bound + offset)
             rough = reduced.expand(found.values).reshape(fixed.shape)
-            exact = self.convex(objective, np.where(integer, rough.round() + 0.0, fixed))
-            if exact is None:
+            rough = np.where(integer, rough.round() + 0.0, rough)
+            exact = self.convex(objective, np.where(integer, rough, fixed))
+            # Between costs many orders apart the QP's solvers may fail, and SCIP's plan stands.
+            exact = rough if exact is None else exact
+            if self.violation(exact) > FEASIBILITY_TOLERANCE:
                 break
             if best is None or objective.value(exact) < objective.value(best):
                 best = exact

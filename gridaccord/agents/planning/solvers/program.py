@@ -97,6 +97,12 @@ class Program:
     def row_sums(self, entries: Floats | Flags) -> Floats:
         return np.bincount(self.row, entries, len(self.row_lower)).astype(float, copy=False)
 
+    def row_steps(self, steps: int) -> Indices:
+        """The latest step in each row, where the columns are variables with a value a step."""
+        latest = np.zeros(len(self.row_lower), dtype=np.intp)
+        np.maximum.at(latest, self.row, self.column % steps)
+        return latest
+
     def activity(self, values: Floats) -> Floats:
         return self.row_sums(self.coefficient * values[self.column])
 

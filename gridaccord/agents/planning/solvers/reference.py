@@ -73,7 +73,8 @@ class _Problem:
             with warnings.catch_warnings():
                 # A gap limit counts as "inaccurate"; the planner checks every plan itself.
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                self.problem.solve(**options)
+                # The backend that cvxpy takes for many parameters fails on a factor of zero.
+                self.problem.solve(canon_backend=cp.CPP_CANON_BACKEND, **options)
         except cp.SolverError:
             return None
         if self.problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

@@ -1,0 +1,157 @@
+"""The outlook: a relaxed plan that runs on past the window, and says what a window's end is worth.
+
+It follows from its basis alone, so a resumed run finds the same values.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridaccord.agents.devices.base import EndValues
+from gridaccord.agents.planning.long_plan import LongPlan, WindowEnd
+from gridaccord.arrays import Flags, Floats
+from gridaccord.clock import Clock
+from gridaccord.protocol import messages
+from gridaccord.protocol.messages import Prices
+
+if TYPE_CHECKING:
+    from gridaccord.agents.planning.planner import Planner, States
+
+STRATEGIES = ("dmpc", "alone", "dda")
+RENEWAL_HOURS = (6, 24)
+"""It is renewed after one window's length, but within these."""
+VALUATIONS_A_WINDOW = 4
+"""End values are reused in between: they are so far off that a step or two hardly matter."""
+OUTAGE_NOTICE_DAYS = 7
+MOST_COLUMNS = 30_000
+
+
+@dataclass(frozen=True)
+class _Basis:
+    """What was known when it was made."""
+
+    step: int
+    devices: "States"
+    prices: dict[str, list[float]]
+    """The window's, by the names of `Prices`."""
+    public_prices: dict[str, list[float]] | None
+    outages: list[list[int]]
+
+
+def _windows_served(clock: Clock, strategy: str) -> int:
+    least, most = (math.ceil(hours / clock.step_hours) for hours in RENEWAL_HOURS)
+    return {"dda": 1}.get(strategy, min(max(clock.horizon_steps, least), most))
+
+
+def model_steps(clock: Clock, strategy: str) -> int:
+    """The length of a microgrid's model: that of its near plan, or else of its window."""
+    steps = clock.longest_window_steps(strategy)
+    if strategy in STRATEGIES:
+        steps += _windows_served(clock, strategy) + math.ceil(24 / clock.step_hours)
+    return min(steps, clock.steps)
+
+
+class Outlook:
+    def __init__(self, planner: "Planner") -> None:
+        self._planner, self._clock, strategy = planner, planner.clock, planner.rules.strategy
+        self._day_steps = math.ceil(24 / self._clock.step_hours)
+        self._windows = _windows_served(self._clock, strategy)
+        self._near_steps = model_steps(self._clock, strategy)
+        self.applies = strategy in STRATEGIES and not planner.layout.has_no_choice
+        self._basis: _Basis | None = None
+        self._near: LongPlan | None = None
+        self._valued: tuple[int, EndValues | None] | None = None
+        """The latest window's end that was valued."""
+
+    def state(self) -> dict[str, Any] | None:
+        return vars(self._basis) if self._basis else None
+
+    def restore(self, state: dict[str, Any] | None) -> None:
+        self._basis, self._near, self._valued = _Basis(**state) if state else None, None, None
+
+    def renew(
+        self, step: int, states: "States", prices: Prices, told: messages.Outlook | None = None
+    ) -> bool:
+        """Before the window of `prices` is planned. True if that changes what it plans with."""
+        stop, basis = step + len(prices.base), self._basis
+        if not self.applies or stop == self._clock.steps:
+            return False
+        outages = told.outages if told else []
+        if basis and stop in self._stops(basis):
+            devices = self._planner.microgrid.devices
+            news = step > basis.step and any(each.news_until(step) > stop for each in devices)
+            if not news and all(outage in basis.outages for outage in outages):
+                return False
+        public = told.prices.model_dump() if told else None
+        self.restore(vars(_Basis(step, states, prices.model_dump(), public, outages)))
+        return True
+
+    def _stops(self, basis: _Basis) -> range:
+        """The ends of the windows that it serves. A run's first prices are a guess, soon mended."""
+        first = basis.step + len(basis.prices["base"])
+        return range(first, min(first + (self._windows if basis.step else 1), self._clock.steps))
+
+    def cut_off(self, span: slice) -> Flags:
+        """The steps of the outages that it knows."""
+        flags = np.zeros(min(span.stop, self._clock.steps) - span.start, dtype=bool)
+        for first, end in self._basis.outages if self._basis else ():
+            flags[max(first - span.start, 0) : max(end - span.start, 0)] = True
+        return flags
+
+    def at(self, stop: int) -> WindowEnd:
+        """For the window that ends before that step; blank if it serves no such window."""
+        basis = self._basis
+        if basis is None or stop not in (stops := self._stops(basis)):
+            return WindowEnd()
+        if self._near is None or (self._valued and self._valued[0] > stop):
+            self._near, self._valued = self._plan(basis), None
+        # In order and with none left out, since each solve starts from the one before.
+        stride = max(len(basis.prices["base"]) // VALUATIONS_A_WINDOW, 1)
+        for each in range(self._valued[0] + stride if self._valued else stops[0], stop + 1, stride):
+            self._valued = each, self._near.end_values(each)
+        assert self._valued is not None
+        return WindowEnd(self._valued[1], self._near.plan_from(stop))
+
+    def _plan(self, basis: _Basis) -> LongPlan:
+        """A day past its last window. What matters beyond that gets a far plan, which ends it."""
+        planner, step, clock = self._planner, basis.step, self._clock
+        stop = min(self._stops(basis)[-1] + self._day_steps, clock.steps)
+        far_steps = min(MOST_COLUMNS // len(planner.layout.keys), clock.steps)
+        far_stop = min(self._far_stop(step, stop), step + far_steps, clock.steps)
+        prices, end = self._prices(basis, max(stop, far_stop) - step), None
+        if far_stop > stop:
+            far = LongPlan(planner, basis.devices, step, prices, far_steps, None)
+            end = WindowEnd(far.end_values(stop), far.plan_from(stop))
+        return LongPlan(
+            planner, basis.devices, step, prices[:, : stop - step], self._near_steps, end
+        )
+
+    def _far_stop(self, step: int, stop: int) -> int:
+        """Where the devices' periods end, or a day after the coming spells without a connection."""
+        microgrid, rest = self._planner.microgrid, slice(step, self._clock.steps)
+        connected = (microgrid.grid.max_import_kw[rest] > 0) & ~self.cut_off(rest)
+        lost = np.flatnonzero(~connected[: stop - step + OUTAGE_NOTICE_DAYS * self._day_steps])
+        stops = [device.outlook_stop(stop - self._day_steps) for device in microgrid.devices]
+        if len(lost) and microgrid.grid.max_import_kw.any():
+            back = lost[-1] + np.append(connected[lost[-1] :], True).argmax()
+            stops.append(step + int(back) + self._day_steps)
+        return max(stops)
+
+    def _prices(self, basis: _Basis, steps: int) -> Floats:
+        """The public prices, plus what the window's show on top of them at that time of day."""
+        seen, day = np.array([*basis.prices.values()]), self._day_steps
+        window_steps, ahead = seen.shape[1], np.arange(steps)
+        public = np.array([*basis.public_prices.values()]) if basis.public_prices else 0 * seen
+        places = np.where(ahead < public.shape[1], ahead, (ahead - public.shape[1]) % day - day)
+        public = public[:, places.clip(min=-public.shape[1])]
+        on_top = seen - public[:, :window_steps]
+        # The prices of an outage say nothing of other days.
+        ordinary = ~self.cut_off(slice(basis.step, basis.step + window_steps))
+        ordinary &= np.abs(seen).max(axis=0) < self._planner.microgrid.grid.spec.lost_load_cost
+        usual = np.median(on_top[:, ordinary], axis=1) if ordinary.any() else np.zeros(3)
+        on_top[:, ~ordinary] = usual[:, None]
+        last_day = on_top[:, -day:] if window_steps >= day else np.tile(usual[:, None], day)
+        base, buy, sell = public + np.hstack([on_top, last_day[:, ahead % day]])[:, :steps]
+        return np.array([base, buy, np.minimum(sell, buy)])
