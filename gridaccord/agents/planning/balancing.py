@@ -6,6 +6,7 @@ import numpy as np
 
 from gridaccord.agents.devices.base import Moment, Numbers, Rates, Window
 from gridaccord.agents.devices.grid import WAIVED
+from gridaccord.agents.planning.long_plan import LATER_SHARE
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.agents.planning.realtime import ROUNDING_KW, Booking
 from gridaccord.agents.planning.solvers.program import Objective
@@ -106,8 +107,10 @@ class Balancing:
         return self.rates.typical_per_kwh * self.planner.clock.step_hours
 
     def _costs(self) -> Objective:
-        layout = self.planner.layout
-        costs = layout.costs(self.rates)
+        layout, rates = self.planner.layout, self.rates
+        # A later price of scarcity is never a reason to shed load now.
+        buy, sell = np.minimum([rates.buy, rates.sell], LATER_SHARE * rates.lost_load)
+        costs = layout.costs(replace(rates, buy=buy, sell=sell))
         if "reserve_miss" in layout.grid:
             # The reserve is there to be used now.
             costs.linear[layout.grid["reserve_miss"], 0] *= WAIVED

@@ -64,7 +64,9 @@ class Ems:
             left = 0 if self._plan is None else self._plan.shape[1]
             return {"devices": self.device_states, "whole_run": self._whole_run, "steps_left": left}
         plan = {} if self._plan is None else self._saved(self._plan)
-        return {"devices": self.device_states, "plan": plan, "coordinated": self._coordinated}
+        state = {"devices": self.device_states, "plan": plan, "coordinated": self._coordinated}
+        outlook = self.planner.outlook.state()
+        return state | {"outlook": outlook} if outlook else state
 
     def _saved(self, plan: Floats) -> dict[str, dict[str, list[float]]]:
         rows = plan.tolist()
@@ -75,6 +77,7 @@ class Ems:
 
     def restore(self, state: dict[str, Any]) -> None:
         self._head_start.forget()
+        self.planner.outlook.restore(state.get("outlook"))
         self.device_states, self._whole_run = state["devices"], state.get("whole_run", {})
         self._coordinated, self._plan, self._negotiation = (
             state.get("coordinated", False),
@@ -107,12 +110,18 @@ class Ems:
 
     def plan(self, request: Plan) -> Offer:
         if request.round == 0:
+            told, request = request.outlook, request.model_copy(update={"outlook": None})
+            if self.planner.outlook.renew(request.step, self.device_states, request.prices, told):
+                self._head_start.forget()
             self._negotiation, offer = self._head_start.open(request, self._new_window)
             return offer
         return self.negotiation.offer(request)
 
     def settle(self, request: Settle) -> tuple[Metered, dict[str, Any]]:
         planner, layout, step = self.planner, self.planner.layout, request.step
+        if self._negotiation is None and (self._plan is None or not planner.outlook.state()):
+            # No round 0 has renewed it: the member is cut off, or resumes an older release's run.
+            planner.outlook.renew(step, self.device_states, request.prices)
         agreed = self._agreed_plan(request)
         self._agreed = None
         if self._negotiation and not request.absent and request.round is not None:
