@@ -1,6 +1,7 @@
 """A run to read."""
 
 import io
+from collections.abc import Collection
 from copy import deepcopy
 from datetime import date
 from functools import partial
@@ -8,21 +9,29 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridaccord.errors import InputError
 from gridaccord.results import verdict
-from gridaccord.results.calendar import read_day, week_from
+from gridaccord.results.calendar import monthly_totals, read_day, week_from
+from gridaccord.results.csv_file import CsvFile
+from gridaccord.results.feeder import FeederRecord
+from gridaccord.results.gather import AgentPart
 from gridaccord.results.run import RunResults
-from gridaccord.wording import amount, counted
+from gridaccord.wording import amount, counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+TEXT_COLUMNS = {"kind", "microgrid", "settled", "unsettled", "binding_limit", "bus", "from", "to"}
+COUNT_COLUMNS = {"step", "round", "rounds", "plan_step", "ahead"}
+FLAG_COLUMNS = {"outage", "converged", "equilibrium", "absent", "xi1", "xi2", "xi3", "xi4"}
 
 
 class Run:
     """The finished steps of a run, from `Scenario.simulate` or `open`. Frames are the caller's."""
 
     def __init__(self, results: RunResults) -> None:
-        self._results = results
+        self._results, self._gathered = results, results.gathered
 
     @classmethod
     def open(cls, folder: str | PathLike[str], *others: str | PathLike[str]) -> "Run":
@@ -52,45 +61,51 @@ class Run:
     @property
     def steps(self) -> "pd.DataFrame":
         """Prices, the utility's load and convergence: a row a step, indexed by local time."""
-        return self._results.steps
+        return self._frame(self._gathered.steps, TEXT_COLUMNS | {"absent"})
 
     @property
     def rounds(self) -> "pd.DataFrame":
         """A row a round."""
-        return self._results.rounds
+        return self._frame(self._results.round_table)
 
     @property
     def bills(self) -> "pd.DataFrame":
         """What the operator booked: a row a step and microgrid."""
-        return self._results.bills
+        return self._frame(self._gathered.bills)
 
     def microgrid(self, name: str) -> "pd.DataFrame":
         """One microgrid's private record: a row a step."""
-        return self._results.agent(name)
+        return self._frame(self._part(name).steps, ())
 
     @property
     def months(self) -> "pd.DataFrame":
         """Money and energy of all microgrids, and the utility's peak: a row a local month."""
-        return self._results.months
+        import pandas as pd
+
+        totals = pd.DataFrame.from_dict(monthly_totals(self._gathered), orient="index")
+        return totals.rename_axis("month")
 
     @property
     def buses(self) -> "pd.DataFrame":
         """On a feeder, prices and voltages: a row a step and bus."""
-        return self._results.buses
+        return self._frame(self._feeder().bus_table)
 
     @property
     def lines(self) -> "pd.DataFrame":
         """On a feeder, loadings: a row a step and line."""
-        return self._results.lines
+        return self._frame(self._feeder().line_table)
 
     @property
     def trace(self) -> "pd.DataFrame":
         """Of a traced run, prices and offers: a row a round, microgrid and step of the window."""
-        return self._results.trace
+        self._require_trace()
+        return self._frame(self._results.trace_table)
 
     def plans(self, name: str) -> "pd.DataFrame":
         """Of a traced run, one microgrid's agreed plans: a row a step of each window."""
-        return self._results.plans(name)
+        path = self._part(name).folder / "plans.csv"
+        self._require_trace()
+        return self._frame(self._results.finished_rows(path), ())
 
     @property
     def figure_names(self) -> list[str]:
@@ -106,7 +121,7 @@ class Run:
         from gridaccord.report.figures import draw_figure
         from gridaccord.report.fonts import add_fallback_fonts
 
-        span = None if week is None else week_from(self._results.gathered, read_day(week))
+        span = None if week is None else week_from(self._gathered, read_day(week))
         figure = draw_figure(self._results, name, span)
         add_fallback_fonts(figure)
         # A notebook learns to show figures only when pyplot starts, which this one never needs.
@@ -124,6 +139,48 @@ class Run:
         facts = [counted(summary["steps"], "step"), f"total cost {amount(summary['total_cost'])}"]
         facts += [counted(len(self.problems), "problem")] * bool(self.problems)
         return f"<Run {self.folder.name}: {', '.join(facts)}>"
+
+    def _part(self, name: str) -> AgentPart:
+        if name not in (members := self._results.microgrids):
+            raise InputError(f"{name!r} is no member of this run; choose {listed(members)}")
+        if name not in self._gathered.agents:
+            raise InputError(
+                f"{self.folder}: the private records of {name} are not here; "
+                f"add the folder that holds agents/{name}, or use the operator's bills"
+            )
+        return self._gathered.agents[name]
+
+    def _feeder(self) -> FeederRecord:
+        if self._gathered.feeder is None:
+            raise InputError(f"{self.folder}: has no buses or lines; its scenario has no [feeder]")
+        return self._gathered.feeder
+
+    def _require_trace(self) -> None:
+        if not self._gathered.info.rules.trace:
+            raise InputError(
+                f"{self.folder}: was not traced; run it again with --trace, or with "
+                "coordination.trace = true"
+            )
+
+    def _frame(self, table: CsvFile, texts: Collection[str] = TEXT_COLUMNS) -> "pd.DataFrame":
+        """Indexed by the local time that a row is for."""
+        import pandas as pd
+
+        def column(name: str) -> object:
+            if name in texts:
+                return table.texts(name)
+            if name in FLAG_COLUMNS:
+                return table.flags(name)
+            if name in COUNT_COLUMNS:
+                return table.numbers(name).astype(int)
+            return table.numbers(name, may_be_empty=True)
+
+        steps = table.numbers("step") + table.numbers_or_zeros("ahead")
+        if "plan_step" in table.columns:
+            steps = table.numbers("plan_step")
+        minutes = pd.to_timedelta(steps * self._gathered.clock.step_minutes, unit="min")
+        index = pd.DatetimeIndex(pd.Timestamp(self._gathered.clock.time(0)) + minutes, name="time")
+        return pd.DataFrame({name: column(name) for name in table.columns if name != "time"}, index)
 
 
 def _png(figure: "Figure") -> bytes:

@@ -38,6 +38,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="repeat with N seeds, for means and confidence intervals of paired differences",
     )
+    if not parser.prog.endswith("ablate"):
+        parser.add_argument(
+            "--redraw",
+            action="store_true",
+            help="for a street from `init --street`: each seed draws its homes and arrivals anew",
+        )
     parser.add_argument("--steps", type=int, metavar="N", help="stop each run after N steps")
     parser.add_argument(
         "--cluster", metavar="ADDRESS", help="place the runs on this Dask scheduler's workers"
@@ -50,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, defaults: Mapping[str, Any] = {}, **definition: Any) -> int:
     """`defaults` are overrides that the user's own may replace."""
+    from gridaccord.authoring.street.scenario import read_street
     from gridaccord.scenario.overrides import layered
     from gridaccord.store.run_folder import scenario_name
     from gridaccord.studies.runner import run_study
@@ -64,6 +71,7 @@ def run(arguments: argparse.Namespace, defaults: Mapping[str, Any] = {}, **defin
         scenario=printable(scenario_name(path)),
         overrides=layered(defaults, overrides),
         variants=variants,
+        street=read_street(path) if getattr(arguments, "redraw", False) else None,
         **{"steps": arguments.steps, "seeds": arguments.seeds, **definition},
     )
     run_study(

@@ -60,8 +60,11 @@ class Design:
     pairs: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def overrides(self, changes: Overrides) -> Overrides:
+        return self.definition.with_homes(self.path, layered(self.definition.overrides, changes))
+
     def add(self, name: str, label: str, changes: Overrides, changed: Sequence[str] = ()) -> None:
-        checked = check_scenario(self.path, layered(self.definition.overrides, changes))
+        checked = check_scenario(self.path, self.overrides(changes))
         self.checked.append(checked)
         self.variants.append(
             Variant(
@@ -118,7 +121,7 @@ def _refuse_set(design: Design, key: str, remedy: str) -> None:
 def _compare(design: Design) -> None:
     keys = ("coordination.strategy", "coordination.balancing")
     _refuse_set(design, keys[0], "leave it out, and choose strategies with --variants")
-    checked = check_scenario(design.path, layered(design.definition.overrides, {keys[0]: "dmpc"}))
+    checked = check_scenario(design.path, design.overrides({keys[0]: "dmpc"}))
     public = checked.public
     controlled = [name for name, member in checked.microgrids.items() if member.spec.controller]
     if not (own_balancing := _keeps_its_balancing(public)):
@@ -257,18 +260,25 @@ def _pi_label(value: Any) -> str:
 
 def _seeds(design: Design) -> list[int]:
     first, wanted = design.checked[0].public.clock.seed, design.definition.seeds
+    if design.definition.street:
+        design.notes.append(
+            "Each seed draws the homes' loads, PV, batteries, cars and heat pumps anew, in place "
+            "of those in their files. So a home's name stands only for its place on the street."
+        )
     if wanted == 1 and design.definition.key != "clock.seed":
         return [first]
     series = [spec for checked in design.checked for spec in _series(checked).values()]
     external = any(checked.public.spec.external for checked in design.checked)
-    if not external and not any(spec.forecast_error for spec in series):
+    if not (external or design.definition.street) and not any(
+        spec.forecast_error for spec in series
+    ):
         design.notes.append(
             "The seed changes nothing here: every forecast is given or perfect, and no series has "
             "a forecast_error. Each variant ran once, and there are no confidence intervals."
         )
         return [first]
-    last = layered(design.definition.overrides, {"clock.seed": first + wanted - 1})
-    check_scenario(design.path, layered(last, design.variants[0].overrides))
+    last = layered({"clock.seed": first + wanted - 1}, design.variants[0].overrides)
+    check_scenario(design.path, design.overrides(last))
     given = [key for key, spec in _series(design.checked[0]).items() if spec.forecast_column]
     if given and wanted > 1:
         design.notes.append(

@@ -67,7 +67,7 @@ def run_study(
                 PlainLog(sys.stderr).write(f"warning: {warning}")
             PlainLog(sys.stdout).write(_opening(definition, folder, len(runs), len(pending)))
         steps = {run.folder: finished_steps(run, folder) for run in runs}
-        place = partial(_place, path, folder, client, processes)
+        place = partial(_place, definition, path, folder, client, processes)
         with _telling_how_to_go_on(folder), StudyProgress(study, steps, view) as progress:
             if client is None:
                 _run_here(pending, place, progress)
@@ -90,6 +90,7 @@ def _opening(definition: Definition, folder: Path, runs: int, pending: int) -> s
 
 
 def _place(
+    definition: Definition,
     path: Path,
     folder: Path,
     client: Client | None,
@@ -98,15 +99,14 @@ def _place(
     on_step: Callable[[int], None] | None = None,
 ) -> None:
     out, steps = folder / run.folder, run.variant.steps
+    overrides = definition.with_homes(path, run.overrides)
     try:
         if client is not None:
-            simulate_on_cluster(
-                client, path, run.overrides, out=out, steps=steps, resume=out.exists()
-            )
+            simulate_on_cluster(client, path, overrides, out=out, steps=steps, resume=out.exists())
         else:
             run_simulation(
                 path,
-                run.overrides,
+                overrides,
                 out=out,
                 steps=steps,
                 resume=out.exists(),

@@ -13,9 +13,11 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from gridaccord.authoring.check import check_scenario
+from gridaccord.authoring.street.recipe import Street
+from gridaccord.authoring.street.scenario import redrawn
 from gridaccord.errors import InputError
 from gridaccord.launch.folder import check_resumable
-from gridaccord.scenario.overrides import layered
+from gridaccord.scenario.overrides import Overrides, layered
 from gridaccord.store.documents import INFO_FILE, read_document
 from gridaccord.store.files import write_atomic
 from gridaccord.store.run_folder import RUN_PARTS, RUNS, choose_run_folder
@@ -44,6 +46,11 @@ class Definition(Record):
     values: list[Any] = []
     variants: list[str] = []
     """Those that `compare` was asked for; empty for its default."""
+    street: Street | None = None
+    """With --redraw: what each seed's homes are drawn from."""
+
+    def with_homes(self, path: Path, overrides: Overrides) -> Overrides:
+        return redrawn(self.street, path, overrides) if self.street else overrides
 
 
 class Variant(Record):
@@ -177,7 +184,7 @@ def refuse_other_work(study: Study, path: Path, folder: Path) -> None:
     ]
     # The runs of a variant differ by their seed alone, so one speaks for all.
     for run in {run.variant.name: run for run in begun}.values():
-        checked = check_scenario(path, run.overrides)
+        checked = check_scenario(path, stored.definition.with_homes(path, run.overrides))
         try:
             check_resumable(checked, choose_run_folder(path, folder / run.folder, resume=True))
         except InputError as error:
@@ -205,6 +212,7 @@ def _flat(definition: Definition) -> dict[str, Any]:
         "the scenario": definition.scenario,
         **{f"--{name}": value for name, value in options.items()},
         **({"--variants": definition.variants} if definition.variants else {}),
+        **({"--redraw": definition.street.model_dump()} if definition.street else {}),
         **definition.overrides,
     }
 

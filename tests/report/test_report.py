@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 import pytest
 
+from gridaccord import Run
 from gridaccord.cli.main import main
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
@@ -27,8 +28,8 @@ from tests.made_up import HOSTILE, ZONE, drop_lines, words_of, write_run
 
 
 def test_frames_hold_the_files_under_their_own_names(hostile_run):
-    results = RunResults.open(hostile_run)
-    homes, rows = results.agent("homes"), read_rows(hostile_run / "agents/homes/steps.csv")
+    results = Run.open(hostile_run)
+    homes, rows = results.microgrid("homes"), read_rows(hostile_run / "agents/homes/steps.csv")
     assert homes["=1+1.stored_kwh"].tolist() == [float(row["'=1+1.stored_kwh"]) for row in rows]
     assert [time.isoformat() for time in homes.index] == [row["time"] for row in rows]
     assert results.bills.groupby("microgrid")["bill"].sum()["farm"] == pytest.approx(
@@ -37,7 +38,7 @@ def test_frames_hold_the_files_under_their_own_names(hostile_run):
     assert results.rounds.groupby("step").size().tolist() == results.steps["rounds"].tolist()
     assert results.steps["converged"].dtype == bool
     with pytest.raises(InputError, match="choose homes, farm, workshop"):
-        results.agent("nobody")
+        results.microgrid("nobody")
 
 
 def test_the_stacks_differ_by_the_load(hostile_run):
@@ -69,7 +70,7 @@ def test_figures_plot_the_files_with_units_and_local_time(hostile_run):
     for name, figure in figures.items():
         assert all(re.search(r"\(.+\)|Rounds", axes.get_ylabel()) for axes in figure.axes)
         assert name == "rounds" or figure.axes[-1].get_xlabel().startswith("Local time (UTC)")
-    steps = results.steps
+    steps = Run(results).steps
     planned, actual = (line.get_ydata()[::2] for line in figures["generation"].axes[0].lines[:2])
     assert planned == pytest.approx(steps["utility_kw"].to_numpy())
     assert actual - planned == pytest.approx(steps["fast_kw"].to_numpy())
@@ -94,7 +95,7 @@ def test_ticks_follow_the_wall_clock_over_a_clock_change(tmp_path, day, noon_ste
     axes = draw_figure(results, "prices").axes[0]
     ticks = {label.get_text(): label.get_position()[0] for label in axes.get_xticklabels()}
     assert ticks["12:00"] == noon_step
-    assert results.steps.index[noon_step].hour == 12
+    assert Run(results).steps.index[noon_step].hour == 12
 
 
 def test_means_keep_the_energy_of_any_span():
