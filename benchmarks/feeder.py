@@ -23,7 +23,8 @@ import tomli_w
 from benchmarks.rigs import Command
 from benchmarks.runs import Run
 from gridaccord.errors import Origin
-from gridaccord.feeder.pandapower import read_pandapower
+from gridaccord.feeder.network_file import NetworkFile
+from gridaccord.feeder.pandapower.read import read_pandapower
 
 
 def measure(steps: int = 12) -> dict[str, float]:
@@ -67,7 +68,9 @@ def _operator_clocks(command: Command, run: Run, steps: int) -> tuple[float, flo
 
 def write_village(folder: Path, network: Path) -> int:
     """Each house charges a car at a cheap night rate. All at once, they overload the feeder."""
-    houses = [bus.name for bus, _ in read_pandapower(network, Origin(network)).loads_kva]
+    houses = [
+        each.bus.name for each in read_pandapower(NetworkFile(network, Origin(network)), None).loads
+    ]
     members = {f"house{number}": {"bus": bus} for number, bus in enumerate(houses, 1)}
     start = datetime(2025, 1, 14, 20)
     files: dict[str, dict[str, Any]] = {

@@ -1,176 +1,173 @@
-"""The AC power flow, by power-grid-model, and its derivatives."""
+"""What the operator asks of an AC power flow, whether balanced or of three phases.
 
-import cmath
-from collections.abc import Sequence
+A node is one conductor of a bus. Voltages are in per unit, and a current is the kVA that it
+carries at nominal voltage. Arrays of values have a row a step.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from power_grid_model import (
-    CalculationMethod,
-    ComponentType,
-    DatasetType,
-    LoadGenType,
-    PowerGridModel,
-    initialize_array,
-)
+from scipy import sparse
 
-from gridaccord.arrays import Floats
-from gridaccord.feeder.network import Network
+from gridaccord.arrays import Flags, Floats
+from gridaccord.feeder.network import PHASES, Load, Network
 
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
+Sparse = Any
 
-_VOLTS, _VA = 1000.0, 1000.0
-"""power-grid-model wants SI units, so every node gets this nominal voltage."""
-_OHMS = _VOLTS**2 / _VA
-TOLERANCE_PU = 1e-9
 LEAST_VOLTAGE_PU = 0.4
 """A solution below this lies at or past the point of collapse."""
-GRADIENT_TOLERANCE = 1e-6
 MAX_ITERATIONS = 100
 
 
-class PowerFlow:
-    """Arrays have a row a step. Power may be drawn only at the `loaded` nodes."""
+@dataclass(frozen=True)
+class Gauges:
+    """Phasors that are linear in the nodes' voltages. Each belongs to a bus or a branch."""
 
-    def __init__(self, network: Network, loaded: Sequence[int]) -> None:
-        self.loaded: Indices = np.array(loaded)
-        self._source = network.source.node
-        self._model = _model(network, self.loaded)
-        self.ends: Indices = np.array([branch.nodes for branch in network.branches]).T
-        """[end, branch]"""
-        series = 1 / np.array([branch.impedance for branch in network.branches])
-        own = series + np.array([branch.shunt for branch in network.branches]) / 2
-        ratio = np.array([branch.ratio for branch in network.branches], dtype=complex)
-        self.admittance: Complexes = np.array(
-            [[own / np.abs(ratio) ** 2, -series / ratio.conj()], [-series / ratio, own]]
-        )
-        """The current into one end of a branch per voltage at one end: [end, end, branch]."""
-        nodal = np.zeros((network.nodes, network.nodes), dtype=complex)
-        np.add.at(nodal, (self.ends[:, None], self.ends[None, :]), self.admittance)
-        self._source_admittance = nodal[self._source].copy()
-        nodal[self._source], nodal[:, self._source] = 0, 0
-        nodal[self._source, self._source] = 1
-        self.impedance: Complexes = np.linalg.inv(nodal).astype(complex)
-        """The fall of voltage at one node per current drawn at another."""
-        self.impedance[self._source, self._source] = 0
-        self._to_loaded = self.impedance[:, self.loaded]
-        self._among_loaded = self._to_loaded[self.loaded]
+    rows: Sparse
+    owner: Indices
+    """The bus's `node` in the network, or the branch's place."""
+    phase: Indices
+    """0, 1 or 2; always 0 where the phases are balanced."""
 
-    def voltages(self, drawn_kva: Complexes) -> Complexes:
-        """NaN in the steps that have no solution."""
-        drawn_va = drawn_kva[:, self.loaded] * _VA
-        loads = {"p_specified": drawn_va.real.copy(), "q_specified": drawn_va.imag.copy()}
-        voltage = self._solve(loads, CalculationMethod.iterative_current)
-        if (failed := np.isnan(voltage[:, 0])).any():
-            # Newton's method is slower, but reaches closer to the point of collapse.
-            retried = {key: values[failed] for key, values in loads.items()}
-            voltage[failed] = self._solve(retried, CalculationMethod.newton_raphson)
-        return voltage
+    def read(self, voltage: Complexes) -> Complexes:
+        values: Complexes = (self.rows @ voltage.T).T
+        return values
 
-    def _solve(self, loads: dict[str, Any], method: CalculationMethod) -> Complexes:
-        wanted: Any = {ComponentType.node: ["u_pu", "u_angle"]}
-        nodes = self._model.calculate_power_flow(
-            update_data={ComponentType.sym_load: loads},
-            calculation_method=method,
-            error_tolerance=TOLERANCE_PU,
-            max_iterations=MAX_ITERATIONS,
-            output_component_types=wanted,
-            continue_on_batch_error=True,
-            decode_error=False,
-        )[ComponentType.node]
-        voltage: Complexes = nodes["u_pu"] * np.exp(1j * nodes["u_angle"])
-        if (error := self._model.batch_error) is not None:
-            voltage[error.failed_scenarios] = np.nan
-        voltage[~(np.abs(voltage).min(axis=1) >= LEAST_VOLTAGE_PU)] = np.nan
-        return voltage
+    def table(self, values: Floats, owners: int) -> Floats:
+        """[step, owner, phase]: the highest of the gauges' values, and NaN where there is none."""
+        table = np.full((owners, len(PHASES), len(values)), np.nan)
+        np.fmax.at(table, (self.owner, self.phase), values.T)
+        return table.transpose(2, 0, 1)
 
-    def currents(self, voltage: Complexes) -> Complexes:
-        """Into each end of each branch, in kVA at nominal voltage: [step, end, branch]."""
-        start, end = voltage[:, None, self.ends[0]], voltage[:, None, self.ends[1]]
-        return self.admittance[:, 0] * start + self.admittance[:, 1] * end
 
-    def source_kw(self, voltage: Complexes, drawn_kva: Complexes) -> Floats:
-        sent_kva = voltage[:, self._source] * (voltage @ self._source_admittance).conj()
-        source_kw: Floats = np.real(sent_kva + drawn_kva[:, self._source])
+@dataclass(frozen=True)
+class Wiring:
+    system: Sparse
+    """The admittances. An ideal source's voltage is fixed, so its column is for its current."""
+    free: Flags
+    """False at an ideal source's node."""
+    source_rows: Sparse
+    """From a change of the system's unknowns: that of the source's voltages, then its currents."""
+    loaded: Indices
+    """The nodes at which anything draws power."""
+    mates: Indices
+    """[mate, loaded]: the places in `loaded` of the same bus's nodes, filled up with -1."""
+    regulated: Indices
+    """The places in `loaded` at which a generator holds the voltage."""
+    ports: Gauges
+    """The voltages at which members draw power, in equal parts. The owner is the member."""
+    phases: Gauges
+    """The voltage of each phase of each bus."""
+    links: Indices
+    """[2, pair]: the places in `phases` that a line joins."""
+    ends: tuple[Gauges, Gauges]
+    """At a branch's start and end: each rated conductor's forward current, over its rating."""
+    end_nodes: Indices
+    """[end, conductor]"""
+    rating_kva: Floats
+    """Of each such conductor, at its start."""
+
+
+@dataclass(frozen=True)
+class Flow:
+    voltage: Complexes
+    """[step, node], and NaN in a step that has no solution."""
+    source: Complexes
+    """[step, 2, conductor]: the source's voltages, and the currents that it sends."""
+    response: Complexes
+    """[step, 2, mate, loaded]: A and B, where the current drawn changes by A·dV + B·conj(dV)."""
+
+    @property
+    def failed(self) -> Flags:
+        return np.asarray(np.isnan(self.voltage[:, 0]))
+
+    @property
+    def source_kw(self) -> Floats:
+        source_kw: Floats = (self.source[:, 0] * self.source[:, 1].conj()).real.sum(axis=1)
         return source_kw
 
-    def source_weights(self, voltage: Complexes) -> Complexes:
-        """The weights, for `gradient`, of the power that the source sends into its branches."""
-        weights: Complexes = voltage[:, [self._source]].conj() * self._source_admittance
-        return weights
-
-    def gradient(
-        self, weights: Complexes, voltage: Complexes, drawn_kva: Complexes, nodes: Indices
-    ) -> Complexes:
-        """For each row's f = Re Σ weights·V, the g with df = Re Σ g·conj(dS) at these nodes.
-
-        From V = V₀ − Z·conj(S/V) follows dV = −Z·(conj(dS/V) − conj(S/V²)·conj(dV)). This solves
-        its adjoint by iteration, which gains about as much each time as the voltage falls.
-        """
-        response = (drawn_kva[:, self.loaded] / voltage[:, self.loaded] ** 2).conj()
-        adjoint = direct = weights @ self._to_loaded
-        tolerance = GRADIENT_TOLERANCE * np.abs(direct).max(axis=1, keepdims=True)
-        for _ in range(MAX_ITERATIONS):
-            last, adjoint = adjoint, direct + (adjoint * response).conj() @ self._among_loaded
-            if (np.abs(adjoint - last) <= tolerance).all():
-                break
-        weights = weights.copy()
-        weights[:, self.loaded] += (adjoint * response).conj()
-        gradient: Complexes = -(weights @ self.impedance[:, nodes]) / voltage[:, nodes].conj()
-        return gradient
-
-    def nearby(self, voltage: Complexes, change_kva: Complexes) -> Complexes:
-        """A rough guess at the voltages after a change of the power drawn."""
-        current = (change_kva[:, self.loaded] / voltage[:, self.loaded]).conj()
-        return voltage - current @ self._to_loaded.T
+    def put(self, steps: Flags, other: "Flow") -> None:
+        for each in fields(self):
+            getattr(self, each.name)[steps] = getattr(other, each.name)
 
 
-def _model(network: Network, loaded: Indices) -> PowerGridModel:
-    branches, next_id = network.branches, 0
+class PowerFlow(ABC):
+    wiring: Wiring
+    idle: Flow
+    """One step in which nothing draws power."""
+    distinct_steps: Indices
+    """Steps that between them have every background of the run."""
 
-    def table(component: ComponentType, rows: int, **columns: Any) -> Any:
-        nonlocal next_id
-        array = initialize_array(DatasetType.input, component, rows)
-        array["id"], next_id = next_id + np.arange(rows), next_id + rows
-        for name, values in columns.items():
-            array[name] = values
-        return component, array
+    def __init__(self, network: Network) -> None:
+        self._network = network
 
-    tables = [
-        table(ComponentType.node, network.nodes, u_rated=_VOLTS),
-        table(
-            ComponentType.generic_branch,
-            len(branches),
-            from_node=[branch.nodes[0] for branch in branches],
-            to_node=[branch.nodes[1] for branch in branches],
-            from_status=1,
-            to_status=1,
-            r1=[branch.impedance.real * _OHMS for branch in branches],
-            x1=[branch.impedance.imag * _OHMS for branch in branches],
-            g1=[branch.shunt.real / _OHMS for branch in branches],
-            b1=[branch.shunt.imag / _OHMS for branch in branches],
-            k=[abs(branch.ratio) for branch in branches],
-            theta=[cmath.phase(branch.ratio) for branch in branches],
-        ),
-        # With this short-circuit power the source holds its voltage.
-        table(
-            ComponentType.source,
-            1,
-            node=network.source.node,
-            status=1,
-            u_ref=network.source_voltage_pu,
-            sk=1e24,
-        ),
-        table(
-            ComponentType.sym_load,
-            len(loaded),
-            node=loaded,
-            status=1,
-            type=LoadGenType.const_power,
-            p_specified=0,
-            q_specified=0,
-        ),
-    ]
-    return PowerGridModel(dict(tables))
+    @abstractmethod
+    def solve(self, steps: Indices, member_kva: Complexes) -> Flow:
+        """With the background of those steps. The same input always gives the same bits."""
+
+    def voltages_pu(self, flow: Flow) -> Floats:
+        """[step, the bus's node, phase]"""
+        phases = self.wiring.phases
+        return phases.table(np.abs(phases.read(flow.voltage)), self._network.nodes)
+
+    def loadings(self, flow: Flow) -> Floats:
+        """[step, branch, phase]: current over rating, at the end where that is higher."""
+        start, end = (np.abs(gauges.read(flow.voltage)) for gauges in self.wiring.ends)
+        return self.wiring.ends[0].table(np.maximum(start, end), len(self._network.branches))
+
+
+class Background:
+    """The loads' power by place. Loads that share a profile share its memory."""
+
+    def __init__(
+        self, loads: Iterable[Load], places: Callable[[Load], Sequence[int]], count: int
+    ) -> None:
+        """A load draws equal parts at its `places`, each of which is below `count`."""
+        self._factors, self._count = [np.ones(1)], count
+        self.parts = 1
+        """How many of constant power, current and impedance are in use."""
+        columns: dict[int, int] = {}
+        sizes: list[dict[int, complex]] = [{}]
+        for load in loads:
+            self.parts, own = max(self.parts, len(load.kva)), places(load)
+            for factor, unit in ((load.kw_factor, 1), (load.kvar_factor, 1j)):
+                if len(factor) > 1 and id(factor) not in columns:
+                    columns[id(factor)] = len(sizes)
+                    self._factors.append(factor)
+                    sizes.append({})
+                row = sizes[columns.get(id(factor), 0)]
+                scale = unit * (factor[0] if len(factor) == 1 else 1) / len(own)
+                for part, kva in enumerate(load.kva):
+                    for column in (part * count + place for place in own):
+                        row[column] = row.get(column, 0) + scale * (kva / unit).real
+        self._sizes = sparse_rows(sizes, self.parts * count)
+        self.steps = max(map(len, self._factors))
+        """1 if nothing changes over time."""
+
+    def kva(self, steps: Indices) -> Complexes:
+        """[step, part, place]"""
+        factors = np.array([factor[steps % len(factor)] for factor in self._factors])
+        kva: Complexes = (self._sizes.T @ factors).T.reshape(len(steps), self.parts, self._count)
+        return kva
+
+
+def sparse_rows(rows: Sequence[Mapping[int, complex]], width: int) -> Sparse:
+    starts = np.cumsum([0, *map(len, rows)])
+    values = np.array([value for row in rows for value in row.values()], dtype=complex)
+    columns = np.array([column for row in rows for column in row], dtype=np.intp)
+    return sparse.csr_array((values, columns, starts), shape=(len(rows), width))
+
+
+def selection(places: Indices, width: int) -> Sparse:
+    """The rows that pick these places."""
+    return sparse.eye_array(width, format="csr", dtype=complex)[places]
+
+
+def numbered(keys: Iterable[Hashable]) -> dict[Any, int]:
+    return {key: number for number, key in enumerate(dict.fromkeys(keys))}

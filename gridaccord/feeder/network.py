@@ -1,15 +1,24 @@
-"""A balanced three-phase network, in per unit of 1 kVA and of each bus's nominal voltage."""
+"""A network's one-line diagram, in per unit of 1 kVA and of each bus's nominal voltage."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Final, Literal
+from typing import Final, Literal, Protocol, TypeVar
 
+import numpy as np
+
+from gridaccord.arrays import Floats
 from gridaccord.errors import Origin
-from gridaccord.wording import counted, did_you_mean, listed, printable
+from gridaccord.wording import did_you_mean, listed, printable
 
-MAX_BUSES: Final = 2_000
-"""The operator holds a dense matrix with a row and a column for each."""
+MOST: Final = {"buses": 10_000, "lines": 20_000, "loads": 50_000, "switches": 50_000}
+PHASES: Final = "abc"
+
+Place = TypeVar("Place", bound=Hashable)
+Port = tuple[int, int]
+"""The two conductors of a bus between which power is drawn: 1 to 3 are phases, and 0 is earth."""
+BALANCED: Final[Mapping[str, Port]] = {"": (1, 0)}
+"""One conductor stands for all three phases."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,8 @@ class Branch:
     """The admittance to earth, half of it at each end."""
     ratio: complex = 1
     kind: Literal["line", "transformer"] = "line"
+    element: str = field(default="", repr=False)
+    """On a circuit, the element whose model in OpenDSS takes the place of the one here."""
 
     @property
     def name(self) -> str:
@@ -41,55 +52,117 @@ class Branch:
 
 
 @dataclass(frozen=True)
+class Load:
+    """Background power."""
+
+    bus: Bus
+    kva: tuple[complex, ...]
+    """At nominal voltage, the parts of constant power, current and impedance.
+
+    An element of a circuit has none, since OpenDSS runs it.
+    """
+    kw_factor: Floats = field(default_factory=lambda: np.ones(1))
+    kvar_factor: Floats = field(default_factory=lambda: np.ones(1))
+    """Each has a value a step, or one for the whole run."""
+    names: tuple[str, ...] = ()
+    """By which a member can take its place."""
+    ports: tuple[Port, ...] = ((1, 0),)
+    held_pu: float | None = None
+    """The voltage that a generator holds with its reactive power."""
+
+    @property
+    def kw(self) -> Floats:
+        return self.kw_factor * sum(self.kva).real
+
+    @property
+    def kvar(self) -> Floats:
+        return self.kvar_factor * sum(self.kva).imag
+
+
+@dataclass(frozen=True)
+class Source:
+    bus: Bus
+    voltage_pu: float
+    element: str = ""
+
+
+class Solver(Protocol):
+    """OpenDSS, with a circuit loaded."""
+
+    digest: bytes
+
+    def settle_controls(self, source: Source) -> list[str]: ...
+
+
+@dataclass(frozen=True)
 class Network:
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]
-    source: Bus
-    source_voltage_pu: float
-    loads_kva: tuple[tuple[Bus, complex], ...] = ()
-    by_index: Mapping[str, Bus] = field(default_factory=dict)
+    sources: tuple[Source, ...]
+    """A file may have several, and a feeder has one."""
+    loads: tuple[Load, ...] = ()
+    shunts: tuple[tuple[Bus, complex], ...] = ()
+    """Admittances to earth."""
+    aliases: Mapping[str, Bus] = field(default_factory=dict)
     """The buses of a pandapower file by their index there."""
     notes: tuple[str, ...] = ()
+    engine: Solver | None = None
+    phases: Mapping[str, Mapping[str, Port]] = field(default_factory=dict)
+    """On a circuit, by the bus's name and the phase's letter."""
+
+    @property
+    def source(self) -> Source:
+        return self.sources[0]
 
     @cached_property
     def nodes(self) -> int:
         return 1 + max(node for branch in self.branches for node in branch.nodes)
 
     @cached_property
-    def _by_name(self) -> dict[str, Bus]:
+    def by_name(self) -> dict[str, Bus]:
         return {bus.name: bus for bus in self.buses}
+
+    def ports(self, bus: Bus) -> Mapping[str, Port]:
+        return self.phases.get(bus.name, BALANCED)
+
+    def spelled(self, name: str | int) -> str:
+        """OpenDSS knows no upper case."""
+        return str(name).lower() if self.engine else str(name)
 
     def find(self, name: str | int, origin: Origin) -> Bus:
         """Text is first taken for a name, and a number for an index."""
-        places = (self._by_name, self.by_index)
+        places, text = (self.by_name, self.aliases), self.spelled(name)
         for buses in places if isinstance(name, str) else reversed(places):
-            if str(name) in buses:
-                return buses[str(name)]
-        advice = did_you_mean(str(name), self._by_name, "its buses are")
+            if text in buses:
+                return buses[text]
+        advice = did_you_mean(text, self.by_name, "its buses are")
+        if self.engine and (bus := text.partition(".")[0]) in self.by_name:
+            advice = f'write bus = "{bus}"; a member names its phase as phase = "a", "b" or "c"'
         raise origin.error(printable(f'the feeder has no bus "{name}" in service; {advice}'))
 
-    def check(self, origin: Origin, remedy: str) -> None:
-        """`remedy` says how to mend a bus that is cut off."""
-        reached = self.depths()
-        if lost := [bus.name for bus in self.buses if bus.node not in reached]:
-            problem = f"no path leads from the source, {self.source.name}, to"
-            raise origin.error(printable(f"{problem} {some_buses(lost)}; {remedy}"))
-        if len(reached) < 2:
-            raise origin.error("has no line or transformer in service; add one")
+    def depths(self, start: Bus) -> dict[int, int]:
+        """For each node that this bus reaches, the number of branches between the two."""
+        return depths([start.node], neighbours(branch.nodes for branch in self.branches))
 
-    def depths(self) -> dict[int, int]:
-        """For each node that the source reaches, the number of branches between the two."""
-        neighbours: dict[int, list[int]] = {}
-        for start, end in (branch.nodes for branch in self.branches):
-            neighbours.setdefault(start, []).append(end)
-            neighbours.setdefault(end, []).append(start)
-        depths, queue = {self.source.node: 0}, [self.source.node]
-        for node in queue:
-            for other in neighbours.get(node, []):
-                if other not in depths:
-                    depths[other] = depths[node] + 1
-                    queue.append(other)
-        return depths
+
+def neighbours(links: Iterable[tuple[Place, Place]]) -> dict[Place, set[Place]]:
+    found: dict[Place, set[Place]] = {}
+    for start, end in links:
+        found.setdefault(start, set()).add(end)
+        found.setdefault(end, set()).add(start)
+    return found
+
+
+def depths(starts: Iterable[Place], linked: Mapping[Place, set[Place]]) -> dict[Place, int]:
+    """The places that the starts reach, with the fewest links to each."""
+    found = dict.fromkeys(starts, 0)
+    queue = list(found)
+    for place in queue:
+        for other in linked.get(place, ()):
+            if other not in found:
+                found[other] = found[place] + 1
+                queue.append(other)
+    return found
 
 
 def base_ohm(voltage_kv: float) -> float:
@@ -101,10 +174,15 @@ def some_buses(names: Iterable[str]) -> str:
     return f"bus {names[0]}" if len(names) == 1 else f"the buses {listed(names)}"
 
 
-def check_size(buses: int, branches: int, origin: Origin) -> None:
-    if buses > MAX_BUSES or branches > 2 * MAX_BUSES:
-        raise origin.error(
-            f"has {buses:,} buses and {counted(branches, 'line')}, over the limit of "
-            f"{MAX_BUSES:,} buses and {2 * MAX_BUSES:,} lines; keep only the part with members, "
-            "and give the rest as loads"
-        )
+def too_many(kind: str, count: int) -> str:
+    """The complaint about that many buses, lines, loads or switches, if there is one."""
+    remedy = "keep only the part with members, and give the rest as a few loads"
+    return f"has {count:,} {kind}, over the limit of {MOST[kind]:,}; {remedy}" * (
+        count > MOST[kind]
+    )
+
+
+def check_size(origin: Origin, **counts: int) -> None:
+    for kind, count in counts.items():
+        if problem := too_many(kind, count):
+            raise origin.error(problem)

@@ -1,5 +1,6 @@
 """Lines or loads from a CSV file or a workbook."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -7,7 +8,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from gridaccord.errors import InputError, Origin
-from gridaccord.feeder.table import RowsFile
+from gridaccord.feeder.network import too_many
+from gridaccord.feeder.table import LineTable, RowsFile
 from gridaccord.series.cells.files import open_sheet
 from gridaccord.series.cells.sheet import Ints, Sheet, matching_columns
 from gridaccord.series.reading import Reading, quote, quote_all
@@ -22,6 +24,15 @@ from gridaccord.wording import closest
 
 Entry = TypeVar("Entry", bound=Table)
 NO_VALUE = {"", "-", "na", "n/a", "nan", "none", "null"}
+UNITS = {
+    "kw": {"w": 1e-3, "kw": 1, "mw": 1e3},
+    "kvar": {"var": 1e-3, "kvar": 1, "mvar": 1e3},
+    "kva": {"va": 1e-3, "kva": 1, "mva": 1e3},
+    "ohm": {"ohm": 1, "ohms": 1, "ω": 1, "mohm": 1e-3, "mω": 1e-3},
+}
+"""By the end of a column's name: the units that its header may state, and their sizes."""
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_UNIT_LIKE = re.compile(r"/|%|\b(per|p\.?u|[kmg]?(a|amps?|v|wh?|va|var|ohms?|ω))\b")
 
 
 def read_rows(
@@ -46,7 +57,7 @@ def _read(
     if spec.encoding is None and sheet.description.startswith("cp1252"):
         notes.append(f"{spec.file} is read as cp1252; set encoding if its buses' names look wrong")
     columns = _columns(sheet, model, reading, notes)
-    index = _filled_rows(sheet, reading)
+    index = _filled_rows(sheet, "lines" if model is LineTable else "loads", reading)
     refuse_unsaved(sheet, columns.values(), index, reading)
     nothing = np.zeros(0)
     # The buses' columns stand in for the times, so that names never decide the decimal mark.
@@ -57,7 +68,7 @@ def _read(
         cells[key] = sheet.texts(column, index).tolist()
         if key not in texts:
             rows = Rows(sheet, column, names, index, index, no_stamps, nothing, index[:0])
-            cells[key] = _numbers(rows, key, cells[key], reading)
+            cells[key] = _numbers(rows, key, cells[key], _scale(rows, key, reading, notes), reading)
     found = []
     for row, line in enumerate(sheet.lines[index].tolist()):
         given = {key: values[row] for key, values in cells.items() if values[row] != ""}
@@ -93,9 +104,10 @@ def _columns(
     return columns
 
 
-def _filled_rows(sheet: Sheet, reading: Reading) -> Ints:
-    texts = [sheet.row_text(row) for row in range(len(sheet.cells))]
-    index = np.flatnonzero([bool(text) for text in texts])
+def _filled_rows(sheet: Sheet, kind: str, reading: Reading) -> Ints:
+    index = np.flatnonzero((sheet.cells != "").any(axis=1))
+    if problem := too_many(kind, len(index)):
+        raise reading.error(problem)
     if not len(index):
         raise reading.error("has no rows below its header; export it again", sheet.header_line)
     named = 1 + max(place for place, name in enumerate(sheet.header) if name)
@@ -109,15 +121,32 @@ def _filled_rows(sheet: Sheet, reading: Reading) -> Ints:
     return index
 
 
-def _numbers(rows: Rows, key: str, texts: list[str], reading: Reading) -> list[float | str]:
+def _scale(rows: Rows, key: str, reading: Reading, notes: list[str]) -> float:
+    """What turns the unit that a column's header states in brackets into that of its key."""
+    name, scale = rows.sheet.name(rows.column), 1.0
+    sizes = UNITS[unit := key.rpartition("_")[2]]
+    for stated in _BRACKETED.findall(name):
+        if (folded := stated.strip().casefold()) in sizes:
+            scale = sizes[folded]
+        elif _UNIT_LIKE.search(folded):
+            problem = f"column {quote(name)} is in {quote(stated)}; convert it to {unit}"
+            raise reading.error(f"{problem}, and name it {key}", rows.sheet.header_line)
+        else:
+            notes.append(f"{reading.paths[0].name}: column {quote(name)} is read in {unit}")
+    return scale
+
+
+def _numbers(
+    rows: Rows, key: str, texts: list[str], scale: float, reading: Reading
+) -> list[float | str]:
     numbers = parse_numbers(rows, reading)
-    for unit in {*map(unit_in, numbers.units)} - {None, "kW"}:
+    for unit in {*map(unit_in, numbers.units)} - {None, "kW" if scale == 1 else None}:
         raise reading.error(f"column {quote(key)} is in {unit}; use the unit of its name")
     for text, value, line in zip(texts, numbers.values, rows.lines, strict=True):
         if np.isnan(value) and text.casefold() not in NO_VALUE:
             problem = f"{quote(text)} in column {quote(key)} is no number; correct it"
             raise reading.error(problem, int(line))
-    return ["" if np.isnan(value) else value for value in numbers.values.tolist()]
+    return ["" if np.isnan(value) else value for value in (scale * numbers.values).tolist()]
 
 
 def _problem(error: ValidationError) -> str:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
+from gridaccord.feeder.network import too_many
 from gridaccord.series.spec import OverTime
 from gridaccord.tables import KeyProblem, Table, require_order
 from gridaccord.wording import did_you_mean
@@ -61,21 +62,34 @@ class RowsFile(Table):
 
 
 class ConnectionTable(Table):
-    bus: BusName
+    bus: BusName | None = None
     """The member's bus: its name or, in a pandapower file, its index."""
+    phase: Literal["a", "b", "c"] | None = None
+    """On an OpenDSS circuit, the member's one phase; all that its bus has if left out."""
+    load: BusName | None = None
+    """In place of `bus`: the file's load whose place the member takes, with its bus and phases."""
     power_factor: float = Field(1, ge=0.5, le=1)
     """Below 1, the member draws reactive power while it imports and gives it while it exports."""
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        if self.bus is None and self.load is None:
+            raise KeyProblem("bus", "is missing; add it, or name one of the file's loads in load")
+        for key in ("bus", "phase"):
+            if self.load is not None and getattr(self, key) is not None:
+                raise KeyProblem(key, "cannot go with load, which states it; remove one of them")
+        return self
 
 
 class FeederTable(Table):
     file: str | None = Field(None, min_length=1)
-    """A pandapower JSON file, relative to this TOML file."""
+    """A pandapower (.json), MATPOWER (.m) or OpenDSS (.dss) file, relative to this TOML file."""
     background: bool = True
-    """Whether the file's own loads, static generators and storage count."""
+    """Whether the file's own loads, generators and storage count."""
     voltage_kv: float | None = Field(None, ge=0.01, le=1500)
     """With `lines`: the nominal line-to-line voltage."""
     source: BusName | None = None
-    """With `lines`: the utility's bus."""
+    """The utility's bus. With `file`, the bus of one of its several sources."""
     source_voltage_pu: Voltage | None = None
     """The voltage that the utility holds at its bus: 1, or the file's, if left out."""
     lines: list[LineTable] | RowsFile | None = None
@@ -91,17 +105,24 @@ class FeederTable(Table):
     margin_pu: float = Field(0, ge=0, le=0.5)
     """How far inside the voltage limits plans stay."""
     members: dict[str, ConnectionTable]
-    """Each member's bus, as NAME = { bus = "18" }."""
+    """Each member's place, as NAME = { bus = "18" }."""
+
+    @field_validator("lines", "loads", mode="before")
+    @classmethod
+    def _check_size(cls, given: object, info: ValidationInfo) -> object:
+        if isinstance(given, list) and (problem := too_many(str(info.field_name), len(given))):
+            raise ValueError(problem)
+        return given
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
         for key in ("lines", "voltage_kv", "source"):
-            if self.file is not None and getattr(self, key) is not None:
+            if self.file is not None and getattr(self, key) is not None and key != "source":
                 raise KeyProblem(key, "cannot go with file, which states it; remove one of them")
             if self.file is None and getattr(self, key) is None:
-                raise KeyProblem(key, "is missing; add it, or name a pandapower file in file")
+                raise KeyProblem(key, "is missing; add it, or name a network's file in file")
         if self.file is None and not self.background:
-            raise KeyProblem("background", "applies only to a pandapower file; remove it")
+            raise KeyProblem("background", "applies only to a network's file; remove it")
         if self.lines == []:
             raise KeyProblem("lines", "is empty; give at least one line")
         if self.min_voltage_pu is not None and self.max_voltage_pu is not None:

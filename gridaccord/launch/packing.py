@@ -1,13 +1,16 @@
 """Files packed for a machine that shares no file system with this one."""
 
 import hashlib
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import tomli_w
 
-from gridaccord.errors import RunError
+from gridaccord.errors import Origin, RunError
+from gridaccord.feeder.network_file import NetworkFile
+from gridaccord.feeder.opendss.script import circuit_files
 from gridaccord.series.paths import data_files
 from gridaccord.store.files import write_atomic
 from gridaccord.tables import Table
@@ -36,7 +39,7 @@ def repointed(document: Any, new_place: Callable[[str], str | list[str]]) -> Any
         if (key == "file" and value) or (key == "plugins" and value.endswith(".py")):
             return new_place(value)
         source, _, name = value.rpartition(":")
-        is_code = key in ("forecaster", "method") and source.endswith(".py")
+        is_code = key in ("forecaster", "method", "controller") and source.endswith(".py")
         return f"{new_place(source)}:{name}" if is_code else value
 
     return {key: moved(key, value) for key, value in document.items()}
@@ -65,7 +68,17 @@ def pack_toml(spec: Table, path: Path, name: str) -> PackedFiles:
         packed[str(place)] = (path.parent / source).read_bytes()
         return str(place)
 
+    def pack_circuit(source: str) -> str:
+        """With the files that it names, which keep their places beside it."""
+        files = circuit_files(NetworkFile(path.parent / source, Origin(path, "feeder.file")))
+        top = os.path.commonpath([file.parent for file in files])
+        places = [f"circuit/{file.relative_to(top).as_posix()}" for file in files]
+        packed.update(zip(places, files.values(), strict=True))
+        return places[0]
+
     def pack(source: str) -> str | list[str]:
+        if source.lower().endswith(".dss"):
+            return pack_circuit(source)
         names = data_files(source, path.parent)
         return pack_file(source) if names == [source] else [pack_file(each) for each in names]
 

@@ -1,164 +1,23 @@
-"""The feeder: its map, its loading and voltage over time, and its local prices."""
+"""The feeder's loading, voltage and local prices over time."""
+
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from gridaccord.arrays import Floats
 from gridaccord.report import style
+from gridaccord.report.feeder_map import draw_map as draw_map
 from gridaccord.report.panels import LIMIT_LOOK, Key, finish, share_time
 from gridaccord.report.time_axis import Bins, draw_held
-from gridaccord.results.feeder import LOADING_NOISE, VOLTAGE_NOISE_PU, FeederRecord
-from gridaccord.results.info import FeederInfo
+from gridaccord.results.feeder import FeederRecord
 
-# Each class of line, with the loading that it goes up to, its colour and its width.
-LINE_CLASSES = {
-    "Up to 50%": (0.5, style.SKY, 1.2),
-    "50% to 90%": (0.9, style.BLUE, 1.8),
-    "90% to 100%": (1 + LOADING_NOISE, style.ORANGE, 2.6),
-    "Overloaded": (np.inf, style.VERMILION, 3.4),
-}
-UNRATED = "No rating"
-NEAR_PU = 0.005
-BUS_COLOURS = {
-    "In band": "white",
-    "Near a voltage limit": style.ORANGE,
-    "Past a voltage limit": style.VERMILION,
-}
-MOST_LABELLED = 40
-SMALL = 6
+PHASE_COLOURS = (style.GREEN, style.VERMILION, style.BLUE)
 
 
-def place_buses(info: FeederInfo) -> dict[str, tuple[int, int]]:
-    """A tree from the source: a column a line further out, and a row for each branch."""
-    neighbours: dict[str, list[str]] = {info.source: []}
-    for line in [*info.switches, *(line for line in info.lines if not line.open)]:
-        neighbours.setdefault(line.start, []).append(line.end)
-        neighbours.setdefault(line.end, []).append(line.start)
-    children: dict[str, list[str]] = {info.source: []}
-    order = [info.source]
-    for bus in order:
-        for other in neighbours[bus]:
-            if other not in children:
-                children[bus].append(other)
-                children[other] = []
-                order.append(other)
-    size: dict[str, int] = {}
-    for bus in reversed(order):
-        size[bus] = 1 + sum(size[child] for child in children[bus])
-    places, row, waiting = {}, 0, [(info.source, 0)]
-    while waiting:
-        bus, column = waiting.pop()
-        places[bus] = (column, row)
-        row += not children[bus]
-        # The smallest branch goes first, so that a house stays beside its street.
-        by_size = sorted(children[bus], key=lambda child: -size[child])
-        waiting += [(child, column + 1) for child in by_size]
-    return places
-
-
-def draw_map(feeder: FeederRecord, bins: Bins) -> Figure:
-    places = place_buses(feeder.info)
-    columns, rows = np.max(list(places.values()), 0) + 1
-    figure = style.new_figure(float(np.clip(0.9 + 0.42 * rows, 2.0, 6.0)))
-    axes = figure.subplots()
-    key = _draw_lines(axes, feeder, bins, places) | _draw_buses(axes, feeder, bins, places)
-    axes.set(xlim=(-0.5, columns - 0.4), ylim=(rows - 0.4 + 0.02 * rows, -0.6 - 0.03 * rows))
-    axes.set_title("The feeder, with each line's worst loading and each bus's worst voltage")
-    axes.set_axis_off()
-    style.add_legend(figure, list(key.values()), list(key), loc="outside lower center", ncols=4)
-    return figure
-
-
-def _label(axes: Axes, text: str, place: tuple[float, float], rise: int) -> None:
-    axes.annotate(
-        text,
-        place,
-        (0, rise),
-        textcoords="offset points",
-        ha="center",
-        va="bottom" if rise > 0 else "top",
-        fontsize=SMALL,
-        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.3},
-    )
-
-
-def _draw_lines(
-    axes: Axes, feeder: FeederRecord, bins: Bins, places: dict[str, tuple[int, int]]
-) -> Key:
-    worst = np.fmax.reduce(feeder.by_line("metered_loading")[bins.span]) if feeder.lines else []
-    paths: dict[str, list[list[tuple[int, int]]]] = {name: [] for name in [*LINE_CLASSES, UNRATED]}
-    top = np.nanmax([0, *worst])
-    edges = [*zip(feeder.info.lines, worst, strict=True)]
-    for line, loading in edges + [(switch, np.nan) for switch in feeder.info.switches]:
-        if line.open or not {line.start, line.end} <= places.keys():
-            continue
-        near, far = sorted([places[line.start], places[line.end]])
-        fits = (name for name, (most, *_) in LINE_CLASSES.items() if loading <= most)
-        in_tree = far[0] == near[0] + 1 and far[1] >= near[1]
-        corner = [(near[0], far[1])] if in_tree else []
-        paths[next(fits, UNRATED)].append([near, *corner, far])
-        if np.isfinite(loading) and (len(places) <= MOST_LABELLED or loading == top):
-            top = np.nan if loading == top else top
-            row = far[1] if in_tree else (near[1] + far[1]) / 2
-            _label(axes, f"{loading:.0%}", ((near[0] + far[0]) / 2, row), 2)
-    key: Key = {}
-    for name, shapes in paths.items():
-        _, colour, width = LINE_CLASSES.get(name, (0, style.GREY, 0.8))
-        if shapes:
-            axes.add_collection(LineCollection(shapes, colors=colour, linewidths=width))
-            key[name] = Line2D([], [], color=colour, linewidth=width)
-    return key
-
-
-def _draw_buses(
-    axes: Axes, feeder: FeederRecord, bins: Bins, places: dict[str, tuple[int, int]]
-) -> Key:
-    info, few = feeder.info, len(places) <= MOST_LABELLED
-    voltages_pu = feeder.voltages_pu()[bins.span]
-    low_pu: Floats = np.fmin.reduce(voltages_pu)
-    high_pu: Floats = np.fmax.reduce(voltages_pu)
-    floor_pu, ceiling_pu = info.min_voltage_pu or 0, info.max_voltage_pu or np.inf
-    past_pu = np.fmax(floor_pu - low_pu, high_pu - ceiling_pu)
-    limited = info.min_voltage_pu or info.max_voltage_pu
-    is_low = floor_pu - low_pu > high_pu - ceiling_pu if limited else low_pu + high_pu < 2
-    worst_pu = np.where(is_low, low_pu, high_pu)
-    worst_bus = feeder.buses[
-        np.nan_to_num(past_pu if limited else abs(worst_pu - 1), nan=-9).argmax()
-    ]
-    states = np.array(list(BUS_COLOURS))[(past_pu > -NEAR_PU) + 1 * (past_pu > VOLTAGE_NOISE_PU)]
-    with_member = set(info.members.values())
-    dots: dict[tuple[str, str], list[tuple[int, int]]] = {}
-    for bus, state, voltage_pu in zip(feeder.buses, states.tolist(), worst_pu, strict=True):
-        if bus not in places:
-            continue
-        name = style.literal(bus if len(bus) <= 14 else f"…{bus[-13:]}")
-        if bus == info.source:
-            axes.plot(*places[bus], "D", color=style.BLACK, markersize=6)
-            _label(axes, f"{name}\nsource" if few else "source", places[bus], -5)
-            continue
-        dots.setdefault((state, "s" if bus in with_member else "o"), []).append(places[bus])
-        if np.isfinite(voltage_pu) and (few or bus == worst_bus):
-            _label(axes, f"{name}\n{voltage_pu:.3f}", places[bus], -4)
-
-    def dot(marker: str, colour: str, size: float, at: Floats) -> Line2D:
-        return axes.plot(*at.T, marker, mfc=colour, mec=style.BLACK, mew=0.5, ms=size, zorder=3)[0]
-
-    for (state, marker), group in dots.items():
-        dot(marker, BUS_COLOURS[state], 5 if few else 3, np.array(group))
-    nowhere = np.zeros((0, 2))
-    key: Key = {"Has a member": dot("s", "white", 5, nowhere)}
-    for state in list(BUS_COLOURS)[1:]:
-        if state in states:
-            key[state] = dot("o", BUS_COLOURS[state], 5, nowhere)
-    return key
-
-
-def worst_loading_percent(feeder: FeederRecord, column: str = "metered_loading") -> Floats:
+def worst_loading_percent(feeder: FeederRecord) -> Floats:
     """Of any line, in each step."""
-    percent: Floats = 100 * np.fmax.reduce(feeder.by_line(column), axis=1)
+    percent: Floats = 100 * np.fmax.reduce(feeder.by_line("metered_loading"), axis=1)
     return percent
 
 
@@ -171,17 +30,24 @@ def draw_limits(feeder: FeederRecord, bins: Bins) -> Figure:
     rated, info = is_rated(feeder), feeder.info
     figure = style.new_figure(3.5 if rated else 2.2)
     panels = list(figure.subplots(1 + rated, squeeze=False)[:, 0])
-    looks = {"Metered": ("metered_", style.ORANGE), "Planned": ("", style.BLUE)}
+    every = slice(None)
+    looks = {"Metered": ("metered_", every, style.ORANGE), "Planned": ("", every, style.BLUE)}
+    if feeder.phases:
+        looks = {"Planned": ("", every, style.GREY)} | {
+            f"Phase {letter}": ("metered_", slice(phase, phase + 1), PHASE_COLOURS[phase])
+            for phase, letter in enumerate(feeder.phases)
+        }
     loading_key: Key = {}
     voltage_key: Key = {}
-    for label, (prefix, colour) in looks.items():
+    for label, (prefix, phases, colour) in looks.items():
+        look: dict[str, Any] = {"color": colour, "lw": 2.2 if colour == style.GREY else 0.9}
         if rated:
-            percent = bins.peaks(worst_loading_percent(feeder, f"{prefix}loading"))
-            loading_key[label] = draw_held(panels[0], bins.edges, percent, color=colour, lw=0.9)
-        voltages_pu = feeder.voltages_pu(f"{prefix}voltage_pu")
-        lowest_pu = bins.troughs(np.fmin.reduce(voltages_pu, axis=1))
-        for edge_pu in (lowest_pu, bins.peaks(np.fmax.reduce(voltages_pu, axis=1))):
-            voltage_key[label] = draw_held(panels[-1], bins.edges, edge_pu, color=colour, lw=0.9)
+            loading = np.fmax.reduce(feeder.by_phase(f"{prefix}loading")[..., phases], axis=(1, 2))
+            loading_key[label] = draw_held(panels[0], bins.edges, bins.peaks(100 * loading), **look)
+        voltages_pu = feeder.phase_voltages_pu(f"{prefix}voltage_pu")[..., phases]
+        lowest_pu = bins.troughs(np.fmin.reduce(voltages_pu, axis=(1, 2)))
+        for edge_pu in (lowest_pu, bins.peaks(np.fmax.reduce(voltages_pu, axis=(1, 2)))):
+            voltage_key[label] = draw_held(panels[-1], bins.edges, edge_pu, **look)
     if rated:
         loading_key["Rating"] = panels[0].axhline(100, **LIMIT_LOOK)
         panels[0].set_ylim(bottom=0)
@@ -197,18 +63,27 @@ def draw_limits(feeder: FeederRecord, bins: Bins) -> Figure:
 
 
 def draw_local_prices(feeder: FeederRecord, bins: Bins) -> Figure:
-    prices, info = feeder.by_bus("price"), feeder.info
+    prices, info = feeder.by_phase("price"), feeder.info
     figure = style.new_figure(2.4)
     axes = figure.subplots()
-    low, high = (bins.means(edge.reduce(prices, axis=1)) for edge in (np.fmin, np.fmax))
+    low, high = (bins.means(edge.reduce(prices, axis=(1, 2))) for edge in (np.fmin, np.fmax))
     key: Key = {"All buses": bins.fill(axes, low, high, color=style.SKY, alpha=0.45)}
-    by_bus = dict(zip(feeder.buses, prices.T, strict=True))
-    if (source := by_bus.get(info.source)) is not None:
+    by_bus = dict(zip(feeder.buses, prices.swapaxes(0, 1), strict=True))
+    if info.source in by_bus:
+        source = np.nanmean(by_bus[info.source], axis=1)
         key["Source"] = bins.draw(axes, source, color=style.BLACK, linewidth=0.9)
-        if members := [bus for bus in info.members.values() if bus in by_bus]:
-            apart = max(members, key=lambda bus: np.abs(by_bus[bus] - source)[bins.span].sum())
-            label = f"Bus {apart[-24:]}, the furthest from it"
-            key[label] = bins.draw(axes, by_bus[apart], color=style.VERMILION, linewidth=0.9)
+        for phase, letter in enumerate(feeder.phases or [""]):
+            apart = {
+                bus: np.abs(by_bus[bus][:, phase] - source)[bins.span].sum()
+                for name, bus in info.members.items()
+                if bus in by_bus and letter in getattr(info, "member_phases", {}).get(name, letter)
+            }
+            if apart:
+                bus = max(apart, key=apart.__getitem__)
+                place = f"{bus[-24:]} phase {letter}" if letter else bus[-24:]
+                colour = PHASE_COLOURS[phase] if letter else style.VERMILION
+                line = bins.draw(axes, by_bus[bus][:, phase], color=colour, linewidth=0.9)
+                key[f"Bus {place}, the furthest from it"] = line
     finish(axes, "Local prices", "Price (currency/kWh)", key)
     bins.label(axes)
     return figure

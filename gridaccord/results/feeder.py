@@ -40,15 +40,34 @@ class FeederRecord:
             raise self.line_table.error(row, f"{column} is empty, though the line has a rating")
         return values.reshape(-1, len(self.info.lines) or 1)
 
+    @property
+    def phases(self) -> str:
+        """Their letters, on a circuit."""
+        return "abc" * ("price_a" in self.bus_table.columns)
+
+    def by_phase(self, column: str) -> Floats:
+        """[step, bus or line, phase], with NaN for a phase that it lacks. One phase if balanced."""
+        of_lines = column.endswith("loading")
+        if not self.phases:
+            return (self.by_line if of_lines else self.by_bus)(column)[:, :, None]
+        table, rows = (self.line_table, self.lines) if of_lines else (self.bus_table, self.buses)
+        stem, unit = column.removesuffix("_pu"), "_pu" * column.endswith("_pu")
+        values = [table.numbers(f"{stem}_{x}{unit}", may_be_empty=True) for x in self.phases]
+        return np.transpose(values).reshape(-1, len(rows), len(self.phases))
+
     def overload_kva(self) -> Floats:
         """How far each line's metered flow is above its rating."""
         ratings_kva = np.array([line.max_kva or 0.0 for line in self.info.lines] or [0.0])
         overload_kva: Floats = np.fmax(self.by_line("metered_loading") - 1, 0) * ratings_kva
         return overload_kva
 
-    def voltages_pu(self, column: str = "metered_voltage_pu") -> Floats:
-        """NaN at the source, where the limits do not apply."""
-        voltages_pu = self.by_bus(column)
+    def voltages_pu(self) -> Floats:
+        """All that were metered, with a row a step."""
+        return np.hstack(list(self.phase_voltages_pu().transpose(2, 0, 1)))
+
+    def phase_voltages_pu(self, column: str = "metered_voltage_pu") -> Floats:
+        """[step, bus, phase], and NaN at the source, where the limits do not apply."""
+        voltages_pu = self.by_phase(column)
         node = {switch.end: switch.start for switch in self.info.switches}
         source = node.get(self.info.source, self.info.source)
         voltages_pu[:, [n for n, bus in enumerate(self.buses) if node.get(bus, bus) == source]] = (
@@ -57,11 +76,13 @@ class FeederRecord:
         return voltages_pu
 
     def excursion_pu(self) -> Floats:
-        """How far each bus's metered voltage is above its band, or (negative) below it."""
-        voltages_pu, info = self.voltages_pu(), self.info
+        """How far each bus's worst phase was metered above its band, or (negative) below it."""
+        voltages_pu, info = self.phase_voltages_pu(), self.info
         allowed_pu = voltages_pu.clip(info.min_voltage_pu or 0, info.max_voltage_pu or np.inf)
-        excursion_pu: Floats = np.nan_to_num(voltages_pu - allowed_pu)
-        return excursion_pu
+        beyond_pu = np.nan_to_num(voltages_pu - allowed_pu)
+        above_pu, below_pu = beyond_pu.max(axis=2), beyond_pu.min(axis=2)
+        worst_pu: Floats = np.where(above_pu > -below_pu, above_pu, below_pu)
+        return worst_pu
 
 
 def read_feeder_record(folder: Path, info: FeederInfo, steps: int) -> FeederRecord:

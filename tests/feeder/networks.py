@@ -51,13 +51,15 @@ STREET = {
 }
 
 
-def pandapower_json(tables):
-    content = {"f_hz": 50}
-    for name, rows in tables.items():
-        columns = list(dict.fromkeys(column for row in rows for column in row))
-        data = [[row.get(column) for column in columns] for row in rows]
-        frame = {"columns": columns, "index": list(range(len(rows))), "data": data}
-        content[name] = {"_class": "DataFrame", "_object": json.dumps(frame), "orient": "split"}
+def data_frame(rows):
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    data = [[row.get(column) for column in columns] for row in rows]
+    frame = {"columns": columns, "index": list(range(len(rows))), "data": data}
+    return {"_class": "DataFrame", "_object": json.dumps(frame), "orient": "split"}
+
+
+def pandapower_json(tables, **extras):
+    content = {"f_hz": 50, **extras} | {name: data_frame(rows) for name, rows in tables.items()}
     return json.dumps({"_class": "pandapowerNet", "_object": content})
 
 
@@ -66,6 +68,22 @@ def changed_town(table, row, **cells):
     rows = tables.setdefault(table, [])
     rows[row : row + 1] = [(rows[row] if row < len(rows) else {}) | cells]
     return tables
+
+
+ZIP = changed_town("load", 0, const_z_p_percent=30, const_i_p_percent=20, const_i_q_percent=60)
+PHASES = {f"{kind}_{x}_{unit}": 0.01 for kind, unit in (("p", "mw"), ("q", "mvar")) for x in "abc"}
+WARM = TOWN | {"line": [line | {"temperature_degree_celsius": 80} for line in TOWN["line"]]}
+VARIANTS = {
+    "shunt": (changed_town("shunt", 0, bus=5, q_mvar=-0.02, p_mw=1e-3, step=2, vn_kv=0.42), {}),
+    "gen": (changed_town("gen", 0, bus=5, p_mw=0.03, vm_pu=1.02), {}),
+    "voltage-dependent": (ZIP, {}),
+    "asymmetric": (changed_town("asymmetric_load", 0, bus=5, **PHASES), {}),
+    "no tap_neutral": (changed_town("trafo", 0, tap_neutral=None), {}),
+    "constant power": (ZIP, {"voltage_depend_loads": False}),
+    "pi model": (TOWN, {"trafo_model": "pi"}),
+    "warm lines": (WARM, {"consider_line_temperature": True}),
+}
+"""Each with its saved options."""
 
 
 def read_feeder(folder, feeder, files={}):  # noqa: B006
@@ -77,13 +95,15 @@ def read_feeder(folder, feeder, files={}):  # noqa: B006
     return read_public(folder / "in" / "scenario.toml").feeder
 
 
-def background_flow(feeder):
-    """The source's kW, each bus's voltage and each branch's loading, in the first step."""
-    flow, network, drawn_kva = feeder.power_flow, feeder.network, feeder.background_kva(0, 1)
-    voltage = flow.voltages(drawn_kva)
-    ratings = np.transpose([branch.rating_kva for branch in network.branches])
-    return (
-        flow.source_kw(voltage, drawn_kva)[0],
-        np.abs(voltage[0, [bus.node for bus in network.buses]]),
-        (np.abs(flow.currents(voltage)[0]) / ratings).max(axis=0),
-    )
+def flow_of(feeder, member_kw=0, step=0):
+    """The source's kW, voltages by bus and phase, and loadings by branch and phase."""
+    power_flow = feeder.power_flow
+    kva_per_kw = np.array([[1 + 1j * member.kvar_per_kw for member in feeder.members.values()]])
+    flow = power_flow.solve(np.array([step]), kva_per_kw * member_kw)
+    nodes = [bus.node for bus in feeder.network.buses]
+    return flow.source_kw[0], power_flow.voltages_pu(flow)[0, nodes], power_flow.loadings(flow)[0]
+
+
+def balanced_flow(feeder, member_kw=0, step=0):
+    source_kw, voltages_pu, loadings = flow_of(feeder, member_kw, step)
+    return source_kw, voltages_pu[:, 0], np.nan_to_num(loadings[:, 0])

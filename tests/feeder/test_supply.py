@@ -13,7 +13,7 @@ from gridaccord.operator.coordination.feeder.settlement import FeederStep, local
 from gridaccord.operator.coordination.feeder.supply import FeederSupply
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.scenario.read import read_public
-from tests.feeder.networks import CLOCK, TOWN, pandapower_json
+from tests.feeder.networks import CLOCK, TOWN, balanced_flow, pandapower_json
 from tests.random_scenarios import write_scenario
 
 MEMBERS = {
@@ -86,16 +86,10 @@ WANTED_KW = np.array([[60, 500, 0, 50], [60, 60, -400, 200], [60, 0, -300, 90], 
 
 def test_rounds_reach_the_optimum_under_the_ac_equations(town):
     net_kw, _ = cleared(town, WANTED_KW)
-    feeder, flow = town.feeder, town.feeder.power_flow
-    rating_kva = np.transpose([branch.rating_kva for branch in feeder.network.branches])
 
     def state(own_kw):
-        drawn_kva = feeder.background_kva(0, 1)
-        for member, kw in zip(feeder.members.values(), own_kw, strict=True):
-            drawn_kva[0, member.bus.node] += kw * (1 + 1j * member.kvar_per_kw)
-        voltage = flow.voltages(drawn_kva)
-        loading = (np.abs(flow.currents(voltage)[0]) / rating_kva).max(axis=0)
-        source_kw, pu = flow.source_kw(voltage, drawn_kva)[0], np.abs(voltage[0, 1:5])
+        source_kw, pu, loading = balanced_flow(town.feeder, own_kw)
+        pu = pu[2:]
         room = [1 - loading, pu - 0.93, 1.1 - pu, [1 - source_kw / 600, 1 + source_kw / 300]]
         return source_kw, np.concatenate(room)
 

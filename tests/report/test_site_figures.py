@@ -12,7 +12,7 @@ from gridaccord import Run
 from gridaccord.cli.main import main
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.report import build
-from gridaccord.report.feeder_figures import place_buses
+from gridaccord.report.feeder_map import place_buses
 from gridaccord.report.page import Section
 from gridaccord.results.info import FeederInfo
 from tests.helpers import ROOT, read_rows

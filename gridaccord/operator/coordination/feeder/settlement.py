@@ -7,10 +7,10 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
-from gridaccord.feeder.flow import Complexes
 from gridaccord.operator.coordination.feeder.box_qp import solve_box_qps
 from gridaccord.operator.coordination.feeder.limits import BALANCE, LEAST, MOST, limits_of
 from gridaccord.operator.coordination.feeder.point import OperatingPoint
+from gridaccord.operator.coordination.feeder.rows import bus_rows, line_rows
 from gridaccord.operator.coordination.feeder.source import Source
 from gridaccord.operator.coordination.records import Row
 from gridaccord.operator.coordination.tariff import Tariff
@@ -27,7 +27,8 @@ SHRINKING, MAX_SHRINKS = 0.8, 12
 
 @dataclass(frozen=True)
 class _Prices:
-    nodes: Complexes
+    limits: Floats
+    """Each one's price; that of the balance stands for the source's power."""
     members: Floats
     congestion: Floats
     """The part of the members' prices that limits cause."""
@@ -40,13 +41,12 @@ class _Booking:
 
     def __init__(self, scenario: PublicScenario, step: int, tariff: Tariff, net_kw: Floats) -> None:
         assert scenario.feeder is not None
-        self.limits, self._source = limits_of(scenario.feeder), Source(tariff)
-        self.background_kva = scenario.feeder.background_kva(step, len(net_kw))
-        self.point = OperatingPoint(self.limits, self.background_kva, net_kw)
-        bounds_kw = self.limits.bounds_kw(self._source.bounds_kw)
+        self.limits, self.source = limits_of(scenario.feeder), Source(tariff)
+        self.point = OperatingPoint(self.limits, step + np.arange(len(net_kw)), net_kw)
+        bounds_kw = self.limits.bounds_kw(self.source.bounds_kw)
         self.margin_kw = bounds_kw - self.point.levels_kw
-        self._surcharge = self._source.surcharge(self.point.source_kw)
-        self._lower_price = self._source.price(self.point.source_kw) - self._surcharge
+        self._surcharge = self.source.surcharge(self.point.source_kw)
+        self._lower_price = self.source.price(self.point.source_kw) - self._surcharge
 
     def prices(self, step: int, agreed: Floats) -> _Prices:
         """`agreed` is NaN for a member with no price.
@@ -55,7 +55,7 @@ class _Booking:
         times its effect. So the limits' prices follow from the members' by least squares.
         """
         point, margin_kw, known = self.point, self.margin_kw[step], ~np.isnan(agreed)
-        unpriced, everywhere = self._source.unpriced, np.arange(point.voltage.shape[1])
+        unpriced = self.source.unpriced
         near_kw = max(NEAR_KW, NEAR_SHARE * np.abs(point.at_kw[step]).sum())
         near = margin_kw <= near_kw
         near[BALANCE] = known.any() and abs(margin_kw[BALANCE]) <= near_kw
@@ -67,23 +67,20 @@ class _Booking:
             rest = agreed[known] - level * point.source_share[step, known]
             # Of limits with the same effect, as on lines in a row, the tightest takes the price.
             pull = effect @ rest * (1 - 1e-5 * margin_kw[limits].clip(-near_kw) / near_kw)
-            most = np.where(limits == BALANCE, self._source.spread[step], np.inf)
+            most = np.where(limits == BALANCE, self.source.spread[step], np.inf)
             found = solve_box_qps((effect @ effect.T)[None], pull[None], most[None], 0 * pull[None])
             prices[limits] += found[0] * (found[0] > PRICE_NOISE * np.abs(agreed[known]).max())
-        self._source.balance_first(prices[None], slice(step, step + 1))
+        self.source.balance_first(prices[None], slice(step, step + 1))
         prices[BALANCE] += self._lower_price[step]
         limits = np.union1d(np.flatnonzero(prices), [BALANCE])
-        nodes = prices[limits] @ point.gradients(
-            np.full_like(limits, step), limits, unpriced, everywhere
-        )
-        members = (nodes[self.limits.member_nodes] * self.limits.kva_per_kw.conj()).real
+        members = prices[limits] @ point.effects(np.full_like(limits, step), limits, unpriced)
         members = np.where(known, agreed, members)
         congestion = members - prices[BALANCE] * point.source_share[step]
-        prices[BALANCE] = 0
-        if not prices[worst := int(prices.argmax())]:
-            return _Prices(nodes, members, 0 * members, 0.0, "")
-        name = self._source.limit_name(step, worst) or self.limits.names[worst]
-        return _Prices(nodes, members, congestion, float(prices[MOST] - prices[LEAST]), name)
+        binding = prices * (np.arange(len(prices)) != BALANCE)
+        if not binding[worst := int(binding.argmax())]:
+            return _Prices(prices, members, 0 * members, 0.0, "")
+        name = self.source.limit_name(step, worst) or self.limits.names[worst]
+        return _Prices(prices, members, congestion, float(prices[MOST] - prices[LEAST]), name)
 
 
 def local_prices(
@@ -123,20 +120,33 @@ class FeederStep:
         self._booked_kw = np.array([booked_kw[name] for name in self._names], dtype=float)
         self._booking = _Booking(scenario, step, tariff, self._booked_kw[None])
         self._limits, self._point = self._booking.limits, self._booking.point
+        self._feeder = self._limits.feeder
         self._require_solution(self._point, "booked", booked_kw)
         agreed = np.array([prices.get(name, np.nan) for name in self._names], dtype=float)
         self._prices = found = self._booking.prices(0, agreed)
         self.utility_kw = float(self._point.source_kw[0])
-        self.base_price = float(found.nodes[self._limits.feeder.network.source.node].real)
+        self._bus_prices = self._by_bus(found)
+        self.base_price = float(found.limits[BALANCE]) + found.source_congestion
         self.congestion_price, self.binding_limit = found.source_congestion, found.binding_limit
         self.prices: dict[str, float] = dict(zip(self._names, found.members.tolist(), strict=True))
         self.congestion_prices: dict[str, float] = dict(
             zip(self._names, found.congestion.tolist(), strict=True)
         )
 
+    def _by_bus(self, found: _Prices) -> Floats:
+        """[node, phase]"""
+        limits, unpriced = (
+            np.union1d(np.flatnonzero(found.limits), [BALANCE]),
+            self._booking.source.unpriced,
+        )
+        prices = self._point.phase_prices(0, limits, found.limits[limits], unpriced)
+        table: Floats = self._limits.flow.wiring.phases.table(
+            prices[None], self._feeder.network.nodes
+        )[0]
+        return table
+
     def _flow(self, net_kw: Floats) -> OperatingPoint:
-        background_kva = self._booking.background_kva.repeat(len(net_kw), axis=0)
-        return OperatingPoint(self._limits, background_kva, net_kw)
+        return OperatingPoint(self._limits, np.full(len(net_kw), self._step), net_kw)
 
     def _require_solution(
         self, point: OperatingPoint, which: str, net_kw: Mapping[str, float]
@@ -144,7 +154,7 @@ class FeederStep:
         if not point.collapsed.any():
             return
         name = max(net_kw, key=lambda name: abs(net_kw[name]))
-        bus = printable(self._limits.feeder.members[name].bus.name)
+        bus = printable(self._feeder.members[name].bus.name)
         raise RunError(
             f"the power flow of the {which} exchanges does not converge at step {self._step}: "
             f"the feeder cannot carry them. The largest is {name}'s {amount(abs(net_kw[name]))} kW "
@@ -162,7 +172,7 @@ class FeederStep:
         held = np.isfinite(margin_kw)
         held[BALANCE] = False
         room_kw = margin_kw[held].clip(min=0)
-        effect = point.rough_effects(0)[held]
+        effect = point.all_effects(0)[held]
         effect[np.abs(effect) < LEAST_EFFECT] = 0
         size_kw = np.abs(self._booked_kw) + np.abs(self._booked_kw).mean() + 1e-6
         share = room_kw / (np.abs(effect) @ size_kw).clip(min=1e-12)
@@ -187,30 +197,13 @@ class FeederStep:
         }
 
     def meter(self, metered_kw: Mapping[str, float]) -> MeteredFlow:
-        booked, network = self._point, self._limits.feeder.network
         metered = self._flow(np.array([[metered_kw[name] for name in self._names]], dtype=float))
         self._require_solution(metered, "metered", metered_kw)
         when: Row = {"step": self._step, "time": self._scenario.clock.time(self._step).isoformat()}
-        price = self._prices.nodes.real.copy()
-        # Methods stop within a tolerance, so the fit may differ from what a member is billed.
-        unity = self._limits.kva_per_kw == 1
-        price[self._limits.member_nodes[unity]] = self._prices.members[unity]
-        at_nodes = np.array([price, np.abs(booked.voltage[0]), np.abs(metered.voltage[0])])
-        nodes = (at_nodes.round(9) + 0.0).T.tolist()
-        buses = [
-            when
-            | {"bus": bus.name}
-            | dict(zip(("price", "voltage_pu", "metered_voltage_pu"), nodes[bus.node], strict=True))
-            for bus in network.buses
-        ]
-        loadings = np.vstack([booked.loading, metered.loading]).round(6).T.tolist()
-        lines = [
-            when
-            | {"from": branch.buses[0], "to": branch.buses[1]}
-            | {
-                column: loading if branch.rating_kva[0] < np.inf else ""
-                for column, loading in zip(("loading", "metered_loading"), own, strict=True)
-            }
-            for branch, own in zip(network.branches, loadings, strict=True)
-        ]
-        return MeteredFlow(float(metered.source_kw[0]), buses, lines)
+        flows = self._point.flow, metered.flow
+        buses = bus_rows(self._feeder, self._bus_prices, self._prices.members, *flows)
+        return MeteredFlow(
+            float(metered.source_kw[0]),
+            [when | row for row in buses],
+            [when | row for row in line_rows(self._feeder, *flows)],
+        )

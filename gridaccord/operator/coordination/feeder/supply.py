@@ -17,7 +17,6 @@ from gridaccord.operator.coordination.tariff import Tariff
 NEAR_SHARE = 0.05
 """Exchanges within this share of the fleet's size of the last power flow share its model."""
 BREACH_KW = 1e-6
-PAIRS_AT_ONCE = 1000
 MOST_EFFECT = 2.0
 """No member's kW moves a limit by more than this."""
 HOPELESS_SHARE = 0.5
@@ -39,7 +38,7 @@ class FeederSupply(Supply):
         self._absent_kw = np.zeros((steps, len(places)))
         for name, net_kw in absent_kw.items():
             self._absent_kw[:, places[name]] = net_kw
-        self._background_kva = feeder.background_kva(step, steps)
+        self._run_steps = step + np.arange(steps)
         self._bounds_kw = self._limits.bounds_kw(self._source.bounds_kw)
         self._last: tuple[Floats, OperatingPoint] | None = None
         self._multipliers = np.zeros(self._bounds_kw.shape)
@@ -59,7 +58,7 @@ class FeederSupply(Supply):
                 return point
         everyone_kw = self._absent_kw.copy()
         everyone_kw[:, self._present] = net_import_kw.T
-        point = OperatingPoint(self._limits, self._background_kva, everyone_kw)
+        point = OperatingPoint(self._limits, self._run_steps, everyone_kw)
         self._last = net_import_kw.copy(), point
         return point
 
@@ -109,8 +108,7 @@ class FeederSupply(Supply):
         H only steers the rounds: where they come to rest d is 0, whatever H is.
         """
         if self._modes is None or not np.array_equal(self._modes[0], shares):
-            nodes = self._limits.member_nodes[self._present]
-            losses = 2 * self._limits.flow.impedance[np.ix_(nodes, nodes)].real
+            losses = 2 * self._limits.losses[np.ix_(self._present, self._present)]
             typical_price = np.abs(self._source.price(point.source_kw)).mean()
             curvature = typical_price * (losses + losses.T) / 2 + self._source.slope
             root = np.sqrt(shares)
@@ -197,10 +195,9 @@ class FeederSupply(Supply):
     def linearised(self, net_import_kw: Floats) -> Linearised:
         point, margin_kw = self._point(net_import_kw), self._margins_kw(net_import_kw)
         effect = np.zeros((*margin_kw.shape, len(self._present)))
-        pairs = np.argwhere(np.isfinite(margin_kw))
-        for first in range(0, len(pairs), PAIRS_AT_ONCE):
-            steps, limits = pairs[first : first + PAIRS_AT_ONCE].T
-            effect[steps, limits] = self._effects(point, steps, limits)
+        for step, unpriced in enumerate(self._source.unpriced.tolist()):
+            effect[step] = point.all_effects(step, unpriced)[:, self._present]
+        effect[np.isinf(margin_kw)] = 0
         margin_kw -= np.einsum("tlm,tm->tl", effect, self._beyond_kw(point, net_import_kw))
         share = point.source_share[:, self._present].T
         return Linearised(

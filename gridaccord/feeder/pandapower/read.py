@@ -1,18 +1,32 @@
 """A network from a pandapower JSON file. What it cannot model is refused, or else noted."""
 
 from collections import Counter
-from pathlib import Path
 
-from gridaccord.errors import Origin
-from gridaccord.feeder.network import Branch, Bus, Network, check_size
-from gridaccord.feeder.pandapower_branches import line, transformer
-from gridaccord.feeder.pandapower_tables import Element, PandapowerFile
+from gridaccord.clock import Clock
+from gridaccord.feeder.network import Branch, Bus, Load, Network, Source, depths, neighbours
+from gridaccord.feeder.network_file import NetworkFile
+from gridaccord.feeder.pandapower.background import (
+    SIGNS,
+    Profiles,
+    named,
+    shunt_admittance,
+    with_power,
+)
+from gridaccord.feeder.pandapower.branches import line, transformer
+from gridaccord.feeder.pandapower.tables import Element, PandapowerFile
 from gridaccord.wording import listed
 
-BACKGROUND = {"load": 1, "sgen": -1, "storage": 1}
-"""With the sign of the power that each draws."""
 BRANCHES = {"line": ("l", "from_bus", "to_bus"), "trafo": ("t", "hv_bus", "lv_bus")}
-READ = {"bus", "ext_grid", "switch", *BRANCHES, *BACKGROUND}
+READ = {"bus", "ext_grid", "switch", "shunt", *BRANCHES, *SIGNS}
+SIZES = {"buses": ["bus"], "lines": [*BRANCHES], "loads": [*SIGNS], "switches": ["switch"]}
+REFUSED_OPTIONS = (
+    *("enforce_p_lims", "enforce_q_lims", "distributed_slack"),
+    *("tdpf", "neglect_open_switch_branches"),
+)
+FOLLOWED_OPTIONS = (
+    *("trafo_model", "calculate_voltage_angles"),
+    *("voltage_depend_loads", "consider_line_temperature"),
+)
 UNUSED = {
     "bus": ("min_vm_pu", "max_vm_pu"),
     "ext_grid": ("min_p_mw", "max_p_mw"),
@@ -21,22 +35,24 @@ UNUSED = {
 """Limits that only pandapower's optimal power flow holds."""
 
 
-def read_pandapower(path: Path, origin: Origin, *, background: bool = True) -> Network:
-    return _Reader(PandapowerFile(path, origin)).network(origin, background)
+def read_pandapower(file: NetworkFile, clock: Clock | None) -> Network:
+    """With no clock, the loads have only their places and names."""
+    return _Reader(PandapowerFile(file)).network(clock)
 
 
 class _Reader:
     def __init__(self, file: PandapowerFile) -> None:
         self._file, self._notes = file, list[str]()
+        file.check_size(**{kind: sum(map(file.count, names)) for kind, names in SIZES.items()})
         self._tables = {name: file.table(name) for name in sorted(READ)}
         self._indices = {name: {row.index for row in rows} for name, rows in self._tables.items()}
         self._left_out: list[Element] = []
         self._buses: dict[str, Bus] = {}
 
-    def network(self, origin: Origin, background: bool) -> Network:
+    def network(self, clock: Clock | None) -> Network:
         self._refuse_other_elements()
+        self._check_options()
         buses = [bus for bus in self._tables["bus"] if self._in_service(bus)]
-        check_size(len(buses), sum(len(self._tables[name]) for name in BRANCHES), origin)
         names, nodes = self._names(buses), self._nodes(buses)
         self._buses = {
             bus.index: Bus(names[bus.index], nodes[bus.index], bus.number("vn_kv", above=0))
@@ -46,20 +62,33 @@ class _Reader:
             {*nodes.values()}
         ):
             raise self._file.error("a closed switch joins buses of different vn_kv; correct them")
-        source, voltage_pu = self._source()
-        branches, loads = self._branches(), self._loads(background)
+        sources, branches, loads = self._sources(), self._branches(), self._loads(clock)
+        shunts = [(bus, shunt_admittance(each, bus)) for each, bus in self._live("shunt")]
         self._note_what_is_not_used()
-        network = Network(
+        # Earlier releases named a bus 101 as 101.0.
+        aliases = {f"{bus.name}.0": bus for bus in self._buses.values() if bus.name.isdecimal()}
+        return Network(
             tuple(self._buses.values()),
             tuple(branches),
-            source,
-            voltage_pu,
+            tuple(sources),
             tuple(loads),
-            self._buses,
+            tuple(shunts),
+            aliases | self._buses,
             tuple(self._notes),
         )
-        network.check(origin, "close a switch, or set what is cut off out of service")
-        return network
+
+    def _live(self, table: str) -> list[tuple[Element, Bus]]:
+        """The elements in service, with their buses."""
+        rows = (row for row in self._tables[table] if self._in_service(row, "bus"))
+        return [(row, bus) for row in rows if (bus := self._bus(row, "bus"))]
+
+    def _check_options(self) -> None:
+        options = self._file.options
+        for option in REFUSED_OPTIONS:
+            if options.flag(option, False):
+                raise options.error(f"{option} is not supported; set it to False")
+        if others := [option for option in options.cells if option not in FOLLOWED_OPTIONS]:
+            self._notes.append(f"of its user_pf_options, not used: {listed(others)}")
 
     def _in_service(self, element: Element, *bus_columns: str) -> bool:
         live = element.flag("in_service") and all(self._bus(element, c) for c in bus_columns)
@@ -83,16 +112,13 @@ class _Reader:
         if found:
             raise self._file.error(
                 f"{listed(found)}: not supported. A feeder has lines, two-winding transformers, "
-                "switches, loads, static generators and storage; set the others out of service, "
+                "switches, shunts, loads, generators and storage; set the others out of service, "
                 "or replace them with loads"
             )
 
     def _names(self, buses: list[Element]) -> dict[str, str]:
         """A bus with no name of its own goes by its index."""
-        given = {bus.index: bus.get("name") for bus in buses}
-        names = {
-            index: index if name is None else str(name).strip() for index, name in given.items()
-        }
+        names = {bus.index: bus.name or bus.index for bus in buses}
         counts = Counter(names.values())
         if shared := [name for name, count in counts.items() if count > 1]:
             self._notes.append(f"buses that share a name ({listed(shared)}) go by their index")
@@ -100,7 +126,7 @@ class _Reader:
         return names if len({*names.values()}) == len(names) else {index: index for index in names}
 
     def _nodes(self, buses: list[Element]) -> dict[str, int]:
-        groups = {bus.index: {bus.index} for bus in buses}
+        live, links = {bus.index for bus in buses}, []
         for switch in self._tables["switch"]:
             if switch.get("et") not in ("b", "l", "t", "t3"):
                 raise switch.error("its et must be b, l or t; correct it")
@@ -109,24 +135,22 @@ class _Reader:
             ends = [switch.reference(c, "bus", self._indices["bus"]) for c in ("bus", "element")]
             if switch.number("z_ohm", 0):
                 raise switch.error("z_ohm is not supported; set it to 0, or use a line")
-            if all(end in groups for end in ends):
-                joined = groups[ends[0]] | groups[ends[1]]
-                groups |= dict.fromkeys(joined, joined)
-        numbers: dict[str, int] = {}
-        return {bus: numbers.setdefault(min(group), len(numbers)) for bus, group in groups.items()}
+            if live.issuperset(ends):
+                links.append((ends[0], ends[1]))
+        linked, nodes, count = neighbours(links), dict[str, int](), 0
+        for bus in buses:
+            if bus.index not in nodes:
+                nodes |= dict.fromkeys(depths([bus.index], linked), count)
+                count += 1
+        return nodes
 
-    def _source(self) -> tuple[Bus, float]:
-        grids = [grid for grid in self._tables["ext_grid"] if self._in_service(grid, "bus")]
-        if len(grids) != 1:
-            raise self._file.error(
-                f"has {len(grids)} ext_grid elements in service; a feeder has exactly one, at the "
-                "utility's bus"
-            )
-        bus, voltage_pu = self._bus(grids[0], "bus"), grids[0].number("vm_pu")
-        assert bus is not None
-        if not 0.5 <= voltage_pu <= 1.5:
-            raise grids[0].error("vm_pu must lie between 0.5 and 1.5; correct it")
-        return bus, voltage_pu
+    def _sources(self) -> list[Source]:
+        slacks = [gen for gen in self._tables["gen"] if gen.flag("slack", False)]
+        self._tables["ext_grid"] += slacks
+        self._tables["gen"] = [gen for gen in self._tables["gen"] if not gen.flag("slack", False)]
+        if not (sources := [Source(bus, row.voltage_pu()) for row, bus in self._live("ext_grid")]):
+            raise self._file.error("has no ext_grid in service; add one at the utility's bus")
+        return sources
 
     def _branches(self) -> list[Branch]:
         """A branch that is open at one end is still charged from the other."""
@@ -163,20 +187,19 @@ class _Reader:
                     branches.append(transformer(element, ends, nodes, self._notes))
         return branches
 
-    def _loads(self, background: bool) -> list[tuple[Bus, complex]]:
-        loads = []
-        for table, sign in BACKGROUND.items():
-            for element in self._tables[table] if background else []:
-                if not self._in_service(element, "bus"):
-                    continue
-                for column in element.cells:
-                    if column.startswith("const_") and element.number(column, 0):
-                        raise element.error(f"only constant power is supported; set {column} to 0")
-                mva = complex(element.number("p_mw"), element.number("q_mvar", 0))
-                bus = self._bus(element, "bus")
-                assert bus is not None
-                loads.append((bus, sign * 1000 * mva * element.number("scaling", 1)))
-        if background and self._tables["storage"]:
+    def _loads(self, clock: Clock | None) -> list[Load]:
+        if clock is None:
+            return [named(*each) for each in self._live("load")]
+        profiles, loads = Profiles(self._file, clock, self._notes), []
+        for table in SIGNS:
+            live = self._live(table)
+            loads += [with_power(row, named(row, bus), profiles) for row, bus in live]
+            if live and table.startswith("asymmetric"):
+                self._notes.append(
+                    f"the phases of each {table} are added up, as in pandapower's runpp; only an "
+                    "OpenDSS circuit keeps them apart"
+                )
+        if self._tables["storage"] and not self._file.has_profiles:
             self._notes.append("storage draws the power that it was saved with, in every step")
         return loads
 

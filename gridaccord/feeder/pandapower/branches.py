@@ -4,7 +4,7 @@ import cmath
 import math
 
 from gridaccord.feeder.network import Branch, Bus, base_ohm
-from gridaccord.feeder.pandapower_tables import Element
+from gridaccord.feeder.pandapower.tables import Element
 
 NO_RATING_KA = 1e4
 """pandapower's converters write 99,999 kA for a line with no rating."""
@@ -19,7 +19,11 @@ def line(element: Element, ends: Ends, nodes: tuple[int, int]) -> Branch:
             f"joins buses of {voltage_kv:g} and {ends[1].voltage_kv:g} kV; correct their vn_kv"
         )
     km, parallel = element.number("length_km", above=0), element.number("parallel", 1, above=0)
-    ohm = complex(element.number("r_ohm_per_km"), element.number("x_ohm_per_km")) * km / parallel
+    resistance = element.number("r_ohm_per_km")
+    if element.file.options.flag("consider_line_temperature", False):
+        warmer_k = element.number("temperature_degree_celsius") - 20
+        resistance *= 1 + element.number("alpha", 0.004) * warmer_k
+    ohm = complex(resistance, element.number("x_ohm_per_km")) * km / parallel
     if ohm.real < 0 or abs(ohm) < 1e-9:
         raise element.error("has no impedance, or a negative one; correct it, or use a switch")
     omega = 2 * math.pi * element.file.settings.number("f_hz", 50, above=0)
@@ -39,6 +43,7 @@ def line(element: Element, ends: Ends, nodes: tuple[int, int]) -> Branch:
 
 def transformer(element: Element, ends: Ends, nodes: tuple[int, int], notes: list[str]) -> Branch:
     """The T model, turned into its π equivalent."""
+    options = element.file.options
     rated_kv = [element.number(f"vn_{side}_kv", above=0) for side in ("hv", "lv")]
     high, low = (
         kv / bus.voltage_kv * tap
@@ -56,7 +61,10 @@ def transformer(element: Element, ends: Ends, nodes: tuple[int, int], notes: lis
     iron_kw = element.number("pfe_kw", 0) * parallel
     idle_kva = element.number("i0_percent", 0) / 100 * kva
     core = complex(iron_kw, -math.sqrt(max(0, idle_kva**2 - iron_kw**2))) / abs(low) ** 2
-    star = 1 + series * core / 4
+    star = 1 if options.get("trafo_model") == "pi" else 1 + series * core / 4
+    shift_degree = element.number("shift_degree", 0)
+    if options.get("calculate_voltage_angles") is False:
+        shift_degree = 0
     kva *= element.number("df", 1, above=0)
     return Branch(
         (ends[0].name, ends[1].name),
@@ -64,15 +72,19 @@ def transformer(element: Element, ends: Ends, nodes: tuple[int, int], notes: lis
         series * star,
         (kva * ends[0].voltage_kv / rated_kv[0], kva * ends[1].voltage_kv / rated_kv[1]),
         core / star,
-        high / low * cmath.rect(1, math.radians(element.number("shift_degree", 0))),
+        high / low * cmath.rect(1, math.radians(shift_degree)),
         "transformer",
     )
 
 
 def _taps(element: Element, notes: list[str]) -> tuple[complex, complex]:
     """What the tap changers multiply each side's rated voltage by."""
-    if element.flag("tap_dependency_table", False):
-        raise element.error("taps from a table are not supported; give tap_step_percent instead")
+    for column in ("tap_dependency_table", "tap_dependent_impedance"):
+        if element.flag(column, False):
+            raise element.error(
+                f"taps from a table are not supported; set {column} to False, and give "
+                "tap_step_percent, and the vk_percent and vkr_percent of the present tap"
+            )
     factors = {"hv": 1 + 0j, "lv": 1 + 0j}
     for tap in ("tap", "tap2"):
         neutral = element.number(f"{tap}_neutral", 0)
@@ -82,9 +94,9 @@ def _taps(element: Element, notes: list[str]) -> tuple[complex, complex]:
         if f"{tap}_changer_type" not in element.cells:
             kind = "Ideal" if element.flag(f"{tap}_phase_shifter", False) else "Ratio"
         side = element.get(f"{tap}_side")
-        if kind is None or side is None:
-            lacking = f"{tap}_changer_type" if kind is None else f"{tap}_side"
-            notes.append(f"{element} has no {lacking}, so {tap}_pos is not used, as in pandapower")
+        needed = {"changer_type": kind, "side": side, "neutral": element.get(f"{tap}_neutral")}
+        if lacking := [f"{tap}_{column}" for column, value in needed.items() if value is None]:
+            notes.append(f"{element} has no {lacking[0]}, so its tap is not used, as in pandapower")
         elif kind not in ("Ratio", "Symmetrical") or side not in ("hv", "lv"):
             raise element.error(
                 f"a tap changer of type {kind} on side {side} is not supported; use Ratio on hv or "

@@ -1,0 +1,1 @@
+"""MATPOWER cases, read as text and never run."""

@@ -1,0 +1,1 @@
+"""Circuits of three phases, which OpenDSS reads and solves."""

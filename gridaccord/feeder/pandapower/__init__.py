@@ -1,0 +1,1 @@
+"""Networks that pandapower saved as JSON. Reading them needs no pandapower."""
