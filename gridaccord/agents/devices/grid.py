@@ -1,7 +1,7 @@
 """The connection to the utility, where the other devices meet: (17)-(20) and (23)."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -39,6 +39,8 @@ class GridTable(Table):
     """The spinning reserve, as a share of served load; 0 turns it off."""
     lost_load_cost: float = Field(100, gt=0)
     """The cost of a kWh that is not served."""
+    timing: Literal["late", "even", "early"] = "late"
+    """Which of equally cheap plans it takes: when it buys and sells."""
     co2_per_kwh: OverTime | None = None
     """The kg of CO2 that an imported kWh stands for. It is reported, and steers nothing."""
 

@@ -19,6 +19,8 @@ from gridaccord.arrays import Floats
 
 TIE_BREAK_SHARE = 1e-4
 """Of a typical price: a tenth of the usual regret tolerance."""
+LARGEST_EVEN_KW = 1e4
+"""A limit above this stands for none, and would make the cost of uneven trade vanish."""
 
 
 class Layout:
@@ -34,7 +36,6 @@ class Layout:
         self.watched = slice(self.grid["served_load"], self.grid["generator_power"] + 1)
         """Served load, battery and generator power: the rows of ξ2, ξ3, ξ4 and the penalty (30)."""
         self.spills = [rows["spilled"] for rows in self.rows.values() if "spilled" in rows]
-        self._best_late = np.array([self.grid["import"], self.grid["export"], *self.spills])
         self.meters = [(self.grid["import"], self.grid["export"])]
         """The rows of power bought and sold, at the operator's prices and at a contract's."""
         if contract := microgrid.contract:
@@ -89,13 +90,22 @@ class Layout:
             linear[-rates.end_values.costs.size :, -1] = rates.end_values.costs.ravel()
         return Objective(linear, quadratic, centre, rates.typical_per_kwh * self._hours)
 
-    def prefer_late(self, costs: Objective, rates: Rates) -> None:
-        """Among equal plans, buy, sell and spill late: by then more is known."""
-        steps = len(rates.base)
+    def break_ties(self, costs: Objective, rates: Rates) -> None:
+        """Among equal plans, spill late, when more is known, and trade as `timing` says."""
+        steps, grid = len(rates.base), self.microgrid.grid
         stake = TIE_BREAK_SHARE * rates.typical_per_kwh * self._hours
-        costs.linear[self._best_late] += stake * np.arange(steps, 0, -1) / steps
+        late, traded = stake * np.arange(steps, 0, -1) / steps, [*self.meters[0]]
+        costs.linear[self.spills] += late
+        if grid.spec.timing == "even":
+            size_kw = max(
+                grid.max_import_kw[rates.span].max(), grid.max_export_kw[rates.span].max()
+            )
+            costs.quadratic[traded] += stake / np.clip(size_kw, 1, LARGEST_EVEN_KW)
+            costs.linear[self.spills] += 2 * stake
+        else:
+            costs.linear[traded] += late if grid.spec.timing == "late" else late[::-1]
 
-    break_ties = prefer_late
+    prefer_late = break_ties
 
     def sheds_load(self, plan: Floats) -> bool:
         return bool(plan[self.grid["unserved"]].max() > FEASIBILITY_TOLERANCE)

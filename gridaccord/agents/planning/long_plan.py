@@ -62,6 +62,7 @@ class LongPlan:
         self._stores = stores_among(self._stocks, program, steps)
         if "reserve_miss" in layout.grid:
             costs.linear[layout.grid["reserve_miss"]] *= WAIVED
+        curved = costs.quadratic.any()
         layout.break_ties(costs, rates)
         if end is None and self._stores and window.span.stop < planner.clock.steps:
             day_steps = round(24 / planner.clock.step_hours) or 1
@@ -69,7 +70,7 @@ class LongPlan:
             costs.linear[self._stores, -1] -= STEADY_SHARE * worth
         self._program = WhatIf(program, costs.linear)
         self._solved = self._program.solve()
-        if self._solved and costs.quadratic.any():
+        if self._solved and curved:
             # A quadratic cost counts with its slope at the mean of that first plan.
             mean = self._program.plan.mean(axis=1, keepdims=True)
             self._solved = self._program.solve(costs.linear + 2 * costs.quadratic * mean)
