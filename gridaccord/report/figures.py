@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from gridaccord.errors import InputError
-from gridaccord.report import feeder_figures, operator_figures
+from gridaccord.report import feeder_figures, feeder_map, operator_figures
 from gridaccord.report.device_figures import draw_devices, drawn_devices
 from gridaccord.report.dispatch import DispatchCanvas, fleet_dispatch, labels_of, read_dispatches
 from gridaccord.report.style import export_figure, figure_style
@@ -26,7 +26,7 @@ MARKET_FIGURES = {
     "trace": draw_trace,
 }
 FEEDER_FIGURES = {
-    "feeder": feeder_figures.draw_map,
+    "feeder": feeder_map.draw_map,
     "feeder_limits": feeder_figures.draw_limits,
     "local_prices": feeder_figures.draw_local_prices,
 }

@@ -72,6 +72,8 @@ class FeederInfo(BaseModel):
     min_voltage_pu: float | None = None
     max_voltage_pu: float | None = None
     members: dict[str, str]
+    member_phases: dict[str, str] = {}
+    """Only on a circuit, whose tables have a column for each phase."""
     buses: Annotated[list[BusInfo], Field(min_length=1)]
     lines: list[LineInfo]
     switches: list[LineInfo] = []
