@@ -14,6 +14,7 @@ from gridaccord.authoring.check import CheckedScenario
 from gridaccord.gym.record import Record
 from gridaccord.operator.coordination.market import Market
 from gridaccord.operator.coordination.method import Agreement
+from gridaccord.operator.coordination.outlook import outlook_for
 from gridaccord.operator.coordination.rounds import Rounds
 from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import Metered, Offer, Plan, Prices, Settle
@@ -61,6 +62,9 @@ class Stepper:
                 name: Prices(**{key: values[1:] or values for key, values in vars(last).items()})
                 for name, last in self._prices.items()
             }
+        if self.checked.public.outages:
+            for member in self.controlled.values():
+                member.hear(outlook_for(self.checked.public, self.step, 1))
         return {
             name: member.observe(self.step, price_rows(self._prices[name]))
             for name, member in self.controlled.items()

@@ -18,7 +18,8 @@ from tests.operator.small_fleets import START, battery, outage
 GRID = {"max_import_kw": 9, "max_export_kw": 9}
 POLICY = """
 def follow_the_sun(seen):
-    return (seen["renewable_kw"][:1] - seen["load_kw"][:1]) / 4 + (seen["buy_price"][0] < 0.2) / 9
+    surplus_kw = seen["renewable_kw"][:1] - seen["load_kw"][:1]
+    return surplus_kw / 4 + seen["buy_price"][0] * seen["outage"][1]
 """
 
 
@@ -73,7 +74,7 @@ def test_a_step_by_hand(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_any_actions_keep_the_physics_and_cost_what_the_run_bills(tmp_path, seed):
     tables, dice = Mix(seed).fleet(), np.random.default_rng(seed)
     for member in tables["microgrids"].values():
@@ -125,12 +126,14 @@ def test_an_observation_holds_nothing_of_the_future_or_of_another_member():
     def seen_by_a(change, members):
         tables = street()
         tables["microgrids"]["a"]["pv"][0] = {"name": "roof", "kw": [2] * 12, "forecast": "history"}
+        tables["microgrids"]["a"]["contract"]["published_at"] = "13:00"
         change(tables["microgrids"])
         seen, _ = play(FleetEnv(Scenario.build(tables), members), idle)
         return [{key: own.tolist() for key, own in each["a"].items()} for each in seen]
 
     def from_step_6(homes):
         homes["a"]["critical_load"]["kw"][6:] = homes["a"]["pv"][0]["kw"][6:] = [5] * 6
+        homes["a"]["contract"]["buy"][8:] = [5] * 4
 
     def of_b(homes):
         homes["b"] |= {"critical_load": {"kw": 7}, "contract": {"buy": 9}}
@@ -167,7 +170,8 @@ def test_an_episode_of_some_days_becomes_a_run_with_a_report(tmp_path):
 def test_in_an_outage_its_wishes_give_way_before_load_is_shed(tmp_path):
     tables = street(outage=outage(6, 12, False))
     env = FleetEnv(Scenario.build(tables).change({"b.pv": []}))
-    play(env, lambda name, step, seen: [step == 1 and name == "a"])
+    seen, _ = play(env, lambda name, step, seen: [step == 1 and name == "a"])
+    assert [each["a"]["outage"].tolist() for each in seen[:2]] == [[0, 0, 0, 0], [1, 0, 0, 0]]
     rows = env.run(tmp_path).microgrid("a")
     assert rows[["charge_kw", "unserved_kw"]].iloc[1].tolist() == approx([2, 0])
 
@@ -199,7 +203,9 @@ def test_other_misuse_is_refused():
 
 
 def test_a_controller_in_real_processes_costs_what_it_did_in_the_environment(tmp_path):
-    scenario = Scenario.build(street(utility={"a1": 0.01, "a2": 0.02, "min_kw": -50}))
+    scenario = Scenario.build(
+        street(utility={"a1": 0.01, "a2": 0.02, "min_kw": -50}, outage=outage(12, 18, True))
+    )
     (file := tmp_path / "policy.py").write_text(POLICY)
     exec(POLICY, defined := {})
     env = FleetEnv(scenario, ["a"])

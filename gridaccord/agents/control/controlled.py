@@ -17,7 +17,7 @@ from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
 from gridaccord.plugins import users_code
-from gridaccord.protocol.messages import Metered, Offer, Plan, Prices, Rules, Settle
+from gridaccord.protocol.messages import Metered, Offer, Outlook, Plan, Prices, Rules, Settle
 
 
 @dataclass
@@ -43,12 +43,16 @@ class ControlledEms:
         self._senses = Senses(microgrid, self.controls.actuators)
         self.device_states = {device.key: device.initial_state() for device in microgrid.devices}
         self._now: _Step | None = None
+        self._outages: list[list[int]] = []
 
     def state(self) -> dict[str, Any]:
-        return {"devices": self.device_states, "plan": {}}
+        return {"devices": self.device_states, "plan": {}, "outages": self._outages}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.device_states, self._now = state["devices"], None
+        self.device_states, self._outages, self._now = state["devices"], state["outages"], None
+
+    def hear(self, outlook: Outlook | None) -> None:
+        self._outages = outlook.outages if outlook else []
 
     def prepare(self, step: int) -> None:
         """Nothing can be done before the step is measured."""
@@ -58,7 +62,7 @@ class ControlledEms:
 
     def observe(self, step: int, offered: Floats) -> Observation:
         """`offered` are the first prices that the operator names for this step, a row each."""
-        curves, measured_kw = self._senses.curves(step, offered)
+        curves, measured_kw = self._senses.curves(step, offered, self._outages)
         # As under `rules`, no level is kept for it.
         moment = Moment(step, measured_kw, strategy="rules")
         self._now = _Step(moment, curves, (offered.item(0), curves.item(2, 0), curves.item(3, 0)))
@@ -104,6 +108,7 @@ class ControlledEms:
 
     def plan(self, request: Plan) -> Offer:
         if self._policy and (request.round == 0 or self._now is None):
+            self.hear(request.outlook)
             self._ask_policy(request.step, request.prices)
         net_kw = self.offer_kw(len(request.prices.base))
         import_kw, export_kw = (np.maximum([net_kw, -net_kw], 0) + 0.0).tolist()

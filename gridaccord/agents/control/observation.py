@@ -15,7 +15,7 @@ from gridaccord.arrays import Floats
 from gridaccord.protocol.messages import Prices
 
 Observation = dict[str, Floats]
-CURVES = ("load_kw", "renewable_kw", "buy_price", "sell_price", "max_import_kw")
+CURVES = ("load_kw", "renewable_kw", "buy_price", "sell_price", "max_import_kw", "outage")
 
 
 def price_rows(prices: Prices) -> Floats:
@@ -47,7 +47,9 @@ class Senses:
                 total_kw *= 1 + self._flexible_share
         return measured_kw
 
-    def curves(self, step: int, offered: Floats) -> tuple[Floats, dict[str, float]]:
+    def curves(
+        self, step: int, offered: Floats, outages: Sequence[Sequence[int]]
+    ) -> tuple[Floats, dict[str, float]]:
         """A row for each of `CURVES` over the horizon, and what was measured.
 
         `offered` has a row each for the operator's base, buying and selling price.
@@ -65,6 +67,8 @@ class Senses:
             curves[2, :steps] += buy
             curves[3, :steps] += sell
         curves[4, :steps] = grid.max_import_kw[span]
+        for first, stop in outages:
+            curves[5, max(first - step, 0) : max(stop - step, 0)] = 1
         if steps < horizon:
             curves[:, steps:] = curves[:, steps - 1 : steps]
         return curves, measured_kw
