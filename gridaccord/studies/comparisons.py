@@ -81,7 +81,7 @@ def _compared_title(outcomes: Outcomes, plain: str) -> str:
 
 
 def signed(value: float) -> str:
-    text = amount(value)
+    text = amount(round(value, 4))
     return text if text == "0" or value < 0 else f"+{text}"
 
 

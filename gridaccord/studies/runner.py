@@ -32,6 +32,7 @@ from gridaccord.studies.study import (
     variants_begun,
 )
 from gridaccord.studies.terminal import StudyProgress, print_outcomes
+from gridaccord.studies.tie_break import tie_break_run
 from gridaccord.view.output import Mode, PlainLog
 from gridaccord.wording import counted
 
@@ -76,6 +77,9 @@ def run_study(
                 threads.callback(pool.shutdown)
                 _run_on_cluster(pending, place, progress, pool)
             outcomes = read_outcomes(folder)
+            if not (folder / REPORT_FILE).exists() and (again := tie_break_run(outcomes)):
+                progress.describe(again.variant.label)
+                place(again)
             progress.describe("writing the report")
             with writing_to(folder):
                 write_results(outcomes)

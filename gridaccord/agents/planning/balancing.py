@@ -99,7 +99,7 @@ class Balancing:
             )
             costs.centre[layout.net_import] = net_kw
         else:
-            layout.prefer_late(costs, self.rates)
+            layout.break_ties(costs, self.rates)
         return self._solve(window, costs, None)
 
     @property
