@@ -17,6 +17,7 @@ import numpy as np
 
 from gridaccord.agents.microgrid import load_microgrid, read_microgrid
 from gridaccord.agents.planning.model import Model
+from gridaccord.agents.planning.outlook import model_steps
 from gridaccord.agents.planning.solvers.compiled import COMPILED_ELSEWHERE, matrices_of
 from gridaccord.agents.planning.solvers.integer import silence_native_output
 from gridaccord.agents.process.agent import AgentObserver
@@ -51,7 +52,7 @@ def compile_in_a_child(job: Note) -> None:
     """Before any thread or socket exists. If it fails, the agent meets the same error itself."""
     path, terms = Path(job["path"]), Welcome.model_validate_json(job["terms"])
     clock = Clock.from_info(terms.clock)
-    steps = clock.longest_window_steps(terms.rules.strategy)
+    steps = model_steps(clock, terms.rules.strategy)
     if steps > MOST_STEPS_COMPILED_AHEAD:
         return
     near, far = Channel.pair()
