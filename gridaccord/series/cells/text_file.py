@@ -39,12 +39,15 @@ class TextFile:
         self._text, self._encoding = text, encoding
         self._head = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
         self._split_heads: dict[str, list[list[str]]] = {}
+        self._headers: dict[tuple[str, str | None], Header | None] = {}
         self._sheets: dict[tuple[str, Header], Sheet] = {}
 
     def sheet(self, columns: list[str], reading: Reading) -> Sheet:
         column = columns[0] if columns else None
         for separator in self._separators(reading):
-            if header := find_header(self._rows(separator), column):
+            if (separator, column) not in self._headers:
+                self._headers[separator, column] = find_header(self._rows(separator), column)
+            if header := self._headers[separator, column]:
                 if (separator, header) not in self._sheets:
                     self._sheets[separator, header] = self._parse(separator, header, reading)
                 return self._sheets[separator, header]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class _Worksheet:
     def __init__(self, cells: CalamineSheet, inspection: Inspection) -> None:
         self._cells, (self.unsaved, self._errors) = cells, inspection
         self.head = [[_text(cell) for cell in row] for row in self.rows(MAX_TITLE_LINES)]
+        self.header = cache(partial(find_header, self.head))
         self.tables: dict[Header, Sheet] = {}
 
     def rows(self, most: int | None = None) -> list[list[Any]]:
@@ -45,7 +47,7 @@ class Workbook:
     def sheet(self, columns: list[str], reading: Reading) -> Sheet:
         column = columns[0] if columns else None
         heads = {name: self._worksheet(name, reading).head for name in self._chosen(reading)}
-        found = {name: top for name in heads if (top := find_header(heads[name], column))}
+        found = {name: top for name in heads if (top := self._worksheets[name].header(column))}
         wanted = "such a table" if column is None else f"a column {quote(column)}"
         if len(found) > 1:
             setting = reading.setting("sheet", *list(found)[:12])
