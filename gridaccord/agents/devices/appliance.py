@@ -9,14 +9,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gridaccord.agents.devices.base import (
-    Cost,
     Device,
     DeviceModel,
     Flows,
     Inputs,
     NamedTable,
     Numbers,
-    Rates,
     Window,
 )
 from gridaccord.arrays import Floats
@@ -156,11 +154,6 @@ class Appliance(Device[ApplianceTable]):
             (needed_kw <= room_kw[step : step + len(needed_kw)]).all()
             for step in later[: max(len(room_kw) - len(needed_kw) + 1, 0)]
         )
-
-    def costs(self, rates: Rates) -> dict[str, Cost]:
-        later = np.zeros(len(rates.base))
-        later[-1] = rates.later_per_kwh * self._programme_kw.sum() * self.clock.step_hours
-        return {"waiting": Cost(later, billed=False)}
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
         """Its peak may fall anywhere in its hours."""

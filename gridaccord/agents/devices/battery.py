@@ -26,10 +26,9 @@ from gridaccord.tables import KeyProblem, require_order
 MODES = {"charge": "charging", "discharge": "discharging"}
 DEFICIT_SHARE_OF_LOST_LOAD = 0.25
 """Far above any price, and so low that a level gives way before load is shed."""
-LEFTOVER_SHARE = 0.95
-"""Of the lowest price: energy is rather used within the window than left at that price."""
 TOKEN_WEAR_SHARE = 2e-4
 """Of a price, on its losses: with no wear, charging while discharging would tie with spilling."""
+RUN_END_NOTICE_HOURS = 7 * 24
 ROUNDING_KWH = 1e-4
 
 
@@ -158,9 +157,6 @@ class Battery(Device[BatteryTable]):
             # It may leak below its least energy, but is never discharged there.
             depth_kwh = self._least_kwh + self._leak_kwh(model.steps)
             model.require(stored >= self._least_kwh - depth_kwh * (1 - own["discharging"]))
-        if spec.keep != "never":
-            target = model.series("refill_target")
-            model.require(stored + deficit + model.variable("refill", upper=target) >= target)
 
     def _leak_kwh(self, steps: int) -> float:
         return self.spec.self_discharge_kw * self.clock.step_hours * steps
@@ -181,54 +177,37 @@ class Battery(Device[BatteryTable]):
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         spec, leak_kwh = self.spec, self._leak_kwh(window.steps)
-        floor_kwh, refill_kwh = np.zeros((2, window.steps))
+        floor_kwh: Floats | float = 0.0 if window.passive else self._least_kwh
         if window.strategy not in UNOPTIMISED:
-            floor_kwh[:] = np.where(self._keeps[window.span], self._keep_kwh, self._least_kwh)
-            if window.span.stop < self.clock.steps:
-                floor_kwh[-1], refill_kwh[-1] = self._end_levels_kwh(window, floor_kwh[-1])
-        elif not window.passive:
-            floor_kwh[:] = self._least_kwh
+            floor_kwh = np.where(self._keeps[window.span], self._keep_kwh, self._least_kwh)
+            floor_kwh[-1] = max(floor_kwh[-1], self._within_reach_kwh(window.span.stop))
         may_leak = window.passive or (window.emergency and leak_kwh)
         return {
             **state,
             "in_service": float(not window.passive),
             "floor": floor_kwh,
             "least": -leak_kwh if may_leak else min(self._least_kwh, state["stored"]),
-            "refill_target": refill_kwh,
             "deficit_cap": spec.capacity_kwh + leak_kwh if window.emergency else 0.0,
         }
 
     def recharge_kw(self) -> float:
         return self.spec.max_charge_kw
 
-    def _end_levels_kwh(self, window: Window, floor_kwh: float) -> tuple[float, float]:
-        """The least energy at the window's end, and the level below which it must be bought back.
+    def outlook_stop(self, step: int) -> int:
+        soon = (self.clock.steps - step) * self.clock.step_hours <= RUN_END_NOTICE_HOURS
+        return self.clock.steps if soon and self.spec.keep == "run_end" else 0
 
-        The first lasts through any shortage that follows, and leaves the kept level within reach.
-        """
-        spec, hours, last = self.spec, self.clock.step_hours, window.span.stop - 1
+    def _within_reach_kwh(self, stop: int) -> float:
+        """The least energy before that step, from which it can still reach the kept level."""
+        spec, hours = self.spec, self.clock.step_hours
+        if spec.keep == "never" or stop == self.clock.steps:
+            return 0.0
+        steps = int(self._keeps[stop:].argmax()) + 1
+        # A top-up cannot be counted on if the lowest power might overflow it.
         most_kwh = spec.max_soc * spec.capacity_kwh
-        share = spec.max_charge_kw / (window.storage_kw or 1.0)
-        charge_kw = np.minimum(share * np.maximum(window.spare_after_kw, 0), spec.max_charge_kw)
-        if spec.min_charge_kw:
-            # A top-up cannot be counted on if it is below the minimum power, or might overflow.
-            fits = most_kwh - self._keep_kwh >= spec.charge_efficiency * spec.min_charge_kw * hours
-            charge_kw *= (charge_kw >= spec.min_charge_kw) & fits
-        short_kw = np.maximum(-window.spare_after_kw - window.backup_kw, 0) * (share or 1.0)
-        powers = {"charge": charge_kw, "discharge": np.minimum(short_kw, spec.max_discharge_kw)}
-        gain_kwh = self._gain_kwh(powers, 1).cumsum()
-        floor_kwh, refill_kwh = max(floor_kwh, self._least_kwh - gain_kwh.min()), 0.0
-        if spec.keep != "never" and not self._keeps[last]:
-            due = self.clock.day_end(last) if spec.keep == "midnight" else self.clock.steps
-            steps = due - last - 1
-            seen = min(steps, len(gain_kwh))
-            # Past the outlook, days are taken to repeat.
-            if seen == steps or gain_kwh[-1] > 0:
-                floor_kwh = max(floor_kwh, self._keep_kwh - gain_kwh[seen - 1] * steps / seen)
-            free_kw = np.minimum(share * window.surplus_after_kw[:seen], spec.max_charge_kw)
-            free_kwh = spec.charge_efficiency * hours * free_kw.sum() * steps / seen
-            refill_kwh = max(self._keep_kwh - free_kwh, 0.0)
-        return min(floor_kwh, most_kwh), refill_kwh
+        fits = most_kwh - self._keep_kwh >= spec.charge_efficiency * spec.min_charge_kw * hours
+        gain_kwh = self._gain_kwh({"charge": spec.max_charge_kw * fits, "discharge": 0.0}, 1)
+        return float(min(self._keep_kwh - steps * gain_kwh, most_kwh))
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         spec, hours = self.spec, self.clock.step_hours
@@ -245,15 +224,6 @@ class Battery(Device[BatteryTable]):
         costs |= {"charge": wear, "discharge": wear}
         if spec.switch_cost:
             costs |= {f"{power}_start": Cost(spec.switch_cost) for power in MODES}
-        if rates.span.stop < self.clock.steps and rates.typical_per_kwh:
-            # What is left saves buying later, and what is missing must be bought back.
-            saved = LEFTOVER_SHARE * rates.later_per_kwh - spec.cost_per_kwh
-            leftover = max(spec.discharge_efficiency * saved, 3 * token_per_kwh)
-            at_end = np.arange(len(rates.base)) == len(rates.base) - 1
-            costs["stored"] = Cost(-leftover * at_end, billed=False)
-            if spec.keep != "never":
-                bought = (rates.later_per_kwh + spec.cost_per_kwh) / spec.charge_efficiency
-                costs["refill"] = Cost(max(0.999 * bought - leftover, 0.0), billed=False)
         return costs
 
     def _deficit_per_kwh(self, rates: Rates) -> Floats:

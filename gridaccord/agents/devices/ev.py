@@ -193,22 +193,18 @@ class Ev(Device[EvTable]):
             own["may_finish"][-1], own["finished_owed"][-1] = 1, full
             own["unfinished_owed"][-1] = full + smallest
         if not unaided:
-            rest = self._may_leave_kwh(visit, window)
+            # It cannot see a shared limit there, so it leaves no more than an even pace would.
+            rest = float(visit.energy_kwh * shares[steps:].sum() / visit.shares.sum())
             if rest < owed - full or not feeds:
                 rest = self._charger.rest_after(owed - full, shares, steps, rest)
             own["pace"][-1] = full + rest if rest >= smallest - ROUNDING_KWH else full
             own["most_behind"][-1] = max(most - own["pace"][-1], 0.0)
 
-    def _may_leave_kwh(self, visit: Visit, window: Window) -> float:
-        """No more than an even pace would, nor than the connection can carry afterwards."""
-        after = slice(window.span.stop - visit.first_step, None)
-        shares = visit.shares[after]
-        free_kw, spare_kw = self.spec.max_charge_kw * shares, window.spare_after_kw[: len(shares)]
-        seen = slice(len(spare_kw))
-        free_kw[seen] = np.minimum(free_kw[seen], self._claim_kw(visit)[after][seen] + spare_kw)
-        free_kw[free_kw < self.spec.min_charge_kw * shares] = 0
-        even_kwh = visit.energy_kwh * shares.sum() / visit.shares.sum()
-        return float(min(even_kwh, free_kw.sum() * self._kwh_per_kw))
+    def news_until(self, step: int) -> int:
+        if self.spec.known == "ahead":
+            return 0
+        visits = self._visits_within(step, step + 1)
+        return max((visit.stop for visit in visits if visit.first_step == step), default=0)
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         spec = self.spec
@@ -218,12 +214,9 @@ class Ev(Device[EvTable]):
         else:
             # To a plan it is worth less than lost load, so that it gives way first.
             worth = min(spec.missed_cost, 0.9 * rates.lost_load * spec.discharge_efficiency)
-            later = np.zeros(len(rates.base))
-            later[-1] = min(rates.later_per_kwh / spec.charge_efficiency, worth / 4)
             costs = {
                 "missed": Cost(spec.missed_cost, planned=worth),
                 "behind": Cost(worth / 2, billed=False),
-                "owed": Cost(later, billed=False),
             }
         if spec.min_charge_kw:
             per_kw = CLASH_OVER_LOST_LOAD * rates.lost_load * self.clock.step_hours

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -134,11 +133,6 @@ class HeatPump(Device[HeatPumpTable]):
             now_c = self._next_c(step, now_c, powers[-1])
         return {mode: np.array([power[mode] for power in powers]) for mode in self._max_kw}
 
-    @cached_property
-    def _usual_kw(self) -> Floats:
-        powers = self._thermostat_kw(slice(0, self.clock.steps), self.spec.initial_c)
-        return sum(powers.values(), np.zeros(self.clock.steps))
-
     def initial_state(self) -> Numbers:
         return {"temperature": self.spec.initial_c}
 
@@ -165,13 +159,11 @@ class HeatPump(Device[HeatPumpTable]):
             )
         for key in self._given_c:
             model.require(model.variable(key, lower=None) == model.series(key))
-        outside, unready = model.variable("outside"), model.variable("unready")
+        outside = model.variable("outside")
         model.require(
             temperature == after,
             outside >= own["min_c"] - temperature,
             outside >= temperature - own["max_c"],
-            unready >= model.series("ready_min") - temperature,
-            unready >= temperature - model.series("ready_max"),
         )
 
     def _power_kw(self, variables: Mapping[str, Any]) -> dict[str, Any]:
@@ -183,63 +175,27 @@ class HeatPump(Device[HeatPumpTable]):
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         span = window.span
         given: Inputs = {key: values[span] for key, values in self._given_c.items()}
-        low_c, high_c = (self._given_c[key][span].copy() for key in ("min_c", "max_c"))
         unaided_kw = {}
         if window.strategy in ("none", "rules"):
             unaided_kw = self._thermostat_kw(span, state["temperature"])
-        else:
-            low_c[-1], high_c[-1] = self._ready_band(window)
         for mode, max_kw in self._max_kw.items():
             given[f"least_{mode}"] = unaided_kw.get(mode, 0.0)
             given[f"most_{mode}"] = unaided_kw.get(mode, max_kw)
             given[f"{mode}_k_per_kw"] = self._k_per_kw[mode][span]
-        ready_c = {"ready_min": low_c, "ready_max": high_c}
-        return {**given, **ready_c, **state, "drift": self._drift_k[span]}
-
-    def _ready_band(self, window: Window) -> tuple[float, float]:
-        """The temperatures at the window's end from which the next day's bands can be kept."""
-        stop, spare_kw = window.span.stop, window.spare_after_kw
-        after, bands = slice(stop, stop + len(spare_kw)), slice(stop - 1, stop + len(spare_kw))
-        lows, highs = (self._given_c[key][bands].tolist() for key in ("min_c", "max_c"))
-        usual_kw, ready_c = self._usual_kw[after], []
-        for mode, edge_c in (("heating", lows), ("cooling", highs)):
-            free_kw = np.clip(usual_kw + spare_kw, 0, self._max_kw.get(mode, 0.0))
-            # Others may want the same spare power, so it counts on half.
-            sure_kw = np.minimum(free_kw, (free_kw + usual_kw) / 2)
-            pumped_k = sure_kw * self._k_per_kw[mode][after] if mode in self._max_kw else 0.0
-            rise_k, needed_c = (self._drift_k[after] + pumped_k).tolist(), edge_c[-1]
-            for step in reversed(range(len(rise_k))):
-                before_c = (needed_c - rise_k[step]) / max(self._kept, 1e-9)
-                needed_c = min(max(before_c, lows[step]), highs[step])
-            ready_c.append(needed_c)
-        return ready_c[0], ready_c[1]
+        return {**given, **state, "drift": self._drift_k[span]}
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         hours, per_kh = self.clock.step_hours, self.spec.discomfort_cost
         unaided = rates.strategy in ("none", "rules")
         forgone = Cost((4 * rates.buy if unaided else 0.9 * rates.lost_load) * hours, billed=False)
-        unready = np.full(len(rates.base), TOKEN)
-        if not unaided:
-            unready[-1] += per_kh * self._lasting_hours(rates.span.stop)
         return {
             "outside": Cost(per_kh * hours, planned=None if per_kh and not unaided else TOKEN),
-            "unready": Cost(unready, billed=False),
             **{f"forgone_{mode}": forgone for mode in self._max_kw},
         }
 
-    def _lasting_hours(self, stop: int) -> float:
-        """For how long a kelvin that is lacking at a window's end is taken to be felt."""
-        if stop == self.clock.steps or not self._max_kw:
-            return 0.0
-        hours = self.clock.step_hours
-        usual_kw = self._usual_kw[stop : stop + math.ceil(24 / hours)]
-        flat_out = np.isin(usual_kw, list(self._max_kw.values()))
-        flat_out_hours = hours * (self._kept ** np.flatnonzero(flat_out)).sum()
-        slowest_k = min(kw * abs(self._k_per_kw[mode][stop]) for mode, kw in self._max_kw.items())
-        return float(self._kept * max(flat_out_hours, hours / slowest_k, 1.0))
-
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
-        return -self._usual_kw
+        powers = self._thermostat_kw(slice(0, self.clock.steps), self.spec.initial_c)
+        return -sum(powers.values(), np.zeros(self.clock.steps))
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         if "heats" not in relaxed:

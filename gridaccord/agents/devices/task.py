@@ -134,11 +134,11 @@ class Task(Device[TaskTable]):
         needs, span = self._needs, window.span
         even_kw = needs.even_kw[span]
         due_kwh = needs.min_lead_kwh[span].copy()
-        if due_kwh[-1] < needs.max_lead_kwh[span.stop - 1] and not window.passive:
-            due_kwh[-1] = self._due_lead_kwh(window)
+        # It cannot see a shared limit past the window, so it ends no further behind than even.
+        due_kwh[-1] = 0.0
         return {
             "due_lead": due_kwh,
-            "behind_cap": due_kwh - needs.min_lead_kwh[span] if window.emergency else 0.0,
+            "behind_cap": due_kwh - needs.min_lead_kwh[span],
             "lead": state["lead"],
             "even": even_kw,
             "min": even_kw if window.passive else self.spec.min_kw * needs.open_share[span],
@@ -146,21 +146,6 @@ class Task(Device[TaskTable]):
             "min_lead": needs.min_lead_kwh[span],
             "max_lead": needs.max_lead_kwh[span],
         }
-
-    def _due_lead_kwh(self, window: Window) -> float:
-        """At the window's end: an even pace, and ahead by what the connection cannot carry later.
-
-        Limits that it shares with others are unknown there, so it never counts on catching up.
-        """
-        needs, end = self._needs, window.span.stop
-        after = slice(end, end + len(window.spare_after_kw))
-        under_way = needs.max_lead_kwh[after] > needs.min_lead_kwh[after]
-        steps = len(under_way) if under_way.all() else int(under_way.argmin()) + 1
-        even_kw, share = needs.even_kw[after][:steps], needs.open_share[after][:steps]
-        room_kw = window.spare_after_kw[:steps] + window.backup_kw
-        gain_kw = room_kw.clip(-even_kw, np.maximum(self.spec.max_kw * share - even_kw, 0))
-        lack_kwh = max(-float(gain_kw.sum()) * self.clock.step_hours, 0.0)
-        return min(lack_kwh, float(needs.max_lead_kwh[end - 1]))
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         costs = {"behind": Cost(BEHIND_SHARE_OF_LOST_LOAD * rates.lost_load, billed=False)}
