@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from gridaccord.agents.devices.base import (
@@ -17,8 +18,8 @@ from gridaccord.agents.devices.base import (
 )
 from gridaccord.agents.devices.charges.base import Charge, Tagged
 from gridaccord.agents.devices.charges.energy_tier import EnergyTier
-from gridaccord.agents.devices.charges.peak import PeakCharge
-from gridaccord.agents.devices.charges.peak_tiers import TieredPeakCharge
+from gridaccord.agents.devices.charges.peak import PeakPerKw
+from gridaccord.agents.devices.charges.peak_tiers import PeakTiers
 from gridaccord.agents.devices.charges.tables import EnergyTierTable, PeakChargeTable
 from gridaccord.agents.devices.grid import UNOPTIMISED, Grid
 from gridaccord.arrays import Floats
@@ -62,12 +63,16 @@ class Contract(Device[ContractTable]):
         self._is_ever_tempting = bool((self.sell_per_kwh > self.buy_per_kwh).any())
         """Whether buying and selling at once would pay in some step."""
         charges: list[Charge] = [
-            (TieredPeakCharge if each.tiers else PeakCharge)(each, clock)
-            for each in spec.peak_charge
+            (PeakTiers if each.tiers else PeakPerKw)(each, clock) for each in spec.peak_charge
         ]
         charges += [EnergyTier(each, clock) for each in spec.tier]
         self.charges = {str(place): charge for place, charge in enumerate(charges)}
         """By the tag that ends the names of each one's variables, inputs and state."""
+
+    @property
+    def period_binaries(self) -> list[str]:
+        """Each holds for a whole billing period. A plan that has some keeps a margin for them."""
+        return [name + tag for tag, charge in self.charges.items() for name in charge.binaries]
 
     def known_prices(self, span: slice, strategy: str) -> tuple[Floats, Floats]:
         """The buying and selling prices, as a plan knows them when `span` begins."""
@@ -109,12 +114,11 @@ class Contract(Device[ContractTable]):
         return Flows()
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
-        inputs = _tagged(
-            {
-                tag: charge.inputs(window, self._own_state(tag, state))
-                for tag, charge in self.charges.items()
-            }
-        )
+        inputs: Inputs = {}
+        for tag, charge in self.charges.items():
+            later_kw = window.ahead(self.key).get("bought", np.zeros(0))
+            later_kw = later_kw[: charge.periods.last_part(window.span)[1]]
+            inputs |= _tagged({tag: charge.inputs(window, self._own_state(tag, state), later_kw)})
         if self._is_ever_tempting:
             buy, sell = self.known_prices(window.span, window.strategy)
             inputs["harmless"] = (sell <= buy).astype(float)
@@ -127,12 +131,11 @@ class Contract(Device[ContractTable]):
         charged = _tagged({tag: charge.costs(rates) for tag, charge in self.charges.items()})
         return {"bought": Cost(buy * hours), "sold": Cost(-sell * hours), **charged}
 
+    def outlook_stop(self, step: int) -> int:
+        return max((charge.periods.stop(step) for charge in self.charges.values()), default=0)
+
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
-        rounded = {
-            name + tag: (relaxed[name + tag] > 1e-7).astype(float)
-            for tag, charge in self.charges.items()
-            for name in charge.binaries
-        }
+        rounded = {name: (relaxed[name] > 1e-7).astype(float) for name in self.period_binaries}
         if self._is_ever_tempting:
             importing = (relaxed["bought"] > relaxed["sold"]) & (inputs["harmless"] == 0)
             rounded["importing"] = importing.astype(float)

@@ -1,11 +1,13 @@
 """One series as its EMS sees it: a base forecast, and actual values only once they are past."""
 
 import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from gridaccord.agents.devices.base import Device
+from gridaccord.agents.devices.loads import FlexibleLoad
 from gridaccord.agents.forecaster import (
     ERROR_CORRELATION_PER_HOUR,
     ForecastRequest,
@@ -49,7 +51,18 @@ class SeriesForecast:
             error_kw = spec.forecast_error * self._ceiling_kw * errors
             base_kw = base_kw + error_kw * self._may_be_positive
         self._base_kw: Floats = base_kw.clip(0, self._ceiling_kw)
+        self._past_kw = profile.past_kw
         self._is_perfect = base_kw is self.actual_kw and not self._is_users
+
+    def errors_kw(self, steps_before: int) -> Floats:
+        """Actual less base forecast, from that many steps before the run; 0 where none is known."""
+        earlier_kw = np.zeros(steps_before)
+        if self._history:
+            # The first day of a history has no forecast.
+            seen = np.flatnonzero(np.isfinite(self._past_kw))[round(24 / self._clock.step_hours) :]
+            steps = seen - len(self._past_kw)
+            earlier_kw[steps] = self._past_kw[steps] - self._history.forecast(steps, steps)
+        return np.append(earlier_kw, self.actual_kw - self._base_kw)
 
     def outlook_kw(self, lead_steps: int) -> Floats:
         """The base forecast of every step of the run, as it stands that many steps before."""
@@ -90,3 +103,11 @@ class SeriesForecast:
                 f"at step {step} it must return {steps} finite numbers, one for each of base_kw"
             )
         return forecast_kw
+
+
+def net_load_errors_kw(devices: list[Device[Any]], series: Mapping[str, SeriesForecast]) -> Floats:
+    """Those of the loads, less those of PV and wind, from as far back as any history reaches."""
+    steps_before = max(len(each.profile.past_kw) for each in devices if each.profile)
+    errors_kw = {key: own.errors_kw(steps_before) for key, own in series.items()}
+    passive = [each for each in devices if each.profile or isinstance(each, FlexibleLoad)]
+    return -np.asarray(sum(device.spare_kw(errors_kw) for device in passive))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridaccord.agents.devices.base import Cost, DeviceModel, Inputs, Numbers, Rates, Window
 from gridaccord.agents.devices.charges.tables import PeriodName
-from gridaccord.arrays import Flags
+from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
 
 NOTHING = np.zeros(1)
@@ -24,9 +24,18 @@ class Periods:
         self.number = self.opens.cumsum() - 1
         """The period of each step, from 0."""
 
-    def starts(self, window: Window) -> Flags:
+    def stop(self, step: int) -> int:
+        """The first step after the period that holds `step`."""
+        return int(np.searchsorted(self.number, self.number[step], side="right"))
+
+    def last_part(self, span: slice) -> tuple[int, int]:
+        """Of the period in which `span` ends: its steps within `span`, and those that follow."""
+        first = int(np.searchsorted(self.number, self.number[span.stop - 1]))
+        return span.stop - max(first, span.start), self.stop(span.stop - 1) - span.stop
+
+    def starts(self, span: slice) -> Flags:
         """Where a plan takes a period up: in its first step, and where a new one opens."""
-        return np.append(True, self.opens[window.step + 1 : window.span.stop])
+        return np.append(True, self.opens[span.start + 1 : span.stop])
 
 
 class Charge:
@@ -47,7 +56,8 @@ class Charge:
         """`import_kw` is the most that can ever be bought."""
         raise NotImplementedError
 
-    def inputs(self, window: Window, state: Numbers) -> Inputs:
+    def inputs(self, window: Window, state: Numbers, later_kw: Floats) -> Inputs:
+        """`later_kw` is what the outlook buys in the rest of the window's last period."""
         raise NotImplementedError
 
     def costs(self, rates: Rates) -> dict[str, Cost]:

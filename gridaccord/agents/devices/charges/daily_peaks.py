@@ -1,5 +1,6 @@
 """A period's measured peak: the mean of its highest daily peaks, among the steps that count."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from gridaccord.agents.devices.base import DeviceModel, Inputs, Numbers, Window
 from gridaccord.agents.devices.charges.base import NOTHING, Periods
 from gridaccord.agents.devices.charges.tables import PeakChargeTable
-from gridaccord.arrays import Flags
+from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
 from gridaccord.series.days import WEEKDAYS
 from gridaccord.series.wall_clock import daily_periods, step_shares
@@ -36,7 +37,11 @@ class DailyPeaks:
     def initial_state(self) -> Numbers:
         return {"today": 0.0} | dict.fromkeys(self._tops, 0.0)
 
-    def opened(self, state: Numbers, step: int) -> Numbers:
+    def read_meter(self, state: Numbers, step: int, bought_kw: float) -> Numbers:
+        state = self._opened(state, step)
+        return state | {"today": max(state["today"], bought_kw if self.counts[step] else 0.0)}
+
+    def _opened(self, state: Numbers, step: int) -> Numbers:
         """Its state once that step's day has begun."""
         if self.periods.opens[step]:
             initial_kw = 0.0 if step else self._spec.initial_kw
@@ -44,9 +49,6 @@ class DailyPeaks:
         if self._days.opens[step]:
             return {"today": 0.0} | dict(zip(self._tops, self._highest_kw(state), strict=True))
         return {name: state[name] for name in self.initial_state()}
-
-    def read_meter(self, opened: Numbers, step: int, bought_kw: float) -> Numbers:
-        return {"today": max(opened["today"], bought_kw if self.counts[step] else 0.0)}
 
     def mean_kw(self, state: Numbers, step: int) -> float:
         """The measured peak so far. Days that are still to come count as zero."""
@@ -82,18 +84,42 @@ class DailyPeaks:
         )
         for count, name in enumerate(self._tops, 1):
             model.require(total >= growth + model.series(name) - count * level)
+        if (self._averaged == days).all():
+            return level + total / days
         return level + model.scaled("mean_excess", total, by="weight")
 
-    def inputs(self, window: Window, opened: Numbers) -> Inputs:
-        """The series named like the earlier days' peaks hold their running sums."""
-        first = np.arange(window.steps) == 0
-        sums_kw = np.cumsum([opened[name] for name in self._tops])
+    def later_peaks_kw(self, step: int, bought_kw: Floats) -> list[float]:
+        """The highest daily peaks of these imports from `step` on, the highest first."""
+        span = slice(step, step + len(bought_kw))
+        counts = self.counts[span]
+        firsts = np.unique(self._days.number[span][counts], return_index=True)[1]
+        peaks_kw = np.maximum.reduceat(bought_kw[counts], firsts)
+        return sorted(peaks_kw.tolist(), reverse=True)[: len(self._tops)]
+
+    def with_days(self, state: Numbers, peaks_kw: list[float]) -> Numbers:
+        """As if the period had had days with these peaks too."""
+        highest_kw = sorted([*peaks_kw, *(state[name] for name in self._tops)], reverse=True)
+        return state | dict(zip(self._tops, highest_kw, strict=False))
+
+    def even_peak_kw(self, state: Numbers, step: int, mean_kw: float) -> float:
+        """The highest peak that every further day may have, for the mean to stay within that."""
+        days = int(self._averaged[step])
+        sums_kw = np.cumsum([0.0, *self._highest_kw(state)])[:days]
+        return float(((days * mean_kw - sums_kw) / np.arange(days, 0, -1)).min())
+
+    def inputs(self, window: Window, taken_up: Mapping[int, Numbers]) -> Inputs:
+        """`taken_up` has the state at each place in the window where a period is taken up.
+
+        The series that are named like the earlier days' peaks hold their running sums.
+        """
+        peaks_kw = np.zeros((1 + len(self._tops), window.steps))
+        for place, state in taken_up.items():
+            peaks_kw[:, place] = state["today"], *np.cumsum([state[name] for name in self._tops])
         return {
             "exempt": (~self.counts[window.span]).astype(float),
-            "today": opened["today"] * first,
             "same_day": (~self._days.opens[window.span]).astype(float),
             "weight": 1 / self._averaged[window.span],
-            **{name: kw * first for name, kw in zip(self._tops, sums_kw, strict=True)},
+            **dict(zip(("today", *self._tops), peaks_kw, strict=True)),
         }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from gridaccord.agents.devices.base import DeviceModel, Inputs, Numbers, Window
 from gridaccord.agents.devices.charges.base import NOTHING, Charge, Periods
 from gridaccord.agents.devices.charges.tables import EnergyTierTable
+from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 
 
@@ -32,10 +33,17 @@ class EnergyTier(Charge):
             left <= model.series("granted") - taken,
         )
 
-    def inputs(self, window: Window, state: Numbers) -> Inputs:
+    def inputs(self, window: Window, state: Numbers, later_kw: Floats) -> Inputs:
+        """The rest of the period keeps what the outlook buys in it, or else its share by time."""
         granted_kwh = np.full(window.steps, self._spec.above_kwh)
         granted_kwh[0] = self._left_kwh(state, window.step)
-        return {"starts": self.periods.starts(window).astype(float), "granted": granted_kwh}
+        inside, after = self.periods.last_part(window.span)
+        if len(later_kw):
+            kept_kwh = later_kw.mean() * self._hours * after
+        else:
+            kept_kwh = granted_kwh[-inside] * after / (inside + after)
+        granted_kwh[-inside] = max(granted_kwh[-inside] - kept_kwh, 0.0)
+        return {"starts": self.periods.starts(window.span).astype(float), "granted": granted_kwh}
 
     def read_meter(self, state: Numbers, step: int, bought_kw: float) -> Numbers:
         left_kwh = self._left_kwh(state, step) - bought_kw * self._hours

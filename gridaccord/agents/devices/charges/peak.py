@@ -1,16 +1,19 @@
-"""A charge on each kW of a period's billed peak."""
+"""Charges on a period's billed peak: what they share, and the one that is paid by the kW."""
 
 from typing import Any
 
 import numpy as np
 
-from gridaccord.agents.devices.base import DeviceModel, Inputs, Numbers, Window
+from gridaccord.agents.devices.base import Cost, DeviceModel, Inputs, Numbers, Rates, Window
 from gridaccord.agents.devices.charges.base import NOTHING, Charge
 from gridaccord.agents.devices.charges.daily_peaks import DailyPeaks
 from gridaccord.agents.devices.charges.ratchet import Ratchet
 from gridaccord.agents.devices.charges.tables import PeakChargeTable
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
+
+EARLY_SHARE = 1e-3
+"""Of a rise that is foreseen anyway: a plan takes it early only for a gain, as it may not come."""
 
 
 class PeakCharge(Charge):
@@ -21,15 +24,13 @@ class PeakCharge(Charge):
     def __init__(self, spec: PeakChargeTable, clock: Clock) -> None:
         self._spec, self._days, self._ratchet = spec, DailyPeaks(spec, clock), Ratchet(spec, clock)
         self.periods = self._days.periods
-        self.rates = {"rise": spec.per_kw or 0.0}
 
     def initial_state(self) -> Numbers:
         return {"peak": 0.0} | self._days.initial_state() | self._ratchet.initial_state()
 
-    def constrain(self, model: DeviceModel, bought: Any, import_kw: float) -> None:
-        """The billed peak begins at what is paid for already, and grows only by its rises."""
-        most_kw, starts = max(import_kw, self._spec.initial_kw), model.series("starts")
-        peak, rise = (model.variable(name, upper=most_kw) for name in ("peak", "rise"))
+    def _constrain_peak(self, model: DeviceModel, bought: Any, most_kw: float, rise: Any) -> None:
+        """The billed peak begins at what is paid for already, and grows only by `rise`."""
+        peak, starts = model.variable("peak", upper=most_kw), model.series("starts")
         measured = self._days.constrain(model, bought, most_kw)
         self._ratchet.constrain(model, measured, peak, most_kw)
         model.require(
@@ -37,35 +38,70 @@ class PeakCharge(Charge):
             peak <= model.previous(peak, NOTHING) + most_kw * starts + rise,
             peak <= model.series("paid") + most_kw * (1 - starts) + rise,
         )
-        self._limit_rise(model, rise, most_kw)
 
-    def _limit_rise(self, model: DeviceModel, rise: Any, most_kw: float) -> None:
-        """Any rise can be bought."""
+    def _take_up(self, window: Window, state: Numbers) -> dict[int, Numbers]:
+        """By each place where the plan takes a period up: the state, whatever the plan does."""
+        taken_up = {}
+        for place in np.flatnonzero(self.periods.starts(window.span)).tolist():
+            state = taken_up[place] = self._measure(state, window.step + place, 0.0)
+        return taken_up
 
-    def inputs(self, window: Window, state: Numbers) -> Inputs:
-        return self._days.inputs(window, self._opened(state, window.step)) | {
-            "starts": self.periods.starts(window).astype(float),
+    def _peak_inputs(self, window: Window, taken_up: dict[int, Numbers]) -> Inputs:
+        paid_kw = np.zeros(window.steps)
+        paid_kw[list(taken_up)] = [state["peak"] for state in taken_up.values()]
+        return self._days.inputs(window, taken_up) | {
+            "starts": self.periods.starts(window.span).astype(float),
             "unbilled": (~self._days.billed[window.span]).astype(float),
-            "paid": self._paid_kw(window, state),
+            "paid": paid_kw,
         }
 
-    def _paid_kw(self, window: Window, state: Numbers) -> Floats:
-        """Where the plan takes a period up, the peak that is billed whatever the plan does."""
-        paid_kw = np.zeros(window.steps)
-        for ahead in np.flatnonzero(self.periods.starts(window)).tolist():
-            state = self.read_meter(state, window.step + ahead, 0.0)
-            paid_kw[ahead] = state["peak"]
-        return paid_kw
+    def _foreseen_kw(self, window: Window, later_peaks_kw: list[float]) -> float:
+        """The measured peak that the steps after the window reach by themselves."""
+        alone = self._days.with_days(self._days.initial_state(), later_peaks_kw)
+        return self._days.mean_kw(alone, window.span.stop - 1)
 
-    def read_meter(self, state: Numbers, step: int, bought_kw: float) -> Numbers:
-        state = self._opened(state, step)
-        state |= self._days.read_meter(state, step, bought_kw)
-        least_kw = max(state["peak"], self._spec.min_kw, self._ratchet.least_kw(state))
-        peak_kw = max(self._days.mean_kw(state, step), least_kw) if self._days.billed[step] else 0.0
-        return state | {"peak": peak_kw, "rise": peak_kw - state["peak"]}
+    def costs(self, rates: Rates) -> dict[str, Cost]:
+        """Where not even the outlook reaches a period's end, its days are taken to repeat."""
+        share = np.ones(len(rates.base))
+        if rates.farthest:
+            inside, after = self.periods.last_part(rates.span)
+            share[-inside:] = inside / (inside + after)
+        return {name: Cost(rate, planned=rate * share) for name, rate in self.rates.items()}
 
-    def _opened(self, state: Numbers, step: int) -> Numbers:
+    def _measure(self, state: Numbers, step: int, bought_kw: float) -> Numbers:
         if self.periods.opens[step]:
             measured_kw = self._days.mean_kw(state, step - 1)
             state = state | {"peak": 0.0} | self._ratchet.next_month(state, measured_kw)
-        return state | self._days.opened(state, step)
+        state = state | self._days.read_meter(state, step, bought_kw)
+        least_kw = max(state["peak"], self._spec.min_kw, self._ratchet.least_kw(state))
+        peak_kw = max(self._days.mean_kw(state, step), least_kw)
+        return state | {"peak": peak_kw if self._days.billed[step] else 0.0}
+
+
+class PeakPerKw(PeakCharge):
+    """A plan pays only for the rise above what the rest of the period will reach anyway."""
+
+    def __init__(self, spec: PeakChargeTable, clock: Clock) -> None:
+        super().__init__(spec, clock)
+        self.rates = {"rise": spec.per_kw or 0.0}
+
+    def constrain(self, model: DeviceModel, bought: Any, import_kw: float) -> None:
+        most_kw = max(import_kw, self._spec.initial_kw)
+        rise = model.variable("rise", upper=most_kw)
+        early = model.variable("early", upper=model.series("foreseen"))
+        self._constrain_peak(model, bought, most_kw, rise + early)
+
+    def inputs(self, window: Window, state: Numbers, later_kw: Floats) -> Inputs:
+        taken_up, foreseen_kw = self._take_up(window, state), np.zeros(window.steps)
+        last, peaks_kw = max(taken_up), self._days.later_peaks_kw(window.span.stop, later_kw)
+        foreseen_kw[last] = max(self._foreseen_kw(window, peaks_kw) - taken_up[last]["peak"], 0.0)
+        taken_up[last] = self._days.with_days(taken_up[last], peaks_kw)
+        return self._peak_inputs(window, taken_up) | {"foreseen": foreseen_kw}
+
+    def costs(self, rates: Rates) -> dict[str, Cost]:
+        early = Cost(EARLY_SHARE * self.rates["rise"], billed=False)
+        return super().costs(rates) | {"early": early}
+
+    def read_meter(self, state: Numbers, step: int, bought_kw: float) -> Numbers:
+        done = self._measure(state, step, bought_kw)
+        return done | {"rise": done["peak"] - (0.0 if self.periods.opens[step] else state["peak"])}

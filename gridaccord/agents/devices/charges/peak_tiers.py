@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gridaccord.agents.devices.base import DeviceModel, Inputs, Numbers, Window
+from gridaccord.agents.devices.base import Cost, DeviceModel, Inputs, Numbers, Rates, Window
+from gridaccord.agents.devices.charges.base import NOTHING
 from gridaccord.agents.devices.charges.peak import PeakCharge
 from gridaccord.agents.devices.charges.tables import PeakChargeTable
 from gridaccord.arrays import Floats
@@ -14,19 +15,24 @@ FITS_KW = 1e-3
 """A peak fits a tier to within a watt, since a plan on the tier's edge is only so exact."""
 
 
-class TieredPeakCharge(PeakCharge):
-    """A plan buys the peak's rises in whole tiers, where it takes a period up."""
+class PeakTiers(PeakCharge):
+    """A plan buys whole tiers where it takes a period up, and keeps a margin below the top.
+
+    It may shrink the margin at a risk: the next tier's price times the chance of entering it.
+    That chance is taken as 0 with the whole margin, 1/2 with none, and 1 with the margin reversed.
+    """
 
     def __init__(self, spec: PeakChargeTable, clock: Clock) -> None:
         super().__init__(spec, clock)
         tiers = spec.tiers or []
         self._tops_kw = np.array([*(tier.up_to_kw for tier in tiers[:-1]), np.inf])
         """The last tier takes every peak that the others do not."""
+        self._jumps = np.diff([tier.charge for tier in tiers], prepend=0.0)
         self.binaries = tuple(f"tier{place}_" for place in range(len(tiers)))
-        jumps = np.diff([tier.charge for tier in tiers], prepend=0.0).tolist()
-        self.rates = dict(zip(self.binaries, jumps, strict=True))
+        self.rates = dict(zip(self.binaries, self._jumps.tolist(), strict=True))
 
-    def _limit_rise(self, model: DeviceModel, rise: Any, most_kw: float) -> None:
+    def constrain(self, model: DeviceModel, bought: Any, import_kw: float) -> None:
+        most_kw = max(import_kw, self._spec.initial_kw)
         starts = within_reach = model.series("starts")
         room_kw, widths_kw = 0.0, np.diff(self._tops_kw.clip(max=most_kw), prepend=0.0)
         for name, width_kw in zip(self.binaries, widths_kw, strict=True):
@@ -34,24 +40,46 @@ class TieredPeakCharge(PeakCharge):
             model.require(enters <= starts - reached, enters <= within_reach)
             within_reach = enters + reached
             room_kw += width_kw * within_reach
-        model.require(rise <= room_kw)
+        risk = model.variable("risk", upper=model.series("stake"))
+        model.require(risk <= model.previous(risk, NOTHING) + self._jumps.max() * starts)
+        margin = model.series("margin") - model.scaled("shrinkage", risk, by="kw_per_risk")
+        self._constrain_peak(model, bought + margin, most_kw, room_kw)
 
-    def inputs(self, window: Window, state: Numbers) -> Inputs:
-        inputs, starts = super().inputs(window, state), self.periods.starts(window)
+    def inputs(self, window: Window, state: Numbers, later_kw: Floats) -> Inputs:
+        taken_up = self._take_up(window, state)
+        self._foresee(window, taken_up, later_kw)
+        inputs, starts = self._peak_inputs(window, taken_up), self.periods.starts(window.span)
         paid_kw = np.asarray(inputs["paid"])
         tier = self._tier(paid_kw)
         for place, name in enumerate(self.binaries):
             inputs[name] = 1.0 * starts * (place <= tier)
-        # The tiers that are reached make the room; only what is within FITS_KW of them is left.
-        return inputs | {"paid": (paid_kw - self._tops_kw[tier]).clip(min=0)}
+        # The tiers that are reached make the room, so only what is within FITS_KW of them is left.
+        inputs["paid"] = (paid_kw - self._tops_kw[tier]).clip(min=0)
+        stake = np.append(self._jumps[1:], 0.0)[tier[starts][starts.cumsum() - 1]]
+        margin_kw = window.margin_kw * (stake > 0) * self._days.counts[window.span]
+        kw_per_risk = 2 * margin_kw / np.where(stake > 0, stake, 1.0)
+        return inputs | {"margin": margin_kw, "stake": stake, "kw_per_risk": kw_per_risk}
+
+    def _foresee(self, window: Window, taken_up: dict[int, Numbers], later_kw: Floats) -> None:
+        """The tier that the outlook enters is as good as paid, and its later days may fill it."""
+        last, peaks_kw = max(taken_up), self._days.later_peaks_kw(window.span.stop, later_kw)
+        peak_kw = max(taken_up[last]["peak"], self._foreseen_kw(window, peaks_kw))
+        state = taken_up[last] = taken_up[last] | {"peak": peak_kw}
+        if np.isfinite(top_kw := self._tops_kw[self._tier(peak_kw)]):
+            even_kw = self._days.even_peak_kw(state, window.span.stop - 1, top_kw)
+            taken_up[last] = self._days.with_days(state, [even_kw] * len(peaks_kw))
+
+    def costs(self, rates: Rates) -> dict[str, Cost]:
+        return super().costs(rates) | {
+            "risk": Cost(1.0 * self.periods.starts(rates.span), billed=False)
+        }
 
     def read_meter(self, state: Numbers, step: int, bought_kw: float) -> Numbers:
-        done = super().read_meter(state, step, bought_kw)
+        done = self._measure(state, step, bought_kw)
         before = -1 if self.periods.opens[step] else self._tier(state["peak"])
         now = self._tier(done["peak"]) if self._days.billed[step] else -1
-        return done | {
-            name: float(before < place <= now) for place, name in enumerate(self.binaries)
-        }
+        entered = (float(before < place <= now) for place in range(len(self.binaries)))
+        return done | dict(zip(self.binaries, entered, strict=True))
 
     def _tier(self, peak_kw: Floats | float) -> Any:
         return np.searchsorted(self._tops_kw[:-1] + FITS_KW, peak_kw)
