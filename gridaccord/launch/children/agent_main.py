@@ -21,12 +21,10 @@ from gridaccord.store.ledger import WHOLE_RUN
 REMOTE_PATIENCE_SECONDS = 15.0
 
 
-def warm_up(large_fleet: bool) -> None:
+def warm_up(*unused: bool) -> None:
     """In the fork server: do once what each agent would otherwise do for itself."""
     solver_versions()
     import_module("cvxpy.cvxcore.python.cppbackend")
-    if large_fleet:
-        thrift.rehearse()
 
 
 def serve(job: Note, channel: Channel) -> None:
