@@ -20,6 +20,7 @@ ONE_NIGHT = ["--days=1", "--step-minutes=60"]
 VARIANTS = {
     "rules": {"coordination.strategy": "rules"},
     "alone": {"coordination.strategy": "alone"},
+    "alone, even": {"coordination.strategy": "alone", "*.grid.timing": "even"},
     "dmpc": {"coordination.strategy": "dmpc"},
 }
 TROUBLES = ["overloads", "voltage_excursions", "unserved"]

@@ -1,3 +1,5 @@
+import runpy
+import sys
 import tomllib
 
 import numpy as np
@@ -8,6 +10,7 @@ from gridaccord.authoring.street.homes import PROFILES_FILE, draw_homes
 from gridaccord.authoring.street.recipe import Street
 from gridaccord.authoring.street.scenario import read_street, redrawn
 from gridaccord.errors import InputError
+from tests.helpers import ROOT
 from tests.runs import run_audited
 
 EVERYTHING = {"pv": 1, "batteries": 1, "cars": 1, "heat_pumps": 1}
@@ -78,3 +81,9 @@ def test_a_long_street_has_several_cables(command, tmp_path):
     lines = tomllib.loads((tmp_path / "scenario.toml").read_text())["feeder"]["lines"]
     assert [line["to"] for line in lines if line["from"] == "station"] == ["b1", "b21", "b41"]
     assert lines[0]["max_kva"] == 123
+
+
+def test_the_example_finds_that_prices_let_a_street_host_the_most_cars(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["host_cars.py", "1", "2", "3"])
+    (hosted,) = runpy.run_path(str(ROOT / "examples" / "host_cars.py"))["rows"]
+    assert hosted["dmpc"] == 3 > hosted["alone"]
