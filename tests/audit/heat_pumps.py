@@ -5,6 +5,18 @@ import numpy as np
 KELVIN = 1e-3
 
 
+def _band(spec, scenario):
+    """The strictest of each step's minutes; where no temperature keeps that, the last minute's."""
+    low, high = (
+        scenario._bands(given).reshape(scenario.timeline.steps, -1)
+        if isinstance(given, dict) and "daily" in given
+        else scenario.series(given)[:, None]
+        for given in (spec["min_c"], spec["max_c"])
+    )
+    clash = low.max(axis=1) > high.min(axis=1)
+    return np.where(clash, low[:, -1], low.max(1)), np.where(clash, high[:, -1], high.min(1))
+
+
 def check_heat_pump(spec, rows, scenario, findings):
     """Return its cost, a step."""
     name, hours = spec["name"], scenario.timeline.hours
@@ -28,7 +40,7 @@ def check_heat_pump(spec, rows, scenario, findings):
     expected = kept * before + (1 - kept) * (values("outdoor_c") + heat_kw / loss)
     findings.equal("temperature", temperature, expected, KELVIN)
 
-    low, high = values("min_c"), values("max_c")
+    low, high = (bound[: len(rows)] for bound in _band(spec, scenario))
     discomfort_kh = ((low - temperature).clip(min=0) + (temperature - high).clip(min=0)) * hours
     findings.equal("reported discomfort", rows[f"{name}.discomfort_kh"], discomfort_kh, KELVIN)
     if scenario.setting("strategy") in ("rules", "none"):

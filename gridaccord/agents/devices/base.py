@@ -1,7 +1,7 @@
 """What a device must say about itself. Each module in devices/ subclasses `Device`."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from unicodedata import category
@@ -121,6 +121,8 @@ class Rates:
     """A price's usual size, contract included, to scale token costs by; 0 on a bill."""
     later_per_kwh: float = 0.0
     """What a kWh is taken to cost after the window, at least; 0 at the run's end and on a bill."""
+    crowded: Floats | None = None
+    """The chance, a step, that cars which are not yet known will want all of the connection."""
     end_values: EndValues | None = None
     farthest: bool = False
     """They are those of the outlook's longest plan, past which nothing is planned."""
@@ -165,6 +167,13 @@ class Flows:
     @property
     def supply(self) -> Any:
         return self.battery + self.generator + self.renewable - self.spilled
+
+
+def total(terms: Sequence[Any]) -> Any:
+    """A sum by halves, since cvxpy copies all earlier terms at each plus."""
+    if len(terms) < 8:
+        return sum(terms[1:], terms[0])
+    return total(terms[: len(terms) // 2]) + total(terms[len(terms) // 2 :])
 
 
 class DeviceModel(Protocol):

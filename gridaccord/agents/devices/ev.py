@@ -16,6 +16,7 @@ from gridaccord.agents.devices.base import (
     Numbers,
     Rates,
     Window,
+    total,
 )
 from gridaccord.agents.devices.charger import ROUNDING_KWH, Charger
 from gridaccord.agents.devices.ev_table import EvTable
@@ -46,7 +47,9 @@ class Ev(Device[EvTable]):
     def __init__(self, spec: EvTable, clock: Clock, origin: Origin) -> None:
         super().__init__(spec, clock, origin)
         self._visits = visits = list_visits(spec, clock, origin, self.notes)
+        self._stops = [visit.stop for visit in visits]
         self._slots = range(1 + max((visit.slot for visit in visits), default=0))
+        self._absent: Inputs = {f"{name}{n}": 0.0 for name in SERIES for n in self._slots}
         self._kwh_per_kw = spec.charge_efficiency * clock.step_hours
         self._drawn_kwh_per_kw = clock.step_hours / spec.discharge_efficiency
         self._charger = Charger(
@@ -78,18 +81,13 @@ class Ev(Device[EvTable]):
 
     def _visits_within(self, step: int, stop: int) -> Iterator[Visit]:
         visits = self._visits
-        for index in range(bisect_right(visits, step, key=lambda visit: visit.stop), len(visits)):
+        for index in range(bisect_right(self._stops, step), len(visits)):
             if visits[index].first_step >= stop:
                 return
             yield visits[index]
 
     def _owed_kwh(self, visit: Visit, step: int, state: Numbers) -> float:
         return state[f"owed{visit.slot}"] if visit.first_step < step else visit.energy_kwh
-
-    def _claim_kw(self, visit: Visit) -> Floats:
-        """An even pace, for a visit that is known ahead."""
-        even_kw = visit.energy_kwh / self._kwh_per_kw / (visit.shares.sum() or 1.0)
-        return visit.shares * min(even_kw, self.spec.max_charge_kw) * (self.spec.known == "ahead")
 
     def initial_state(self) -> Numbers:
         return {f"owed{slot}": 0.0 for slot in self._slots}
@@ -142,7 +140,7 @@ class Ev(Device[EvTable]):
             )
 
     def _total(self, variables: Mapping[str, Any], name: str) -> Any:
-        return sum(variables.get(f"{name}{slot}", 0.0) for slot in self._slots)
+        return total([variables.get(f"{name}{slot}", 0.0) for slot in self._slots])
 
     def flows(self, variables: Mapping[str, Any]) -> Flows:
         return Flows(
@@ -150,15 +148,19 @@ class Ev(Device[EvTable]):
         )
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
-        series = {f"{name}{n}": np.zeros(window.steps) for name in SERIES for n in self._slots}
+        """Only the slots with a visit get arrays. The others' zeros fix all their variables."""
+        series: dict[str, Floats] = {}
         sees_all = self.spec.known == "ahead" or window.strategy == "hindsight"
         for visit in self._visits_within(
             window.step, window.step + (window.steps if sees_all else 1)
         ):
+            names = [f"{name}{visit.slot}" for name in SERIES]
+            if names[0] not in series:
+                series |= dict(zip(names, np.zeros((len(names), window.steps)), strict=True))
             span = slice(max(visit.first_step - window.step, 0), visit.stop - window.step)
-            own = {name: series[f"{name}{visit.slot}"][span] for name in SERIES}
+            own = {name: series[key][span] for name, key in zip(SERIES, names, strict=True)}
             self._fill_in(own, visit, window, self._owed_kwh(visit, window.step, state))
-        return {**series}
+        return self._absent | series if series else self._absent
 
     def _fill_in(self, own: dict[str, Floats], visit: Visit, window: Window, owed: float) -> None:
         """`own` holds views of the inputs, over the window's part of one visit."""
@@ -218,6 +220,12 @@ class Ev(Device[EvTable]):
                 "missed": Cost(spec.missed_cost, planned=worth),
                 "behind": Cost(worth / 2, billed=False),
             }
+            if rates.crowded is not None:
+                # Waiting risks a full connection, and more so for a car that leaves soon.
+                visits = self._visits_within(rates.step, rates.step + 1)
+                urgency = max((1 / (visit.stop - rates.step) for visit in visits), default=0.0)
+                per_kw = worth / 4 * (1 + urgency) * self._kwh_per_kw
+                costs["charge"] = Cost(per_kw * rates.crowded, billed=False)
         if spec.min_charge_kw:
             per_kw = CLASH_OVER_LOST_LOAD * rates.lost_load * self.clock.step_hours
             costs["clash"] = Cost(per_kw, billed=False)
@@ -225,11 +233,18 @@ class Ev(Device[EvTable]):
             costs["extra"] = Cost(rates.lost_load, billed=False)
         return {f"{name}{slot}": cost for name, cost in costs.items() for slot in self._slots}
 
-    def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
+    def claim_kw(self) -> Floats:
+        """In each step of the run, if every visit charged at an even pace."""
         claim_kw = np.zeros(self.clock.steps)
         for visit in self._visits:
-            claim_kw[visit.first_step : visit.stop] += self._claim_kw(visit)
-        return -claim_kw
+            even_kw = visit.energy_kwh / self._kwh_per_kw / (visit.shares.sum() or 1.0)
+            claim_kw[visit.first_step : visit.stop] += visit.shares * min(
+                even_kw, self.spec.max_charge_kw
+            )
+        return claim_kw
+
+    def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats | float:
+        return -self.claim_kw() if self.spec.known == "ahead" else 0.0
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         guesses: dict[str, Floats] = {}
@@ -244,7 +259,7 @@ class Ev(Device[EvTable]):
         return guesses
 
     def _round_slot(self, gains: Floats, left: float, inputs: Inputs, n: int) -> dict[str, Floats]:
-        given = {name: np.asarray(inputs[f"{name}{n}"]) for name in SERIES}
+        given = {name: np.broadcast_to(inputs[f"{name}{n}"], len(gains)) for name in SERIES}
         on, finished = np.zeros((2, len(gains)))
         full, unfinished = given["finished_owed"][-1], given["unfinished_owed"][-1]
         finished[-1] = given["may_finish"][-1] and left < (full + unfinished) / 2

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from gridaccord.agents.devices.base import (
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
+from gridaccord.series.bands import Bands, band_means
 from gridaccord.series.spec import OverTime
 from gridaccord.tables import KeyProblem
 
@@ -86,6 +88,7 @@ class HeatPump(Device[HeatPumpTable]):
             key: self.over_time(key, "temperature", least=COLDEST_C)
             for key in ("outdoor_c", "min_c", "max_c")
         }
+        self._keep_stricter_bounds()
         self._refuse_empty_band()
         lost = -math.expm1(-spec.loss_kw_per_k * clock.step_hours / spec.capacity_kwh_per_k)
         self._kept = 1 - lost
@@ -111,6 +114,23 @@ class HeatPump(Device[HeatPumpTable]):
                 f"{low[step]:g} is above max_c ({high[step]:g}) at "
                 f"{self.clock.time(step):%Y-%m-%d %H:%M}; lower it or raise that"
             )
+
+    def _keep_stricter_bounds(self) -> None:
+        """Where a band of local time changes within a step. Its mean would be no stated bound."""
+        clock, keys = self.clock, ("min_c", "max_c")
+        if not any(isinstance(getattr(self.spec, key), Bands) for key in keys):
+            return
+        by_minute = replace(clock, step_minutes=1, steps=clock.steps * clock.step_minutes)
+        low, high = (
+            band_means(given, by_minute).reshape(clock.steps, -1)
+            if isinstance(given := getattr(self.spec, key), Bands)
+            else self._given_c[key][:, None]
+            for key in keys
+        )
+        # Two bands that no one temperature keeps leave it to the one at the step's end.
+        fits = low.max(axis=1) <= high.min(axis=1)
+        self._given_c["min_c"][:] = np.where(fits, low.max(axis=1), low[:, -1])
+        self._given_c["max_c"][:] = np.where(fits, high.min(axis=1), high[:, -1])
 
     def _next_c(self, step: int, before_c: float, power_kw: Numbers) -> float:
         pumped_k = sum(self._k_per_kw[mode][step] * kw for mode, kw in power_kw.items())

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from heapq import heappop, heappush
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, Self
 
@@ -103,6 +104,8 @@ def list_visits(keys: VisitKeys, clock: Clock, origin: Origin, notes: list[str])
     else:
         sessions = _dated_sessions(keys, clock, origin.child("sessions"), notes)
     visits: list[Visit] = []
+    busy: list[tuple[int, int]] = []  # The stop and the slot of each visit that may still go on.
+    free: list[int] = []
     for start, end, energy_kwh, _ in sessions:
         span, shares = step_shares(clock, start, end)
         if shares.any():
@@ -110,12 +113,10 @@ def list_visits(keys: VisitKeys, clock: Clock, origin: Origin, notes: list[str])
         else:
             shares = np.zeros(1)
         first_step = min(span.start, clock.steps - 1)
-        taken = set()
-        for earlier in reversed(visits):
-            if earlier.stop <= first_step:
-                break
-            taken.add(earlier.slot)
-        slot = min(set(range(len(taken) + 1)) - taken)
+        while busy and busy[0][0] <= first_step:
+            heappush(free, heappop(busy)[1])
+        slot = heappop(free) if free else len(busy)
+        heappush(busy, (first_step + len(shares), slot))
         visits.append(Visit(first_step, shares, energy_kwh, slot))
     return visits
 

@@ -33,10 +33,11 @@ def end_value(
     """
     levels = outlook.plan[stock]
     column, level = stock * len(levels) + step, float(levels[step])
-    rooms = np.array([level - outlook.program.lower[column], outlook.program.upper[column] - level])
-    rooms[np.isinf(rooms)] = max(np.ptp(levels), 1.0)
-    if rooms.sum() <= NO_ROOM:
+    lower, upper = outlook.program.lower[column], outlook.program.upper[column]
+    if upper - lower <= NO_ROOM:
         return None
+    rooms = np.array([level - lower, upper - level])
+    rooms[np.isinf(rooms)] = max(np.ptp(levels), 1.0)
     below, above = (
         _side(outlook, stock, step, sign * room, prohibitive)
         if room > NO_ROOM * rooms.sum()
@@ -104,4 +105,4 @@ def steady_worth(program: Program, costs: Floats, stores: list[int], day_steps: 
         row_upper=np.append(day.row_upper, np.full(count, np.inf)),
     )
     repeated = WhatIf(day, costs * in_day.reshape(costs.shape))
-    return repeated.duals[rows] if repeated.solve() else np.zeros(count)
+    return repeated.duals[-count:] if repeated.solve() else np.zeros(count)

@@ -5,14 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridaccord.agents.devices.base import Numbers, Rates
-from gridaccord.agents.devices.battery import Battery
 from gridaccord.agents.devices.contract import Contract
-from gridaccord.agents.devices.generator import Generator
 from gridaccord.agents.devices.grid import Grid
-from gridaccord.agents.devices.loads import CriticalLoad
+from gridaccord.agents.devices.loads import CriticalLoad, FlexibleLoad
 from gridaccord.agents.devices.renewables import Pv, Wind
-from gridaccord.agents.devices.task import Task
 from gridaccord.agents.microgrid import Microgrid
+from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.agents.planning.solvers.compiled import CompiledModel
 from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective
 from gridaccord.arrays import Floats
@@ -48,7 +46,7 @@ class Layout:
         self._follow_prices = [
             device
             for device in microgrid.devices
-            if type(device) not in (Battery, Contract, CriticalLoad, Generator, Pv, Task, Wind)
+            if isinstance(device, Grid | FlexibleLoad) or not is_built_in(type(device))
         ]
         self._hours = microgrid.grid.clock.step_hours
         self.binary = np.array([key in model.binaries for key in self.keys])

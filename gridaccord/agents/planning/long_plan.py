@@ -43,7 +43,7 @@ class LongPlan:
     ) -> None:
         """`prices` has the rows base, buy and sell. `end` comes from a still longer plan."""
         layout, steps = planner.layout, prices.shape[1]
-        self._layout, self._step, self._held = layout, step, 0
+        self._layout, self._step = layout, step
         window = planner.long_window(step, steps, end or WindowEnd())
         program = planner.compiled_for(model_steps).program(steps, planner.inputs(window, states))
         # It cannot count on its neighbours in an outage.
@@ -87,14 +87,13 @@ class LongPlan:
         if not self._solved:
             return None
         layout, program, rates = self._layout, self._program, self._rates
-        for step in range(self._held, stop - self._step):
-            program.hold(step)
-        self._held = stop - self._step
+        steps = stop - self._step
+        program.hold(steps)
         count, token = len(layout.stocks), TOKEN_SHARE * rates.typical_per_kwh
         values = EndValues(np.zeros(count), np.zeros((count, 4)), np.zeros((count, 4)))
         prohibitive = PROHIBITIVE_SHARE_OF_LOST_LOAD * rates.lost_load
         for place, stock in enumerate(layout.stocks):
-            found = stock in self._stocks and end_value(program, stock, self._held - 1, prohibitive)
+            found = stock in self._stocks and end_value(program, stock, steps - 1, prohibitive)
             if found:
                 values.levels[place], values.lengths[place], costs = found
                 if stock in self._stores:

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from gridaccord.agents.devices.base import Flows, Inputs
+from gridaccord.agents.devices.base import Flows, Inputs, total
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
 
@@ -45,17 +45,21 @@ class Model:
         self.steps = steps
         self.integer = integer
         self.variables: dict[Key, Any] = {}
+        self.keys: dict[int, Key] = {}
+        """By a variable's id."""
         self.parameters: dict[Key, Any] = {}
         self.constraints: list[Any] = []
+        self.bounds: list[tuple[Key, float, Any]] = []
+        """For `matrices`, past cvxpy: sign·variable ≤ sign·bound, a number or a series."""
         self.binaries: set[Key] = set()
         self.loose_binaries: set[Key] = set()
-        self.stocks: list[Key] = []
+        self.stocks: dict[Key, None] = {}
         """The variables that an equation carries from step to step."""
         parts = {device.key: _Part(self, device.key) for device in microgrid.devices}
-        flows = Flows()
         for device in microgrid.devices:
             device.constrain(parts[device.key])
-            flows += device.flows(parts[device.key].variables)
+        each = [vars(device.flows(parts[device.key].variables)) for device in microgrid.devices]
+        flows = Flows(**{name: total([own[name] for own in each]) for name in each[0]})
         grid = parts[microgrid.grid.key]
         microgrid.grid.balance(grid, flows)
         if contract := microgrid.contract:
@@ -129,11 +133,10 @@ class _Part:
         return self._parameter(name, 1)
 
     def scaled(self, name: str, variable: Any, *, by: str) -> Any:
-        source = [key for key, own in self._model.variables.items() if own is variable]
-        if not source:
+        if (source := self._model.keys.get(id(variable))) is None:
             raise ValueError(f"{name} must scale one of the device's variables, not an expression")
         factor, product = self.series(by), self.variable(name, lower=None)
-        self._model.products[self._key, name] = (source[0], (self._key, by))
+        self._model.products[self._key, name] = (source, (self._key, by))
         if not self._model.matrices:
             self.require(product == cp.multiply(factor, variable))
         return product
@@ -147,9 +150,9 @@ class _Part:
                         self._note_stocks(self._earlier[id(node)][1])
 
     def _note_stocks(self, carried: Any) -> None:
-        model, ids = self._model, {id(variable) for variable in carried.variables()}
-        keys = [(self._key, name) for name, own in self.variables.items() if id(own) in ids]
-        model.stocks += [key for key in keys if key not in {*model.binaries, *model.stocks}]
+        for key in (self._model.keys.get(id(variable)) for variable in carried.variables()):
+            if key and key[0] == self._key and key not in self._model.binaries:
+                self._model.stocks[key] = None
 
     def previous(self, variable: Any, before_window: Any) -> Any:
         earlier = cp.hstack([before_window, variable[:-1]] if self.steps > 1 else [before_window])
@@ -163,11 +166,18 @@ class _Part:
 
     def _add(self, name: str, variable: Any, lower: Any, upper: Any) -> Any:
         self.variables[name] = self._model.variables[self._key, name] = variable
-        if lower is not None:
-            self.require(variable >= lower)
-        if upper is not None:
-            self.require(variable <= upper)
+        self._model.keys[id(variable)] = self._key, name
+        for sign, bound in ((-1.0, lower), (1.0, upper)):
+            plain = isinstance(bound, int | float) or (
+                isinstance(bound, cp.Parameter) and bound.size == self.steps
+            )
+            if plain and self._model.matrices:
+                self._model.bounds.append(((self._key, name), sign, bound))
+            elif bound is not None:
+                self.require(variable <= bound if sign > 0 else variable >= bound)
         return variable
 
     def _parameter(self, name: str, size: int) -> Any:
-        return self._model.parameters.setdefault((self._key, name), cp.Parameter(size))
+        if (self._key, name) not in self._model.parameters:
+            self._model.parameters[self._key, name] = cp.Parameter(size)
+        return self._model.parameters[self._key, name]

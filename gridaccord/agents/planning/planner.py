@@ -12,6 +12,7 @@ from gridaccord.agents.devices.base import Inputs, Moment, Numbers, Rates, Windo
 from gridaccord.agents.devices.generator import Generator
 from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.agents.microgrid import Microgrid
+from gridaccord.agents.planning.crowding import Crowding
 from gridaccord.agents.planning.forecast import SeriesForecast
 from gridaccord.agents.planning.layout import Layout
 from gridaccord.agents.planning.long_plan import WindowEnd
@@ -66,6 +67,7 @@ class Planner:
         self._surplus_kw = np.maximum(self._spare_kw - microgrid.grid.max_import_kw, 0)
         self._generators = [device.spec for device in devices if isinstance(device, Generator)]
         self._storage_kw = sum(device.recharge_kw() for device in devices)
+        self._crowding = Crowding(microgrid, self._spare_kw)
         self.outlook = Outlook(self)
         self._compiled = (
             {matrices["steps"]: CompiledModel(matrices)} if self.outlook.applies else {}
@@ -188,7 +190,9 @@ class Planner:
         else:
             typical, later = like.typical_per_kwh, like.later_per_kwh
         if strategy not in UNOPTIMISED:
-            return replace(billed, strategy=strategy, typical_per_kwh=typical, later_per_kwh=later)
+            crowded = None if strategy == "hindsight" else self._crowding.chances(billed.span)
+            billed = replace(billed, typical_per_kwh=typical, later_per_kwh=later)
+            return replace(billed, strategy=strategy, crowded=crowded)
         # Prices play no part: these only rank importing over curtailing, exporting over spilling.
         buy = np.full(len(billed.base), token if strategy == "none" else min(token, typical))
         sell = buy / (2 if strategy == "none" else 4)

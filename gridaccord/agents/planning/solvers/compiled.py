@@ -11,6 +11,7 @@ from scipy import sparse
 
 from gridaccord.agents.devices.base import Inputs
 from gridaccord.agents.microgrid import Microgrid
+from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.agents.planning.model import SEGMENTS, Key, Model, end_table
 from gridaccord.agents.planning.solvers.program import Program
 from gridaccord.arrays import Floats
@@ -27,6 +28,9 @@ COMPILED_ELSEWHERE: dict[tuple[Path, int], Matrices] = {}
 
 def compile_matrices(microgrid: Microgrid, steps: int) -> Matrices:
     ready = COMPILED_ELSEWHERE.pop((microgrid.path, steps), None)
+    # A user's device is checked against the model that it declares, so it must declare it here.
+    if not all(is_built_in(type(device)) for device in microgrid.devices):
+        ready = None
     return ready or matrices_of(Model(microgrid, steps, matrices=True))
 
 
@@ -61,20 +65,38 @@ def matrices_of(model: Model) -> Matrices:
     data = cp.Problem(labels, constraints).get_problem_data(cp.PIQP)[0]
     matrix = sparse.vstack([data["A"], data["F"]], format="csc")[:, np.argsort(data["q"])].tocsr()
     matrix.eliminate_zeros()
+    bounds, limits = _bound_rows(model, matrix.shape[1])
+    matrix = sparse.vstack([matrix, bounds], format="csr")
     size = len(model.variables) * model.steps
     return {
         "steps": model.steps,
         "variables": list(model.variables),
         "binaries": list(model.binaries),
         "loose_binaries": list(model.loose_binaries),
-        "stocks": model.stocks,
+        "stocks": list(model.stocks),
         "parameters": [(key, known.size) for key, known in model.parameters.items()],
         "products": [(key, *factors) for key, factors in model.products.items()],
         "variable_entries": _entries(matrix[:, :size]),
         "input_entries": _entries(matrix[:, size:]),
-        "row_upper": np.concatenate([data["b"], data["G"]]),
+        "row_upper": np.concatenate([data["b"], data["G"], limits]),
         "equalities": len(data["b"]),
     }
+
+
+def _bound_rows(model: Model, columns: int) -> tuple[sparse.csr_array, Floats]:
+    leaves, steps = [*model.variables.values(), *model.parameters.values()], model.steps
+    firsts = dict(zip(map(id, leaves), np.cumsum([0, *(x.size for x in leaves)]), strict=False))
+    entries, limits = [], np.zeros(len(model.bounds))
+    for row, (key, sign, bound) in enumerate(model.bounds):
+        entries.append((row * steps, firsts[id(model.variables[key])], sign))
+        if isinstance(bound, cp.Parameter):
+            entries.append((row * steps, firsts[id(bound)], -sign))
+        else:
+            limits[row] = sign * bound
+    rows, starts, signs = np.repeat(entries, steps, axis=0).T
+    offsets = np.arange(len(rows)) % steps
+    places = ((rows + offsets).astype(int), (starts + offsets).astype(int))
+    return sparse.csr_array((signs, places), (len(limits) * steps, columns)), limits.repeat(steps)
 
 
 def _entries(matrix: sparse.csr_array) -> Entries:
@@ -92,7 +114,8 @@ class CompiledModel:
         self.variables = _keys(matrices["variables"])
         self.binaries = set(_keys(matrices["binaries"]))
         self.loose_binaries = set(_keys(matrices["loose_binaries"]))
-        self.stocks = [self.variables.index(key) for key in _keys(matrices["stocks"])]
+        rows = {key: row for row, key in enumerate(self.variables)}
+        self.stocks = [rows[key] for key in _keys(matrices["stocks"])]
         self._end_entries: dict[int, Entries] = {}
         self._products = [_keys(keys) for keys in matrices["products"]]
         self._input_places: dict[Key, slice] = {}
@@ -129,9 +152,10 @@ class CompiledModel:
         given = np.zeros(self._inputs)
         for (device_key, name), place in self._input_places.items():
             value = inputs[device_key][name]
-            if steps < self.steps and isinstance(value, np.ndarray):
-                place = slice(place.start, place.start + len(value))
-            given[place] = value
+            if isinstance(value, np.ndarray):
+                given[place.start : place.start + len(value)] = value
+            elif value:
+                given[place] = value
         row, source, effect = self._input_entries
         limit = self._limit - np.bincount(row, effect * given[source], len(self._limit))
         lower, upper = np.full(len(self._integer), -np.inf), np.full(len(self._integer), np.inf)

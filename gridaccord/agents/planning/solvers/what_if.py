@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from gridaccord.agents.planning.solvers.program import Program
+from gridaccord.agents.planning.solvers.program import Indices, Program
 from gridaccord.agents.planning.solvers.simplex import LARGEST_COST, run_highs
 from gridaccord.arrays import Floats
 
@@ -31,19 +31,28 @@ class WhatIf:
     def __init__(self, program: Program, costs: Floats) -> None:
         """`costs` has a row a variable."""
         self.program, self._steps = program, costs.shape[1]
-        self._row_step = program.row_steps(self._steps)
+        # Fixed variables are left out. A full presolve would lean on the rows that get moved.
+        is_open = program.lower != program.upper
+        self._rows = program.row_sums(is_open[program.column]) > 0
+        self._columns, self._fixed = np.flatnonzero(is_open), np.where(is_open, 0.0, program.lower)
+        self._row_step = program.row_steps(self._steps)[self._rows]
+        shift, rest = program.activity(self._fixed)[self._rows], program.select(self._rows, is_open)
+        self._row_bounds = rest.row_lower - shift, rest.row_upper - shift
         self._scale = LARGEST_COST / (np.abs(costs).max() or 1.0)
         self._highs = highspy.Highs()
         for option, value in OPTIONS.items():
             self._highs.setOptionValue(option, value)
-        rows, columns = len(program.row_lower), costs.size
-        matrix, scaled = program.matrix(np.ones(rows, dtype=bool)), self._scale * costs.ravel()
+        rows, columns, scaled = len(shift), len(self._columns), self._scaled(costs)
+        self._matrix = matrix = rest.matrix(np.ones(rows, dtype=bool))
         self._highs.passModel(
             *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), 1, 0.0, scaled),
-            *(program.lower, program.upper, program.row_lower, program.row_upper),
+            *(rest.lower, rest.upper, *self._row_bounds),
             *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, dtype=np.int32)),
         )
-        self._matrix = matrix
+
+    def _scaled(self, costs: Floats) -> Floats:
+        scaled: Floats = self._scale * costs.ravel()[self._columns]
+        return scaled
 
     def _run(self) -> bool:
         run_highs(self._highs)
@@ -52,25 +61,26 @@ class WhatIf:
     def solve(self, costs: Floats | None = None) -> bool:
         """Whether there is a best plan, which is then `plan`. `costs` replace the first ones."""
         if costs is not None:
-            everything = np.arange(costs.size, dtype=np.int32)
-            self._highs.changeColsCost(costs.size, everything, self._scale * costs.ravel())
+            everything = np.arange(len(self._columns), dtype=np.int32)
+            self._highs.changeColsCost(len(everything), everything, self._scaled(costs))
         if not self._run():
             return False
-        solution = self._highs.getSolution()
-        self.plan: Floats = np.reshape(solution.col_value, (-1, self._steps))
+        solution, values = self._highs.getSolution(), self._fixed.copy()
+        values[self._columns] = solution.col_value
+        self.plan = values.reshape(-1, self._steps)
         self.duals: Floats = np.array(solution.row_dual) / self._scale
-        """The rise of the cost per unit of each row's bound."""
+        """The rise of the cost per unit of the bound, for each row that has an open variable."""
         self._cost = self._highs.getObjectiveValue()
         return True
 
-    def hold(self, step: int) -> None:
-        """Keep that step of `plan` as it is from now on."""
-        columns = np.arange(step, self.plan.size, self._steps, dtype=np.int32)
-        values = self.plan[:, step].copy()
-        self._highs.changeColsBounds(len(columns), columns, values, values)
+    def hold(self, steps: int) -> None:
+        """Keep the first steps of `plan` as they are from now on."""
+        places = np.flatnonzero(self._columns % self._steps < steps).astype(np.int32)
+        values = self.plan.ravel()[self._columns[places]]
+        self._highs.changeColsBounds(len(places), places, values, values)
 
     def slope(self, variable: int, step: int) -> float:
-        """What the later steps of `plan` pay per unit of a variable in that step."""
+        """What the later steps of `plan` pay per unit of an open variable in that step."""
         rows, effects = self._later_rows(variable, step)
         return -float(effects @ self.duals[rows])
 
@@ -82,19 +92,18 @@ class WhatIf:
         if self._run():
             duals = self._highs.getSolution().row_dual
             slope = -float(effects @ [duals[row] for row in rows])
-            answer = Answer(
-                (self._highs.getObjectiveValue() - self._cost) / self._scale, slope / self._scale
-            )
+            rise = self._highs.getObjectiveValue() - self._cost
+            answer = Answer(rise / self._scale, slope / self._scale)
         self._move_rows(rows, 0 * effects)
         return answer
 
-    def _later_rows(self, variable: int, step: int) -> tuple[np.ndarray, Floats]:
-        column, matrix = variable * self._steps + step, self._matrix
-        entries = slice(matrix.indptr[column], matrix.indptr[column + 1])
+    def _later_rows(self, variable: int, step: int) -> tuple[Indices, Floats]:
+        place, matrix = np.searchsorted(self._columns, variable * self._steps + step), self._matrix
+        entries = slice(matrix.indptr[place], matrix.indptr[place + 1])
         later = self._row_step[matrix.indices[entries]] > step
         return matrix.indices[entries][later], matrix.data[entries][later]
 
-    def _move_rows(self, rows: np.ndarray, by: Floats) -> None:
-        lower, upper = self.program.row_lower[rows] + by, self.program.row_upper[rows] + by
-        for bounds in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
+    def _move_rows(self, rows: Indices, by: Floats) -> None:
+        lower, upper = ((bound[rows] + by).tolist() for bound in self._row_bounds)
+        for bounds in zip(rows.tolist(), lower, upper, strict=True):
             self._highs.changeRowBounds(*bounds)
