@@ -38,6 +38,9 @@ class Layout:
         """The rows of power bought and sold, at the operator's prices and at a contract's."""
         if contract := microgrid.contract:
             self.meters.append((self.rows[contract.key]["bought"], self.rows[contract.key]["sold"]))
+        self.period_binaries: list[int] = []
+        if contract:
+            self.period_binaries = [self.rows[contract.key][n] for n in contract.period_binaries]
         owners = {device_key for device_key, _ in model.binaries}
         self.with_binaries = [device for device in microgrid.devices if device.key in owners]
         self.has_no_choice = all(

@@ -75,6 +75,7 @@ class LongPlan:
             mean = self._program.plan.mean(axis=1, keepdims=True)
             self._solved = self._program.solve(costs.linear + 2 * costs.quadratic * mean)
         if self._solved:
+            self._program.make_whole(layout.period_binaries)
             beyond = [] if end is None or end.plan is None else [end.plan]
             self._plan = np.hstack([self._program.plan, *beyond])
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridaccord.agents.devices.base import Inputs, Moment, Numbers, Rates, Window
+from gridaccord.agents.devices.charges.margin import Margin
 from gridaccord.agents.devices.generator import Generator
 from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.crowding import Crowding
-from gridaccord.agents.planning.forecast import SeriesForecast
+from gridaccord.agents.planning.forecast import SeriesForecast, net_load_errors_kw
 from gridaccord.agents.planning.layout import Layout
 from gridaccord.agents.planning.long_plan import WindowEnd
 from gridaccord.agents.planning.model import END
@@ -67,6 +68,10 @@ class Planner:
         self._surplus_kw = np.maximum(self._spare_kw - microgrid.grid.max_import_kw, 0)
         self._generators = [device.spec for device in devices if isinstance(device, Generator)]
         self._storage_kw = sum(device.recharge_kw() for device in devices)
+        self._margin = None
+        if self.layout.period_binaries:
+            errors_kw = net_load_errors_kw(devices, self._series)
+            self._margin = Margin(errors_kw, clock, replans=rules.balancing != "utility")
         self._crowding = Crowding(microgrid, self._spare_kw)
         self.outlook = Outlook(self)
         self._compiled = (
@@ -91,6 +96,8 @@ class Planner:
             forecast_kw[key] = np.concatenate([actual_kw, later_kw]) if known else later_kw
         cut_off = self.outlook.cut_off(self._after(step + steps))
         window = self._window(step, steps, forecast_kw, self.outlook.at(step + steps))
+        if self._margin:
+            window = replace(window, margin_kw=self._margin.kw(step, steps, known))
         lost_kw = self.microgrid.grid.max_import_kw[self._after(step + steps)] * cut_off
         return replace(window, spare_after_kw=window.spare_after_kw - lost_kw)
 

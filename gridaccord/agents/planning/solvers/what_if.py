@@ -73,6 +73,27 @@ class WhatIf:
         self._cost = self._highs.getObjectiveValue()
         return True
 
+    def make_whole(self, binaries: list[int]) -> None:
+        """Fix these variables' fractions in order of time, each at the cheaper of 0 and 1.
+
+        For a few decisions that hardly bear on each other, and that may always be rounded up.
+        """
+        while len(split := np.argwhere(np.abs(self.plan[binaries].T - 0.5) < 0.5 - 1e-6)):
+            column = self._place(binaries[split[0, 1]], split[0, 0])
+            self._highs.changeColBounds(column, 1, 1)
+            if not self.solve():
+                return
+            basis, cost = self._highs.getBasis(), self._cost
+            self._highs.changeColBounds(column, 0, 0)
+            self._highs.setOptionValue("objective_bound", cost)
+            is_cheaper = self.solve() and self._cost < cost
+            self._highs.setOptionValue("objective_bound", np.inf)
+            if not is_cheaper:
+                self._highs.changeColBounds(column, 1, 1)
+                self._highs.setBasis(basis)
+                if not self.solve():
+                    return
+
     def hold(self, steps: int) -> None:
         """Keep the first steps of `plan` as they are from now on."""
         places = np.flatnonzero(self._columns % self._steps < steps).astype(np.int32)
@@ -97,8 +118,11 @@ class WhatIf:
         self._move_rows(rows, 0 * effects)
         return answer
 
+    def _place(self, variable: int, step: int) -> int:
+        return int(np.searchsorted(self._columns, variable * self._steps + step))
+
     def _later_rows(self, variable: int, step: int) -> tuple[Indices, Floats]:
-        place, matrix = np.searchsorted(self._columns, variable * self._steps + step), self._matrix
+        place, matrix = self._place(variable, step), self._matrix
         entries = slice(matrix.indptr[place], matrix.indptr[place + 1])
         later = self._row_step[matrix.indices[entries]] > step
         return matrix.indices[entries][later], matrix.data[entries][later]
