@@ -1,8 +1,8 @@
 """What a device must say about itself. Each module in devices/ subclasses `Device`."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from unicodedata import category
 
@@ -12,6 +12,7 @@ from pydantic import Field, field_validator
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
+from gridaccord.series.bands import Bands, band_means
 from gridaccord.series.load import PowerProfile, load_power, load_values
 from gridaccord.series.spec import OverTime, PowerSeries, Quantity
 from gridaccord.tables import Table
@@ -169,13 +170,6 @@ class Flows:
         return self.battery + self.generator + self.renewable - self.spilled
 
 
-def total(terms: Sequence[Any]) -> Any:
-    """A sum by halves, since cvxpy copies all earlier terms at each plus."""
-    if len(terms) < 8:
-        return sum(terms[1:], terms[0])
-    return total(terms[: len(terms) // 2]) + total(terms[len(terms) // 2 :])
-
-
 class DeviceModel(Protocol):
     """A device's share of its microgrid's program. Variables and parameters are cvxpy's."""
 
@@ -260,6 +254,14 @@ class Device(Generic[Spec]):
         if hasattr(given, "file"):
             self.file_values[key] = loaded.values
         return loaded.values
+
+    def _by_minute(self, key: str) -> Floats:
+        """A row a step for a key that `over_time` has read: bands by the minute, else one value."""
+        clock, given = self.clock, getattr(self.spec, key)
+        if not isinstance(given, Bands):
+            return self.values[key][:, None]
+        minutes = replace(clock, step_minutes=1, steps=clock.steps * clock.step_minutes)
+        return band_means(given, minutes).reshape(clock.steps, -1)
 
     def initial_state(self) -> Numbers:
         return {}

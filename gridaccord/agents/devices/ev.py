@@ -16,10 +16,10 @@ from gridaccord.agents.devices.base import (
     Numbers,
     Rates,
     Window,
-    total,
 )
 from gridaccord.agents.devices.charger import ROUNDING_KWH, Charger
 from gridaccord.agents.devices.ev_table import EvTable
+from gridaccord.agents.devices.sums import total
 from gridaccord.agents.devices.visits import Visit, list_visits
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,7 +22,6 @@ from gridaccord.agents.devices.base import (
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
-from gridaccord.series.bands import Bands, band_means
 from gridaccord.series.spec import OverTime
 from gridaccord.tables import KeyProblem
 
@@ -117,16 +115,7 @@ class HeatPump(Device[HeatPumpTable]):
 
     def _keep_stricter_bounds(self) -> None:
         """Where a band of local time changes within a step. Its mean would be no stated bound."""
-        clock, keys = self.clock, ("min_c", "max_c")
-        if not any(isinstance(getattr(self.spec, key), Bands) for key in keys):
-            return
-        by_minute = replace(clock, step_minutes=1, steps=clock.steps * clock.step_minutes)
-        low, high = (
-            band_means(given, by_minute).reshape(clock.steps, -1)
-            if isinstance(given := getattr(self.spec, key), Bands)
-            else self._given_c[key][:, None]
-            for key in keys
-        )
+        low, high = self._by_minute("min_c"), self._by_minute("max_c")
         # Two bands that no one temperature keeps leave it to the one at the step's end.
         fits = low.max(axis=1) <= high.min(axis=1)
         self._given_c["min_c"][:] = np.where(fits, low.max(axis=1), low[:, -1])

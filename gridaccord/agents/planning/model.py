@@ -7,7 +7,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from gridaccord.agents.devices.base import Flows, Inputs, total
+from gridaccord.agents.devices.base import Flows, Inputs
+from gridaccord.agents.devices.sums import total
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
 
