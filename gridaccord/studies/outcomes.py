@@ -185,5 +185,6 @@ def _further_figures(results: RunResults) -> Summary:
         "regret_per_window": regret / summary["windows"] if known else None,
         "energy_bills": total_if_known([summary["total_bill"], summary["contract_cost"]]),
         "round_limit_windows": int(stopped.sum()),
+        "all_external": set(run.info.microgrids) <= set(getattr(run.info.spec, "external", ())),
         "community_on_feeder": bool(run.info.spec.community and run.feeder),
     }

@@ -22,7 +22,8 @@ def passes_limits(summary: Summary) -> bool:
 
 def tie_break_run(outcomes: Outcomes) -> PlannedRun | None:
     """The first run of `alone` again with even timing, if that one passed a limit."""
-    if not outcomes.study.has("alone") or not passes_limits(outcomes.summaries["alone"][0]):
+    first = outcomes.summaries["alone"][0] if outcomes.study.has("alone") else None
+    if first is None or first["all_external"] or not passes_limits(first):
         return None
     alone = next(run for run in outcomes.first_runs() if run.variant.name == "alone")
     variant = alone.variant.model_copy(update={"name": "alone_even", "label": "alone + even"})
