@@ -81,7 +81,7 @@ class Supervisor:
         processes.operator_server.load(readers_for([self._public.spec]) + power_flow)
         if not self._cluster:
             readers = readers_for(member.spec for member in members)
-            processes.agents.server.load(readers, self._large_fleet)
+            processes.agents.server.load(readers)
         self._operator_pid, self._operator = processes.start_operator(self._operator_job())
         try:
             try:

@@ -69,9 +69,11 @@ class Ems:
         return state | {"outlook": outlook} if outlook else state
 
     def _saved(self, plan: Floats) -> dict[str, dict[str, list[float]]]:
-        rows = plan.tolist()
+        """Without the rows that are all zero, such as those of absent cars."""
+        kept = plan.any(axis=1)
+        kept[self.planner.layout.grid["import"]] = True
         return {
-            key: {name: rows[row] for name, row in own.items()}
+            key: {name: plan[row].tolist() for name, row in own.items() if kept[row]}
             for key, own in self.planner.layout.rows.items()
         }
 
@@ -85,7 +87,7 @@ class Ems:
             None,
         )
         if saved := self._whole_run or state["plan"]:
-            # A plan of 0.1.0 lacks some slack variables, which were then always zero.
+            # An older release's plan also lacks some slack variables, which were then zero.
             zeros = [0.0] * len(saved["grid"]["import"])
             plan = np.array([saved[key].get(name, zeros) for key, name in self.planner.layout.keys])
             left = state.get("steps_left", len(zeros))

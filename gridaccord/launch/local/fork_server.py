@@ -26,7 +26,7 @@ GRACE_SECONDS = 1.5
 
 class ForkServer:
     def __init__(self, launcher: Channel, role: ModuleType) -> None:
-        """`role` has `serve(job, channel)`, which a child runs, and `warm_up(large_fleet)`."""
+        """`role` has `serve(job, channel)`, which a child runs, and `warm_up()`."""
         self._launcher, self._role = launcher, role
         self._children: set[int] = set()
         self._woken, self._waker = socket.socketpair()
@@ -57,7 +57,7 @@ class ForkServer:
             invalidate_caches()
             for module in note["preload"]:
                 import_module(module)
-            self._role.warm_up(note["large_fleet"])
+            self._role.warm_up()
             self._launcher.send(loaded=True)
         elif "clear" in note:
             self._end_children(note["clear"])

@@ -43,9 +43,9 @@ class ServerHandle:
     def fileno(self) -> int:
         return self._channel.fileno()
 
-    def load(self, modules: Sequence[str], large_fleet: bool = False) -> None:
+    def load(self, modules: Sequence[str]) -> None:
         """Wait until the server has imported its role, and these too."""
-        self._channel.send(preload=modules, large_fleet=large_fleet)
+        self._channel.send(preload=modules)
         self._await("loaded")
 
     def fork(self, job: Note) -> tuple[int, Channel]:
