@@ -7,9 +7,10 @@ from pydantic import AfterValidator
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
+from gridaccord.errors import Origin
 from gridaccord.series.bands import Bands
 from gridaccord.series.history import History
-from gridaccord.series.spec import OverTime
+from gridaccord.series.spec import OverTime, TimedValues, ValueColumn
 from gridaccord.series.wall_clock import is_clock_time, minutes_into_day
 
 HISTORY_DAYS = 7
@@ -34,12 +35,23 @@ class KnownPrices:
     """Past the published days: the mean day of the last week, plus its last error, fading."""
 
     def __init__(
-        self, given: OverTime, per_kwh: Floats, published_at: str | None, clock: Clock
+        self,
+        given: OverTime,
+        per_kwh: Floats,
+        published_at: str | None,
+        clock: Clock,
+        origin: Origin | None = None,
     ) -> None:
+        """With the `origin` of `given`, its file is also read for the week before the run."""
         self._per_kwh, self._clock, self._history = per_kwh, clock, None
+        self.earlier_per_kwh = np.zeros(0)
         if published_at not in (None, "always") and not is_timetable(given):
             self._minute = minutes_into_day(str(published_at))
-            self._history = History(np.zeros(0), per_kwh, clock, HISTORY_DAYS)
+            if origin and isinstance(given, ValueColumn | TimedValues):
+                from gridaccord.series.from_file import read_earlier_prices
+
+                self.earlier_per_kwh = read_earlier_prices(given, clock, origin, HISTORY_DAYS)
+            self._history = History(self.earlier_per_kwh, per_kwh, clock, HISTORY_DAYS)
 
     def at(self, now: int, span: slice) -> Floats:
         """The prices of the steps in `span`, as they are known when the step `now` begins."""
@@ -50,6 +62,12 @@ class KnownPrices:
         fading = 0.5 ** ((later - last) * self._clock.step_hours / ERROR_HALF_LIFE_HOURS)
         expected = self._history.forecast(later, unknown) + error * fading
         return np.concatenate([self._per_kwh[span.start : unknown], expected])
+
+    def news_until(self, step: int) -> int:
+        """The step up to which prices come out as `step` begins; 0 if none do."""
+        if self._history is None or self._first_unknown(step) == self._first_unknown(step - 1):
+            return 0
+        return self._first_unknown(step)
 
     def _first_unknown(self, now: int) -> int:
         clock = self._clock

@@ -12,6 +12,7 @@ from gridaccord.series.reading import Reading
 from gridaccord.series.reading_keys import ReadingKeys, as_list
 from gridaccord.series.resampling import (
     clipped,
+    means_with_gaps,
     past_means,
     range_problem,
     refuse_outside,
@@ -54,8 +55,7 @@ def read_power(
         forecast_kw = step_means(clipped(forecast, edges, spec.rated_kw, reading), edges, reading)
     past_kw = np.zeros(0)
     if spec.forecast == "history":
-        steps = -(-spec.history_days * 1440 // clock.step_minutes)
-        before = edges[0] + np.arange(-steps, 1) * clock.step_minutes * 60
+        before = _edges_before(clock, spec.history_days)
         past_kw = past_means(actual, before, spec.rated_kw, reading)
     notes = tuple(dict.fromkeys(reading.notes))
     return np.clip(actual_kw, 0, spec.rated_kw), forecast_kw, notes, past_kw
@@ -68,20 +68,33 @@ def read_values(
     quantity: Quantity,
     bounds: tuple[float, float],
 ) -> tuple[Floats, tuple[str, ...]]:
-    if isinstance(spec, TimedValues):
-        column, reading = _timed_column(spec, ReadingKeys(), clock, origin, quantity)
-    else:
-        units = _UNITS[quantity]
-        if spec.unit is not None and spec.unit not in units:
-            remedy = "remove it" if quantity == "ratio" else f"use one of {', '.join(units)}"
-            raise origin.child("unit").error(f"{spec.unit} is no unit of a {quantity}; {remedy}")
-        reading, names = _reading(spec, as_list(spec.file), clock, origin), as_list(spec.column)
-        measure = Measure(units, spec.unit, cumulative=False)
-        column = read_column(open_sheet(names, reading), names, measure, reading)
+    column, reading = _value_column(spec, clock, origin, quantity)
     edges = _edges(clock)
     values = step_means(column, edges, reading)
     refuse_outside(column, edges, bounds, reading)
     return values, tuple(dict.fromkeys(reading.notes))
+
+
+def read_earlier_prices(
+    spec: ValueColumn | TimedValues, clock: Clock, origin: Origin, days: int
+) -> Floats:
+    """For the steps of these days before the run; NaN where there is none."""
+    column, _ = _value_column(spec, clock, origin, "price")
+    return means_with_gaps(column, column.intervals.values, _edges_before(clock, days))
+
+
+def _value_column(
+    spec: ValueColumn | TimedValues, clock: Clock, origin: Origin, quantity: Quantity
+) -> tuple[Column, Reading]:
+    if isinstance(spec, TimedValues):
+        return _timed_column(spec, ReadingKeys(), clock, origin, quantity)
+    units = _UNITS[quantity]
+    if spec.unit is not None and spec.unit not in units:
+        remedy = "remove it" if quantity == "ratio" else f"use one of {', '.join(units)}"
+        raise origin.child("unit").error(f"{spec.unit} is no unit of a {quantity}; {remedy}")
+    reading, names = _reading(spec, as_list(spec.file), clock, origin), as_list(spec.column)
+    measure = Measure(units, spec.unit, cumulative=False)
+    return read_column(open_sheet(names, reading), names, measure, reading), reading
 
 
 def _timed_column(
@@ -107,3 +120,8 @@ def _reading(keys: ReadingKeys, files: list[str], clock: Clock, origin: Origin) 
 
 def _edges(clock: Clock) -> Ints:
     return int(clock.start.timestamp()) + np.arange(clock.steps + 1) * clock.step_minutes * 60
+
+
+def _edges_before(clock: Clock, days: int) -> Ints:
+    steps = -(-days * 1440 // clock.step_minutes)
+    return int(clock.start.timestamp()) + np.arange(-steps, 1) * clock.step_minutes * 60

@@ -40,6 +40,10 @@ def past_means(column: Column, edges: Ints, rated_kw: float | None, reading: Rea
             f"the history leaves out {counted(len(outside), 'value')} below 0 or above the "
             f"rating, first on {reading.line(column.line(outside[0]))}"
         )
+    return means_with_gaps(column, values, edges)
+
+
+def means_with_gaps(column: Column, values: Floats, edges: Ints) -> Floats:
     cuts = _cuts(column.intervals, edges)
     return piece_means(cuts, values_at(column.intervals, (cuts[:-1] + cuts[1:]) / 2, values), edges)
 
