@@ -21,7 +21,7 @@ from gridaccord.store.ledger import WHOLE_RUN
 REMOTE_PATIENCE_SECONDS = 15.0
 
 
-def warm_up(*unused: bool) -> None:
+def warm_up() -> None:
     """In the fork server: do once what each agent would otherwise do for itself."""
     solver_versions()
     import_module("cvxpy.cvxcore.python.cppbackend")

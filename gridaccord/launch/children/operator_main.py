@@ -46,7 +46,7 @@ class Launcher(Overseer):
         self._channel.send(ending=True)
 
 
-def warm_up(*unused: bool) -> None:
+def warm_up() -> None:
     """There is only one operator, so it shares nothing."""
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from gridaccord.arrays import Floats
 from gridaccord.series.cells.sheet import Sheet
 from gridaccord.series.reading import Reading, duration, quote, quote_all
-from gridaccord.series.times.intervals import Intervals, TypicalYear, row_intervals, stamp_position
+from gridaccord.series.times.intervals import Intervals, row_intervals, stamp_position
 from gridaccord.series.times.rows import Rows, refuse_unsaved, select_rows
 from gridaccord.series.times.samples import order_samples
+from gridaccord.series.times.typical_year import TypicalYear
 from gridaccord.series.times.zones import to_instants
 from gridaccord.series.values.meter import meter_intervals, refuse_likely_total
 from gridaccord.series.values.numbers import parse_numbers
