@@ -85,7 +85,7 @@ def _chosen_files(arguments: argparse.Namespace) -> dict[str, bytes]:
     for key, needs in _NEEDS.items():
         if key in given and {*needs}.isdisjoint(kinds):
             added = " or ".join(f"{flag(kind)} N" for kind in needs)
-            raise InputError(f"{flag(key)} varies a fleet; add {added}, or leave it out")
+            raise InputError(f"{flag(key)} needs {added}; add that, or leave this out")
     if not 0 <= (seed := given.get("seed", 0)) < 2**63:
         raise InputError(f"--seed: must be from 0 to 2^63 - 1, not {seed}")
     if "microgrids" in given:
