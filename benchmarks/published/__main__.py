@@ -1,12 +1,17 @@
-"""python -m benchmarks.published: run both benchmarks, and print docs/benchmarks.md's tables."""
+"""python -m benchmarks.published: run the benchmarks, and print docs/benchmarks.md's tables."""
 
 import argparse
 import os
 from pathlib import Path
 
-from benchmarks.published import pymgrid, solar_home
+from benchmarks.published import garage, pymgrid, solar_home, trondheim
 
-FILES = {"solar_home": [solar_home.FILE], "pymgrid": [pymgrid.SITES_FILE, pymgrid.SERIES_FILE]}
+FILES = {
+    "solar_home": [solar_home.FILE],
+    "pymgrid": [pymgrid.SITES_FILE, pymgrid.SERIES_FILE],
+    "trondheim": [trondheim.FILE],
+    "garage": [garage.FILE],
+}
 DATA_VARIABLE = "GRIDACCORD_BENCHMARK_DATA"
 
 
@@ -37,7 +42,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.data is None:
         parser.error(f"name the data's folder, or set {DATA_VARIABLE}; see docs/benchmarks.md")
-    if arguments.sites and arguments.only == "solar_home":
+    if arguments.sites and arguments.only not in (None, "pymgrid"):
         parser.error("--sites chooses among pymgrid's sites; leave it or --only out")
     only = "pymgrid" if arguments.sites else arguments.only
     chosen = [only] if only else list(FILES)
@@ -47,6 +52,8 @@ def main() -> None:
     tables = {
         "solar_home": solar_home.table(arguments.data),
         "pymgrid": pymgrid.table(arguments.data, arguments.out, arguments.sites),
+        "trondheim": trondheim.table(arguments.data),
+        "garage": garage.table(arguments.data),
     }
     for name in chosen:
         for line in tables[name]:

@@ -16,6 +16,7 @@ COLUMNS = {
     "cost": "Cost",
     "bill": "Grid bill",
     "contract_cost": "Contract",
+    "peak_cost": "Peak charges",
     "load_kwh": "Load (kWh)",
     "import_kwh": "Import (kWh)",
     "export_kwh": "Export (kWh)",

@@ -74,6 +74,7 @@ def totals_by_step(run: GatheredRun) -> dict[str, Floats]:
     return {
         "cost": private("cost") - refund,
         "contract_cost": private("contract_cost"),
+        "peak_cost": private("peak_cost"),
         **totals,
         "load_kwh": hours * (load_kw - private("curtailed_kw")),
         **{f"{key}_kwh": hours * private(f"{key}_kw") for key in PRIVATE_ENERGIES},
