@@ -1,4 +1,4 @@
-"""A year of a home in Trondheim (Pérez-Piñeiro, Skogestad and Boyd), with a peak charge in tiers."""
+"""A home in Trondheim (Pérez-Piñeiro, Skogestad and Boyd): a year with a peak charge in tiers."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
+from gridaccord.errors import Origin
 from gridaccord.feeder.feeder import Feeder
 from gridaccord.feeder.table import FeederTable
 from gridaccord.protocol.messages import (
@@ -217,16 +218,13 @@ class PublicScenario:
     @cached_property
     def known_prices(self) -> dict[str, KnownPrices]:
         """`a2`, and a community's `buy` and `sell`, as plans may know them."""
-        prices = {
-            "a2": (self.spec.utility, self.a2_per_kwh),
-            "buy": (self.spec.community, self.community_buy),
-            "sell": (self.spec.community, self.community_sell),
-        }
-        return {
-            key: KnownPrices(getattr(table, key), per_kwh, table.published_at, self.clock)
-            for key, (table, per_kwh) in prices.items()
-            if table is not None and per_kwh is not None
-        }
+        known = {}
+        for name, key in (("utility", "a2"), ("community", "buy"), ("community", "sell")):
+            table, origin = getattr(self.spec, name), Origin(self.path, f"{name}.{key}")
+            if (per_kwh := self.series()[origin.key]) is not None:
+                given = getattr(table, key)
+                known[key] = KnownPrices(given, per_kwh, table.published_at, self.clock, origin)
+        return known
 
     def outage_flags(self, step: int, steps: int, *, known_only: bool = False) -> Flags:
         """Which steps of a window lie in an outage; or in one that is known at its first step."""

@@ -13,6 +13,7 @@ from gridaccord.scenario.validation import validate
 from gridaccord.series.bands import Bands
 from gridaccord.series.day_ahead import KnownPrices
 from gridaccord.series.load import load_values
+from gridaccord.series.spec import TimedValues
 from tests.devices.sites import write_home
 from tests.runs import BATTERY, run_audited
 from tests.series.tools import make_clock
@@ -76,6 +77,14 @@ def test_the_forecast_is_the_mean_day_and_a_fading_error():
     prices[7] = 5
     known = KnownPrices([], prices, "24:00", make_clock(datetime(2025, 1, 1), 12, 720))
     assert known.at(6, slice(7, 10)) == pytest.approx([5, 1 + 2 / 2**0.5, 3.5 + 2 / 2])
+
+
+def test_the_days_before_the_run_count_where_the_prices_have_them():
+    times = [f"2025-01-0{day}T{hour:02}:00" for day in (1, 2) for hour in (0, 12)]
+    given = TimedValues(times=times, values=[-3, 2, 1, 2])
+    clock = make_clock(datetime(2025, 1, 2), 4, 720)
+    known = KnownPrices(given, np.array([1.0, 2, 9, 9]), "24:00", clock, Origin(Path()))
+    assert known.at(0, slice(0, 4)).tolist() == [1, 2, -1, 2]
 
 
 # Steps of twelve hours. The only load is in the last, whose low price nobody can foresee.

@@ -58,8 +58,7 @@ class Contract(Device[ContractTable]):
             self.over_time(key, "price", least=-MAX_PRICE, most=MAX_PRICE)
             for key in ("buy", "sell")
         )
-        self._buy = KnownPrices(spec.buy, self.buy_per_kwh, spec.published_at, clock)
-        self._sell = KnownPrices(spec.sell, self.sell_per_kwh, spec.published_at, clock)
+        self._buy, self._sell = self._known("buy"), self._known("sell")
         self._is_ever_tempting = bool((self.sell_per_kwh > self.buy_per_kwh).any())
         """Whether buying and selling at once would pay in some step."""
         charges: list[Charge] = [
@@ -68,6 +67,13 @@ class Contract(Device[ContractTable]):
         charges += [EnergyTier(each, clock) for each in spec.tier]
         self.charges = {str(place): charge for place, charge in enumerate(charges)}
         """By the tag that ends the names of each one's variables, inputs and state."""
+
+    def _known(self, key: str) -> KnownPrices:
+        given, origin = getattr(self.spec, key), self.origin.child(key)
+        known = KnownPrices(given, self.values[key], self.spec.published_at, self.clock, origin)
+        if len(known.earlier_per_kwh):
+            self.file_values[f"{key}.history"] = known.earlier_per_kwh
+        return known
 
     @property
     def period_binaries(self) -> list[str]:
@@ -133,6 +139,9 @@ class Contract(Device[ContractTable]):
 
     def outlook_stop(self, step: int) -> int:
         return max((charge.periods.stop(step) for charge in self.charges.values()), default=0)
+
+    def news_until(self, step: int) -> int:
+        return max(self._buy.news_until(step), self._sell.news_until(step))
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         rounded = {name: (relaxed[name] > 1e-7).astype(float) for name in self.period_binaries}
