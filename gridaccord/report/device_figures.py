@@ -1,4 +1,4 @@
-"""A microgrid's cars and heated rooms, a panel each."""
+"""A microgrid's cars, heated rooms and contract's charges, a panel each."""
 
 from collections.abc import Callable
 
@@ -50,12 +50,30 @@ def _draw_room(axes: Axes, bins: Bins, name: str, own: Quantity) -> None:
     finish(axes, name, "Temperature (°C)", key, ticks=4)
 
 
-PANELS = {"ev": _draw_car, "heat_pump": _draw_room}
+def _draw_charges(axes: Axes, bins: Bins, name: str, own: Quantity) -> None:
+    """Each bin shows its highest import, since that is what a peak charge bills."""
+    import_kw = own("import_kw") + own("shortfall_kw")
+    key = shade_steps(axes, bins, own("tier_cost") > 0, "In a dearer energy tier", "#DCEEF9")
+    key["Highest import"] = bins.fill(
+        axes, 0 * bins.peaks(import_kw), bins.peaks(import_kw), color=style.BLUE
+    )
+    raises = own("peak_cost") > NEGLIGIBLE
+    key |= mark_steps(axes, bins, np.where(raises, import_kw, np.nan), "Peak charge booked")
+    finish(axes, name, "Power (kW)", key, ticks=4)
+
+
+PANELS = {"ev": _draw_car, "heat_pump": _draw_room, "contract": _draw_charges}
+
+
+def _has_panel(device: DeviceInfo) -> bool:
+    if device.table == "contract":
+        return bool(device.spec.get("peak_charge") or device.spec.get("tier"))
+    return device.table in PANELS
 
 
 def drawn_devices(run: GatheredRun, name: str) -> list[DeviceInfo]:
     devices = run.agents[name].info.devices if run.recorded_steps(name) else []
-    return [device for device in devices if device.table in PANELS]
+    return [device for device in devices if _has_panel(device)]
 
 
 def draw_devices(run: GatheredRun, name: str, bins: Bins) -> Figure:
@@ -65,9 +83,10 @@ def draw_devices(run: GatheredRun, name: str, bins: Bins) -> Figure:
     panels = list(figure.subplots(len(shown), squeeze=False)[:, 0])
     unknown = np.full(len(run.steps) - len(steps), np.nan)
     for axes, device in zip(panels, shown, strict=True):
+        prefix = "" if device.table == "contract" else f"{device.name}."
 
-        def own(quantity: str, owner: str = device.name) -> Floats:
-            return np.append(steps.numbers_or_zeros(f"{owner}.{quantity}"), unknown)
+        def own(quantity: str, prefix: str = prefix) -> Floats:
+            return np.append(steps.numbers_or_zeros(prefix + quantity), unknown)
 
         PANELS[device.table](axes, bins, f"{name}: {device.name}", own)
     if len(devices) > len(shown):

@@ -13,19 +13,22 @@ def contract_prices(site, scenario, steps):
 
 
 def contract_costs(site, net_kw, scenario):
-    """Return the whole cost and its part for peaks, a step."""
+    """Return the whole cost and its parts for peaks and for energy tiers, a step."""
     import_kw, export_kw = net_kw.clip(min=0), (-net_kw).clip(min=0)
     contract, timeline = site.get("contract", {}), scenario.timeline
     buy, sell = contract_prices(site, scenario, len(net_kw))
-    cost, peak_cost = (buy * import_kw - sell * export_kw) * timeline.hours, np.zeros(len(net_kw))
+    cost = (buy * import_kw - sell * export_kw) * timeline.hours
+    peak_cost, tier_cost = np.zeros((2, len(net_kw)))
     for charge in contract.get("peak_charge", []):
         peak_cost += _peak_costs(charge, import_kw, timeline)
     for tier in contract.get("tier", []):
         period = _periods(tier, timeline)[: len(net_kw)]
         for each in np.unique(period):
             beyond_kwh = import_kw[period == each].cumsum() * timeline.hours - tier["above_kwh"]
-            cost[period == each] += tier["per_kwh"] * np.diff(beyond_kwh.clip(min=0), prepend=0)
-    return cost + peak_cost, peak_cost
+            tier_cost[period == each] += tier["per_kwh"] * np.diff(
+                beyond_kwh.clip(min=0), prepend=0
+            )
+    return cost + peak_cost + tier_cost, peak_cost, tier_cost
 
 
 def dearest_peak_per_kwh(site, scenario):

@@ -146,11 +146,12 @@ def _check_costs(scenario, site, rows, terms, running_cost, findings):
     device_cost = running_cost + penalty * rows["curtailed_kw"] * hours + lost_load
     if "plugins" in site:
         device_cost = rows["device_cost"]
-    contract_cost, peak_cost = contract_costs(site, metered_kw(rows), scenario)
+    contract_cost, peak_cost, tier_cost = contract_costs(site, metered_kw(rows), scenario)
     cost = device_cost + contract_cost + terms.bill_an_hour(rows) * hours
     findings.equal("device_cost", rows["device_cost"], device_cost, HALF_CENT)
     findings.equal("contract_cost", rows.or_zeros("contract_cost"), contract_cost, HALF_CENT)
     findings.equal("peak_cost", rows.or_zeros("peak_cost"), peak_cost, HALF_CENT)
+    findings.equal("tier_cost", rows.or_zeros("tier_cost"), tier_cost, HALF_CENT)
     findings.equal("cost", rows["cost"], cost, HALF_CENT)
     # The files do not say how much of the unserved load was planned.
     most = cost - terms.imbalance * rows["shortfall_kw"] * hours

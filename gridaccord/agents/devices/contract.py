@@ -50,7 +50,7 @@ class Contract(Device[ContractTable]):
     table = "contract"
     spec_type = ContractTable
     summary = "The microgrid's own supplier, whose prices stay private."
-    totals = ("contract_cost", "peak_cost")
+    totals: tuple[str, ...] = ("contract_cost", "peak_cost")
 
     def __init__(self, spec: ContractTable, clock: Clock, origin: Origin) -> None:
         super().__init__(spec, clock, origin)
@@ -65,6 +65,8 @@ class Contract(Device[ContractTable]):
             (PeakTiers if each.tiers else PeakPerKw)(each, clock) for each in spec.peak_charge
         ]
         charges += [EnergyTier(each, clock) for each in spec.tier]
+        if spec.tier:
+            self.totals = (*self.totals, "tier_cost")
         self.charges = {str(place): charge for place, charge in enumerate(charges)}
         """By the tag that ends the names of each one's variables, inputs and state."""
 
