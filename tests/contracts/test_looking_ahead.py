@@ -1,0 +1,69 @@
+"""A charge is weighed against the rest of its period, and a tier against the errors seen."""
+
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from gridaccord.agents.devices.charges.margin import Margin
+from tests.cases.test_cases import assert_case_holds
+from tests.contracts.test_charges import MONTHLY, TIERED, write_days
+from tests.devices.sites import write_home
+from tests.helpers import CASES
+from tests.runs import BATTERY, run_audited
+from tests.series.tools import make_clock
+
+
+@pytest.mark.parametrize("case", ["generator", "cold_hall", "battery"])
+def test_a_months_peak_pays_over_the_month(folder, case):
+    assert_case_holds(CASES / "tariffs" / f"month_peak_{case}", folder)
+
+
+@pytest.mark.parametrize(
+    ("contract", "load_kw", "fuel", "cost"),
+    [
+        # Ten days of 6 kW. Holding 5 kW costs 10 days of fuel, and saves 10.
+        ({"peak_charge": [TIERED | {"top_days": 3}]}, 6, 1.2, 25),
+        ({"peak_charge": [TIERED | {"top_days": 3}]}, 6, 0.8, 15 + 8),
+        # A share of the upper tier would be worth its price, but the whole is not.
+        ({"peak_charge": [TIERED]}, 5.5, 1.5, 15 + 7.5),
+        ({"peak_charge": [MONTHLY | {"top_days": 3}]}, 6, 1.2, 60),
+        # The allowance is kept for the last days, which the generator cannot cover alone.
+        (
+            {"tier": [{"period": "month", "above_kwh": 240, "per_kwh": 1}]},
+            [5] * 8 + [25] * 2,
+            2.4,
+            80 * 2.4,
+        ),
+    ],
+)
+def test_a_window_of_one_day_costs_what_hindsight_does(folder, contract, load_kw, fuel, cost):
+    load_kw = np.broadcast_to(load_kw, 10).tolist()
+    write_days(folder, load_kw, contract, fuel, datetime(2025, 1, 1), horizon_steps=1)
+    run = run_audited(folder, folder / "run", {"site.grid.max_import_kw": 6})
+    assert run.summary["total_cost"] == pytest.approx(cost, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("replans", "known_steps", "margin_kw"),
+    [(True, 1, [0, 3, 2, 1, 0, 0]), (False, 0, [3] * 6)],
+)
+def test_the_margin_follows_from_past_errors_alone(replans, known_steps, margin_kw):
+    errors_kw = np.array([-1, 2, 3, 1, -4, 0, 0, 99, 99, 99, 99, 99.0])
+    margin = Margin(errors_kw, make_clock(datetime(2025, 1, 1), 10, 480), replans=replans)
+    assert margin.kw(4, 6, known_steps).tolist() == margin_kw
+
+
+def test_a_tier_that_a_miss_would_break_is_held_once_such_a_miss_was_seen(folder):
+    # The load is forecast at 4 kW. The first miss finds the battery full, the second comes just
+    # after dear hours, which would have emptied it.
+    load_kw = [4, 4, 6, 4] + [4] * 11 + [6] + [4] * 4
+    prices = [0.1] * 12 + [0.3] * 3 + [0.1] * 5
+    battery = BATTERY | {"capacity_kwh": 18, "min_soc": 0, "initial_soc": 1, "keep": "never"}
+    site = {"critical_load": {"kw": load_kw, "forecast": "history"}, "battery": [battery]}
+    prices[1:4] = [0.09] * 3
+    write_home(folder, prices, site, step_minutes=360, horizon_steps=8)
+    given = {"site.contract.peak_charge": [TIERED], "coordination.balancing": "shared"}
+    run = run_audited(folder, folder / "run", given)
+    assert run.summary["peak_cost"] == 15
+    assert run.column("discharge_kw")[12:15].sum() > 0.5
