@@ -54,16 +54,13 @@ def test_the_margin_follows_from_past_errors_alone(replans, known_steps, margin_
     assert margin.kw(4, 6, known_steps).tolist() == margin_kw
 
 
-def test_a_tier_that_a_miss_would_break_is_held_once_such_a_miss_was_seen(folder):
-    # The load is forecast at 4 kW. The first miss finds the battery full, the second comes just
-    # after dear hours, which would have emptied it.
-    load_kw = [4, 4, 6, 4] + [4] * 11 + [6] + [4] * 4
-    prices = [0.1] * 12 + [0.3] * 3 + [0.1] * 5
+@pytest.mark.parametrize(("earlier_kw", "charge"), [(4, 25), (6, 15)])
+def test_a_miss_breaks_a_tier_unless_one_like_it_was_seen(folder, earlier_kw, charge):
+    # The forecast is 4 kW. The last miss comes after dear hours, which tempt the battery to empty.
+    load_kw = [4] * 5 + [earlier_kw] + [4] * 9 + [6] + [4] * 4
+    prices = [0.1] * 12 + [0.12] * 3 + [0.1] * 5
     battery = BATTERY | {"capacity_kwh": 18, "min_soc": 0, "initial_soc": 1, "keep": "never"}
     site = {"critical_load": {"kw": load_kw, "forecast": "history"}, "battery": [battery]}
-    prices[1:4] = [0.09] * 3
     write_home(folder, prices, site, step_minutes=360, horizon_steps=8)
     given = {"site.contract.peak_charge": [TIERED], "coordination.balancing": "shared"}
-    run = run_audited(folder, folder / "run", given)
-    assert run.summary["peak_cost"] == 15
-    assert run.column("discharge_kw")[12:15].sum() > 0.5
+    assert run_audited(folder, folder / "run", given).summary["peak_cost"] == charge

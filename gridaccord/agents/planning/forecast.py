@@ -56,13 +56,14 @@ class SeriesForecast:
 
     def errors_kw(self, steps_before: int) -> Floats:
         """Actual less base forecast, from that many steps before the run; 0 where none is known."""
-        earlier_kw = np.zeros(steps_before)
-        if self._history:
-            # The first day of a history has no forecast.
-            seen = np.flatnonzero(np.isfinite(self._past_kw))[round(24 / self._clock.step_hours) :]
-            steps = seen - len(self._past_kw)
-            earlier_kw[steps] = self._past_kw[steps] - self._history.forecast(steps, steps)
-        return np.append(earlier_kw, self.actual_kw - self._base_kw)
+        if self._history is None:
+            return np.append(np.zeros(steps_before), self.actual_kw - self._base_kw)
+        known_kw = np.append(self._past_kw, self.actual_kw)
+        # The first day of a history has no forecast to speak of.
+        seen = np.flatnonzero(np.isfinite(known_kw))[round(24 / self._clock.step_hours) :]
+        steps, errors_kw = seen - len(self._past_kw), np.zeros(steps_before + self._clock.steps)
+        errors_kw[steps_before + steps] = known_kw[seen] - self._history.forecast(steps, steps)
+        return errors_kw
 
     def outlook_kw(self, lead_steps: int) -> Floats:
         """The base forecast of every step of the run, as it stands that many steps before."""
