@@ -1,14 +1,19 @@
 """How far below a tier's top a plan stays: by the worst forecast errors that the EMS has seen."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from gridaccord.agents.devices.base import DeviceModel, Inputs
+from gridaccord.agents.devices.charges.base import NOTHING
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 
 MEMORY_DAYS = 28
 SAMPLED_LENGTHS = 12
+RECORD_CHANCE = 1 / (MEMORY_DAYS + 1)
+"""That the coming day's errors are worse than those of every remembered day."""
 
 
 class Margin:
@@ -40,3 +45,33 @@ class Margin:
         if self._replans:
             total_kw = np.interp(leads, [0, *self._lengths], np.maximum.accumulate([0, *worst_kw]))
         return np.append(np.zeros(known_steps), np.diff(total_kw))
+
+
+def constrain_margin(model: DeviceModel, highest_stake: float) -> Any:
+    """The room that a plan keeps, in kW. It shrinks in all of a period's steps alike, at a `risk`.
+
+    The risk is the stake, which is the next tier's price, times the chance of entering that tier.
+    With 2, 1 and 0 times the margin, the chance is taken as 0, RECORD_CHANCE and 1/2. It goes on
+    rising below that, so a tier is not given up now for a later step that may turn out milder.
+    """
+    stake = model.series("stake")
+    given_up, risk = (
+        model.variable("given_up", upper=3 * stake),
+        model.variable("risk", upper=stake),
+    )
+    model.require(
+        given_up <= model.previous(given_up, NOTHING) + 3 * highest_stake * model.series("starts"),
+        risk >= RECORD_CHANCE * given_up,
+        risk >= RECORD_CHANCE * stake + (1 / 2 - RECORD_CHANCE) * (given_up - stake),
+    )
+    return 2 * model.series("margin") - model.scaled("shrinkage", given_up, by="margin_per_stake")
+
+
+def margin_inputs(margin_kw: Floats, stake: Floats) -> Inputs:
+    """`given_up` counts margins in units of the stake, so that the risk is linear in it."""
+    margin_kw = margin_kw * (stake > 0)
+    return {
+        "margin": margin_kw,
+        "stake": stake * margin_kw.any(),
+        "margin_per_stake": margin_kw / np.where(stake > 0, stake, 1.0),
+    }

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridaccord.agents.devices.base import Cost, DeviceModel, Inputs, Numbers, Rates, Window
-from gridaccord.agents.devices.charges.base import NOTHING
+from gridaccord.agents.devices.charges.margin import constrain_margin, margin_inputs
 from gridaccord.agents.devices.charges.peak import PeakCharge
 from gridaccord.agents.devices.charges.tables import PeakChargeTable
 from gridaccord.arrays import Floats
@@ -16,11 +16,7 @@ FITS_KW = 1e-3
 
 
 class PeakTiers(PeakCharge):
-    """A plan buys whole tiers where it takes a period up, and keeps a margin below the top.
-
-    It may shrink the margin at a risk: the next tier's price times the chance of entering it.
-    That chance is taken as 0 with the whole margin, 1/2 with none, and 1 with the margin reversed.
-    """
+    """A plan buys whole tiers where it takes a period up, and keeps a margin below the top."""
 
     def __init__(self, spec: PeakChargeTable, clock: Clock) -> None:
         super().__init__(spec, clock)
@@ -40,9 +36,7 @@ class PeakTiers(PeakCharge):
             model.require(enters <= starts - reached, enters <= within_reach)
             within_reach = enters + reached
             room_kw += width_kw * within_reach
-        risk = model.variable("risk", upper=model.series("stake"))
-        model.require(risk <= model.previous(risk, NOTHING) + self._jumps.max() * starts)
-        margin = model.series("margin") - model.scaled("shrinkage", risk, by="kw_per_risk")
+        margin = constrain_margin(model, self._jumps.max())
         self._constrain_peak(model, bought + margin, most_kw, room_kw)
 
     def inputs(self, window: Window, state: Numbers, later_kw: Floats) -> Inputs:
@@ -56,9 +50,7 @@ class PeakTiers(PeakCharge):
         # The tiers that are reached make the room, so only what is within FITS_KW of them is left.
         inputs["paid"] = (paid_kw - self._tops_kw[tier]).clip(min=0)
         stake = np.append(self._jumps[1:], 0.0)[tier[starts][starts.cumsum() - 1]]
-        margin_kw = window.margin_kw * (stake > 0) * self._days.counts[window.span]
-        kw_per_risk = 2 * margin_kw / np.where(stake > 0, stake, 1.0)
-        return inputs | {"margin": margin_kw, "stake": stake, "kw_per_risk": kw_per_risk}
+        return inputs | margin_inputs(window.margin_kw * self._days.counts[window.span], stake)
 
     def _foresee(self, window: Window, taken_up: dict[int, Numbers], later_kw: Floats) -> None:
         """The tier that the outlook enters is as good as paid, and its later days may fill it."""
