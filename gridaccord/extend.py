@@ -17,6 +17,7 @@ __all__ = [
     "Inputs",
     "KeyProblem",
     "Linearised",
+    "Linked",
     "Moment",
     "NamedTable",
     "Numbers",
@@ -25,6 +26,7 @@ __all__ = [
     "OverTime",
     "OwnMethod",
     "Post",
+    "PowerSeries",
     "PriceWindow",
     "Rates",
     "RecordFile",
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
         DeviceModel,
         Flows,
         Inputs,
+        Linked,
         Moment,
         NamedTable,
         Numbers,
@@ -57,14 +60,14 @@ if TYPE_CHECKING:
     from gridaccord.operator.coordination.rounds import Offers
     from gridaccord.operator.coordination.supply import Linearised
     from gridaccord.series.records import read_records
-    from gridaccord.series.spec import OverTime, RecordFile
+    from gridaccord.series.spec import OverTime, PowerSeries, RecordFile
     from gridaccord.series.wall_clock import ClockTime, daily_periods, period_minutes, step_shares
     from gridaccord.tables import KeyProblem, Table, require_order
 else:
     # Loaded on first use: a method runs in the operator, which must not load devices or solvers.
     _NAMES = {
         "agents.devices.base": (
-            "Cost Device DeviceModel Flows Inputs Moment NamedTable Numbers Rates Window"
+            "Cost Device DeviceModel Flows Inputs Linked Moment NamedTable Numbers Rates Window"
         ),
         "arrays": "Floats",
         "clock": "Clock",
@@ -73,7 +76,7 @@ else:
         "operator.coordination.rounds": "Offers",
         "operator.coordination.supply": "Linearised",
         "series.records": "read_records",
-        "series.spec": "OverTime RecordFile",
+        "series.spec": "OverTime PowerSeries RecordFile",
         "series.wall_clock": "ClockTime daily_periods period_minutes step_shares",
         "tables": "KeyProblem Table require_order",
     }

@@ -13,6 +13,7 @@ from gridaccord.agents.devices.base import Device, NamedTable
 from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.forecaster import load_forecaster
+from gridaccord.agents.links import join_links
 from gridaccord.agents.own_devices.find import Kind, is_built_in, own_kinds
 from gridaccord.agents.own_devices.guard import guarded
 from gridaccord.clock import Clock
@@ -103,9 +104,20 @@ class Microgrid:
     def contract(self) -> Contract | None:
         return next((device for device in self.devices if isinstance(device, Contract)), None)
 
+    @cached_property
+    def linked(self) -> dict[str, Device[Any]]:
+        """By key: the devices that link to others, and those others."""
+        return {each.key: each for each in self.devices if each.links or each.is_linked}
+
+    @property
+    def series_owners(self) -> list[Device[Any]]:
+        """Whatever has a series with a forecast: devices, and such keys of theirs."""
+        owners = (each for device in self.devices for each in (device, *device.own_series))
+        return [each for each in owners if each.profile]
+
     @property
     def profiles(self) -> dict[str, PowerProfile]:
-        return {device.key: device.profile for device in self.devices if device.profile}
+        return {each.key: each.profile for each in self.series_owners if each.profile}
 
 
 @parsing_once()
@@ -117,11 +129,13 @@ def load_microgrid(spec: MicrogridFile, path: Path, clock: Clock) -> Microgrid:
         try:
             given = table, clock, origin
             devices.append(kind(*given) if is_built_in(kind) else guarded(kind, *given))
-            load_forecaster(getattr(table, "forecaster", None), origin)
+            for each in (devices[-1], *devices[-1].own_series):
+                load_forecaster(getattr(each.spec, "forecaster", None), each.origin)
         except InputError as error:
             problems.append(error)
     if problems:
         raise all_problems(problems)
+    join_links(devices)
     return Microgrid(path, spec, devices)
 
 

@@ -18,6 +18,7 @@ from gridaccord.report import style
 from gridaccord.report.style import svg_body
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.gather import GatheredRun
+from gridaccord.results.info import DeviceInfo
 from gridaccord.results.spells import NEGLIGIBLE
 from gridaccord.results.summary import METERED_ENERGIES, PRIVATE_ENERGIES
 
@@ -87,19 +88,25 @@ def _shows(values: Floats) -> bool:
     return bool(np.any(np.abs(values) > NEGLIGIBLE))
 
 
+def _initial_kwh(device: DeviceInfo) -> float:
+    """Unknown for a user's own store, unless its table has a battery's two keys."""
+    soc, capacity_kwh = device.number("initial_soc"), device.number("capacity_kwh")
+    return np.nan if soc is None or capacity_kwh is None else soc * capacity_kwh
+
+
 def _stored_kwh(run: GatheredRun, name: str) -> dict[str, Floats]:
     agent = run.agents[name]
     unknown = np.full(len(run.steps) - len(agent.steps), np.nan)
     stored_kwh = {
         device.name: np.concatenate(
             [
-                [(device.number("initial_soc") or 0) * (device.number("capacity_kwh") or 0)],
+                [_initial_kwh(device)],
                 agent.steps.numbers(f"{device.name}.stored_kwh"),
                 unknown,
             ]
         )
         for device in agent.info.devices
-        if device.table == "battery"
+        if f"{device.name}.stored_kwh" in agent.steps.columns or device.table == "battery"
     }
     if len(stored_kwh) > MOST_BATTERY_LINES:
         return {f"All {len(stored_kwh)} batteries": np.sum(list(stored_kwh.values()), 0)}

@@ -47,6 +47,7 @@ def check_car(spec, rows, scenario, findings):
     name, timeline = spec["name"], scenario.timeline
     charge, discharge = rows[f"{name}.ev_kw"], rows.or_zeros(f"{name}.ev_discharge_kw")
     missed = rows[f"{name}.ev_missed_kwh"]
+    extra = rows.or_zeros(f"{name}.ev_extra_kwh")
     recorded_minutes = len(rows) * timeline.step_minutes
     stays = [visit for visit in visits(spec, scenario) if visit.start < recorded_minutes]
     shares = timeline.hours_inside([(v.start, v.end) for v in stays], len(rows)) / timeline.hours
@@ -60,6 +61,9 @@ def check_car(spec, rows, scenario, findings):
     )
     findings.not_both("charges while load is shed", charge, rows["unserved_kw"])
     findings.within("missed energy while away", missed, 0, np.where(share > 0, np.inf, 0), KWH)
+    visitors = (shares > 0).sum(axis=0)
+    findings.within("extra energy", extra, 0, visitors * spec.get("extra_kwh", 0), KWH)
+    findings.not_both("misses energy and gains extra", missed * (visitors < 2), extra)
 
     gain_kwh = timeline.hours * (
         spec.get("charge_efficiency", 1) * charge - discharge / spec.get("discharge_efficiency", 1)
@@ -68,7 +72,7 @@ def check_car(spec, rows, scenario, findings):
         steps, together = shares[chain].any(axis=0), [stays[index] for index in chain]
         since = f"from {timeline.local(together[0].start).isoformat()}"
         need_kwh = sum(visit.energy_kwh for visit in together)
-        settled_kwh = gain_kwh[steps].sum() + missed[steps].sum()
+        settled_kwh = gain_kwh[steps].sum() + missed[steps].sum() - extra[steps].sum()
         if together[-1].end <= recorded_minutes:
             findings.equal(f"energy gained and missed {since}", settled_kwh, need_kwh, 2 * KWH)
         if len(together) == 1 and spec.get("capacity_kwh"):

@@ -25,10 +25,16 @@ def check_connection(site, rows, bill, terms, scenario, findings):
     findings.at_most("export limit", rows["export_kw"], max_export_kw)
     findings.not_both("imports and exports at once", rows["import_kw"], rows["export_kw"])
     findings.at_most("shortfall over the import limit", metered_kw(rows), max_import_kw)
+    wasted_kw = {"surplus": rows["surplus_kw"], "spilled": rows["spilled_kw"].copy()}
+    for inverter in site.get("inverter", []):
+        # What a full inverter cannot pass is of no use to the site.
+        full = rows[f"{inverter['name']}.through_kw"] > inverter["max_kw"] - 1e-4
+        for key in inverter["devices"]:
+            wasted_kw["spilled"] -= full * rows.or_zeros(f"{key.partition('.')[2]}.spilled_kw")
     for lacking in ("shortfall", "unserved"):
-        for wasted in ("surplus", "spilled"):
+        for wasted in wasted_kw:
             findings.not_both(
-                f"{lacking} beside {wasted}", rows[f"{lacking}_kw"], rows[f"{wasted}_kw"]
+                f"{lacking} beside {wasted}", rows[f"{lacking}_kw"], wasted_kw[wasted]
             )
     findings.at_most("more is unserved than there is load", rows["unserved_kw"], load_kw(rows))
 

@@ -171,6 +171,7 @@ def test_a_window_without_a_plan_names_the_device(tmp_path, code, message):
 
 def test_the_three_built_in_devices_need_only_the_public_names():
     modules = ("ev", "ev_table", "charger", "visits", "heat_pump", "appliance", "sums")
+    modules += ("car", "compressor", "heat_pump_table", "inverter")
     used = {
         (node.module, name.name)
         for module in modules

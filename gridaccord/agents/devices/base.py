@@ -170,6 +170,15 @@ class Flows:
         return self.battery + self.generator + self.renewable - self.spilled
 
 
+@dataclass(frozen=True)
+class Linked:
+    """Another device, as `Device.link` sees it in a plan."""
+
+    spec: Any
+    variables: Mapping[str, Any]
+    flows: Flows
+
+
 class DeviceModel(Protocol):
     """A device's share of its microgrid's program. Variables and parameters are cvxpy's."""
 
@@ -180,6 +189,10 @@ class DeviceModel(Protocol):
     @property
     def unserved(self) -> Any:
         """The load that the microgrid sheds."""
+
+    @property
+    def fed(self) -> Any:
+        """What other devices feed it. If any links to it, that is its variable `fed`, or else 0."""
 
     def variable(self, name: str, lower: Any = 0.0, upper: Any = None) -> Any: ...
 
@@ -220,18 +233,34 @@ class Device(Generic[Spec]):
     """Those of its columns that steps.csv adds up, beyond the ones that every microgrid has."""
     dark_at_night: ClassVar[bool] = False
     """Where its series is zero, that is known for certain."""
+    links: tuple[str, ...] = ()
+    """The keys of the other devices that it constrains or feeds, such as "heat_pump.tank"."""
+    through_range_kw: tuple[float, float] | None = None
+    """The least and most that those may supply together, in a plan and as a step turns out."""
+    is_linked = False
+    """Whether another device links to it."""
 
     def __init__(self, spec: Spec, clock: Clock, origin: Origin) -> None:
         self.spec = spec
         self.clock = clock
         self.origin = origin
         self.key = origin.key
-        self.name: str = getattr(spec, "name", self.table)
+        self.name: str = getattr(spec, "name", getattr(self, "table", self.key))
         self.profile: PowerProfile | None = None
         if isinstance(spec, PowerSeries) and spec.has_values:
             self.profile = load_power(spec, clock, origin)
         self.notes: list[str] = []
         """What it assumed or left out while reading; `gridaccord check` prints these."""
+        self.own_series: list[Device[PowerSeries]] = [
+            Device(series, clock, origin.child(key))
+            for key, series in spec
+            if isinstance(series, PowerSeries)
+        ]
+        """Its keys that are a series with a forecast, each of which has a profile."""
+        for series in self.own_series:
+            if series.profile is None:
+                raise series.origin.error("has no values; give kw, or file, column and unit")
+            self.notes += [f"{series.key.rpartition('.')[2]}: {n}" for n in series.profile.notes]
         self.values: dict[str, Floats] = {}
         """Its values over time, by key."""
         self.file_values: dict[str, Floats] = {}
@@ -272,6 +301,13 @@ class Device(Generic[Spec]):
 
     def flows(self, variables: Mapping[str, Any]) -> Flows:
         raise NotImplementedError
+
+    def link(self, model: DeviceModel, others: Mapping[str, Linked]) -> None:
+        """Like `constrain`, once `others` are declared: those of `links`, and the grid."""
+
+    def feeds(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        """In kW, by a key of `links`. Like `flows`, for a plan and for one step's numbers."""
+        return {}
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         return {}

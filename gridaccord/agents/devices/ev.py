@@ -1,93 +1,38 @@
 """An electric car and its charger."""
 
-from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from gridaccord.agents.devices.base import (
     Cost,
-    Device,
     DeviceModel,
     Flows,
     Inputs,
     Moment,
     Numbers,
     Rates,
-    Window,
 )
-from gridaccord.agents.devices.charger import ROUNDING_KWH, Charger
+from gridaccord.agents.devices.car import SERIES, Car
+from gridaccord.agents.devices.charger import ROUNDING_KWH
 from gridaccord.agents.devices.ev_table import EvTable
 from gridaccord.agents.devices.sums import total
-from gridaccord.agents.devices.visits import Visit, list_visits
+from gridaccord.agents.devices.visits import Visit
 from gridaccord.arrays import Floats
-from gridaccord.clock import Clock
-from gridaccord.errors import Origin
 
 # Load that is shed while it charges weighs so much more; while it is off, only a vast amount does.
 CLASH_OVER_LOST_LOAD = 100
 MOST_SHED_OVER_CHARGE = 100
-SERIES = (
-    *("present", "arriving", "least_charge", "most_charge", "most_discharge", "most_extra"),
-    *("least_owed", "most_owed", "least_missed", "most_missed", "pace"),
-    *("may_charge", "may_finish", "finished_owed", "unfinished_owed", "most_behind"),
-)
 
 
-class Ev(Device[EvTable]):
+class Ev(Car):
     """What it is owed rises on arrival, falls as it charges, and is missed when it leaves."""
 
     table = "ev"
     spec_type = EvTable
     summary = "An electric car, which needs a given energy in each visit and may feed the site."
     gives_way = True
-    totals = ("ev_kw", "ev_discharge_kw", "ev_missed_kwh")
-
-    def __init__(self, spec: EvTable, clock: Clock, origin: Origin) -> None:
-        super().__init__(spec, clock, origin)
-        self._visits = visits = list_visits(spec, clock, origin, self.notes)
-        self._stops = [visit.stop for visit in visits]
-        self._slots = range(1 + max((visit.slot for visit in visits), default=0))
-        self._absent: Inputs = {f"{name}{n}": 0.0 for name in SERIES for n in self._slots}
-        self._kwh_per_kw = spec.charge_efficiency * clock.step_hours
-        self._drawn_kwh_per_kw = clock.step_hours / spec.discharge_efficiency
-        self._charger = Charger(
-            spec.min_charge_kw * self._kwh_per_kw, spec.max_charge_kw * self._kwh_per_kw
-        )
-        capacity_kwh, arrival_soc = spec.capacity_kwh or 0.0, spec.arrival_soc or 0.0
-        self._room_kwh = (1 - arrival_soc) * capacity_kwh if capacity_kwh else np.inf
-        self._depth_kwh = (arrival_soc - spec.min_soc) * capacity_kwh * bool(spec.max_discharge_kw)
-        self._span_kwh = 1 + capacity_kwh + max((v.energy_kwh for v in visits), default=0.0)
-        """More than any two amounts that it can be owed differ by."""
-        if hasattr(spec.sessions, "file"):
-            parts = ([visit.first_step, visit.energy_kwh, *visit.shares] for visit in visits)
-            self.file_values["sessions"] = np.concatenate([[0.0], *parts])
-        self._note_what_cannot_fit()
-
-    def _note_what_cannot_fit(self) -> None:
-        short_kwh = np.array(
-            [
-                visit.energy_kwh
-                - self._charger.at_most(min(visit.energy_kwh, self._room_kwh), visit.shares)
-                for visit in self._visits
-            ]
-        )
-        if count := (short_kwh > ROUNDING_KWH).sum():
-            self.notes.append(
-                f"in {count} of {len(short_kwh)} visits the energy does not fit the time, the "
-                f"charger's powers or the battery; that misses {short_kwh.sum():.3g} kWh"
-            )
-
-    def _visits_within(self, step: int, stop: int) -> Iterator[Visit]:
-        visits = self._visits
-        for index in range(bisect_right(self._stops, step), len(visits)):
-            if visits[index].first_step >= stop:
-                return
-            yield visits[index]
-
-    def _owed_kwh(self, visit: Visit, step: int, state: Numbers) -> float:
-        return state[f"owed{visit.slot}"] if visit.first_step < step else visit.energy_kwh
 
     def initial_state(self) -> Numbers:
         return {f"owed{slot}": 0.0 for slot in self._slots}
@@ -127,6 +72,8 @@ class Ev(Device[EvTable]):
             gain -= self._drawn_kwh_per_kw * model.variables[f"discharge{n}"]
             # A last resort: it leaves with what it was to feed to a load that did not come.
             gain -= model.variable(f"extra{n}", upper=model.series(f"most_extra{n}"))
+        if self.spec.extra_kwh:
+            gain -= model.variable(f"welcomed{n}", upper=model.series(f"most_welcomed{n}"))
         before = model.previous(owed, np.zeros(1)) + model.series(f"arriving{n}")
         behind = model.variable(f"behind{n}", upper=model.series(f"most_behind{n}"))
         model.require(owed + missed == before - gain, owed <= model.series(f"pace{n}") + behind)
@@ -147,72 +94,18 @@ class Ev(Device[EvTable]):
             load=self._total(variables, "charge"), battery=self._total(variables, "discharge")
         )
 
-    def inputs(self, window: Window, state: Numbers) -> Inputs:
-        """Only the slots with a visit get arrays. The others' zeros fix all their variables."""
-        series: dict[str, Floats] = {}
-        sees_all = self.spec.known == "ahead" or window.strategy == "hindsight"
-        for visit in self._visits_within(
-            window.step, window.step + (window.steps if sees_all else 1)
-        ):
-            names = [f"{name}{visit.slot}" for name in SERIES]
-            if names[0] not in series:
-                series |= dict(zip(names, np.zeros((len(names), window.steps)), strict=True))
-            span = slice(max(visit.first_step - window.step, 0), visit.stop - window.step)
-            own = {name: series[key][span] for name, key in zip(SERIES, names, strict=True)}
-            self._fill_in(own, visit, window, self._owed_kwh(visit, window.step, state))
-        return self._absent | series if series else self._absent
-
-    def _fill_in(self, own: dict[str, Floats], visit: Visit, window: Window, owed: float) -> None:
-        """`own` holds views of the inputs, over the window's part of one visit."""
-        spec, steps = self.spec, len(own["present"])
-        shares = visit.shares[max(window.step - visit.first_step, 0) :]
-        unaided = window.strategy in ("none", "rules")
-        feeds = bool(spec.max_discharge_kw) and not unaided
-        least = min(visit.energy_kwh - self._room_kwh, owed)
-        if not feeds:
-            least = owed - self._charger.at_most(owed - max(least, 0.0), shares)
-        most = max(visit.energy_kwh + self._depth_kwh, owed) if feeds else owed
-        own["arriving"][0], own["present"][:] = owed, shares[:steps]
-        own["least_charge"][:] = spec.min_charge_kw * own["present"]
-        own["most_charge"][:] = spec.max_charge_kw * own["present"]
-        own["most_discharge"][:] = spec.max_discharge_kw * own["present"] * feeds
-        if unaided:
-            gains = self._charger.unaided(owed - least, shares, steps, evenly=window.passive)
-            own["most_charge"][:] = gains / self._kwh_per_kw
-        own["may_charge"][:] = own["most_charge"] > 0
-        stays = slice(None) if len(shares) > steps else slice(-1)
-        own["least_owed"][stays] = own["unfinished_owed"][stays] = least
-        own["most_owed"][stays] = own["pace"][stays] = most
-        full = max(least, 0.0) if feeds else least
-        if len(shares) == steps:
-            own["least_missed"][-1], own["most_missed"][-1] = full, max(most, 0.0)
-            own["most_extra"][-1] = max(-owed, 0.0) * window.emergency
-            return
-        # Past the window's end it cannot count on a use for more than it is to leave with.
-        own["least_owed"][-1] = min(full, owed)
-        smallest = min(self._charger.least_kwh * shares[steps:].max(), owed - full)
-        if smallest > ROUNDING_KWH:
-            own["may_finish"][-1], own["finished_owed"][-1] = 1, full
-            own["unfinished_owed"][-1] = full + smallest
-        if not unaided:
-            # It cannot see a shared limit there, so it leaves no more than an even pace would.
-            rest = float(visit.energy_kwh * shares[steps:].sum() / visit.shares.sum())
-            if rest < owed - full or not feeds:
-                rest = self._charger.rest_after(owed - full, shares, steps, rest)
-            own["pace"][-1] = full + rest if rest >= smallest - ROUNDING_KWH else full
-            own["most_behind"][-1] = max(most - own["pace"][-1], 0.0)
-
-    def news_until(self, step: int) -> int:
-        if self.spec.known == "ahead":
-            return 0
-        visits = self._visits_within(step, step + 1)
-        return max((visit.stop for visit in visits if visit.first_step == step), default=0)
-
     def costs(self, rates: Rates) -> dict[str, Cost]:
         spec = self.spec
         if rates.strategy in ("none", "rules"):
-            charge = Cost(-3 * rates.buy * self.clock.step_hours, billed=False)
-            costs = {"missed": Cost(spec.missed_cost, planned=0.0), "charge": charge}
+            # What it needs is worth any source, and what it welcomes only power that is left over.
+            needed, welcome = 3 * rates.buy, 0.4 * rates.buy
+            charge = welcome if spec.extra_kwh else needed
+            lacking = (needed - charge) / spec.charge_efficiency
+            costs = {
+                "charge": Cost(-charge * self.clock.step_hours, billed=False),
+                "missed": Cost(spec.missed_cost, planned=lacking),
+                "behind": Cost(lacking, billed=False),
+            }
         else:
             # To a plan it is worth less than lost load, so that it gives way first.
             worth = min(spec.missed_cost, 0.9 * rates.lost_load * spec.discharge_efficiency)
@@ -220,6 +113,8 @@ class Ev(Device[EvTable]):
                 "missed": Cost(spec.missed_cost, planned=worth),
                 "behind": Cost(worth / 2, billed=False),
             }
+            if spec.extra_kwh and spec.extra_value:
+                costs["welcomed"] = Cost(-min(spec.extra_value, 0.9 * worth), billed=False)
             if rates.crowded is not None:
                 # Waiting risks a full connection, and more so for a car that leaves soon.
                 visits = self._visits_within(rates.step, rates.step + 1)
@@ -232,19 +127,6 @@ class Ev(Device[EvTable]):
         if spec.max_discharge_kw:
             costs["extra"] = Cost(rates.lost_load, billed=False)
         return {f"{name}{slot}": cost for name, cost in costs.items() for slot in self._slots}
-
-    def claim_kw(self) -> Floats:
-        """In each step of the run, if every visit charged at an even pace."""
-        claim_kw = np.zeros(self.clock.steps)
-        for visit in self._visits:
-            even_kw = visit.energy_kwh / self._kwh_per_kw / (visit.shares.sum() or 1.0)
-            claim_kw[visit.first_step : visit.stop] += visit.shares * min(
-                even_kw, self.spec.max_charge_kw
-            )
-        return claim_kw
-
-    def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats | float:
-        return -self.claim_kw() if self.spec.known == "ahead" else 0.0
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         guesses: dict[str, Floats] = {}
@@ -294,9 +176,11 @@ class Ev(Device[EvTable]):
             if spec.max_discharge_kw:
                 done[f"discharge{n}"] = discharge_kw
             if len(shares) > 1:
-                done[f"owed{n}"] = owed if spec.max_discharge_kw else max(owed, 0.0)
+                done[f"owed{n}"] = owed if spec.max_discharge_kw else max(owed, -spec.extra_kwh)
             elif owed > ROUNDING_KWH:
                 done[f"missed{n}"] = owed
+            elif spec.extra_kwh and owed < -ROUNDING_KWH:
+                done[f"welcomed{n}"] = min(-owed, spec.extra_kwh)
         return done
 
     def _powers_kw(
@@ -309,6 +193,7 @@ class Ev(Device[EvTable]):
             return float(gain) / self._kwh_per_kw, 0.0
         charge_kw, discharge_kw = planned[f"charge{n}"], planned.get(f"discharge{n}", 0.0)
         aim = planned[f"owed{n}"] + planned[f"missed{n}"] - planned.get(f"extra{n}", 0.0)
+        aim -= planned.get(f"welcomed{n}", 0.0)
         if owed - charge_kw * self._kwh_per_kw + discharge_kw * self._drawn_kwh_per_kw > (
             aim + ROUNDING_KWH
         ):
@@ -321,7 +206,7 @@ class Ev(Device[EvTable]):
 
     def columns(self, done: Numbers) -> Numbers:
         charge_kw, discharge_kw = self._total(done, "charge"), self._total(done, "discharge")
-        return {
+        columns = {
             "task_kw": charge_kw,
             "discharge_kw": discharge_kw,
             "ev_kw": charge_kw,
@@ -330,3 +215,6 @@ class Ev(Device[EvTable]):
             "ev_owed_kwh": self._total(done, "owed"),
             "present": self._total(done, "present"),
         }
+        if self.spec.extra_kwh:
+            columns["ev_extra_kwh"] = self._total(done, "welcomed")
+        return columns

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from gridaccord.agents.devices.base import (
     Cost,
@@ -14,61 +13,20 @@ from gridaccord.agents.devices.base import (
     Flows,
     Inputs,
     Moment,
-    NamedTable,
     Numbers,
     Rates,
     Window,
 )
+from gridaccord.agents.devices.compressor import Compressor
+from gridaccord.agents.devices.heat_pump_table import COLDEST_C, HeatPumpTable
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
-from gridaccord.series.spec import OverTime
-from gridaccord.tables import KeyProblem
 
 ROUNDING_K = 1e-5
 TOKEN = 1e-6
 """A cost too small to steer, which keeps a variable at its least."""
-COLDEST_C = -273.15
 COP_RANGE = {"least": 0.01, "most": 100}
-
-
-class HeatPumpTable(NamedTable):
-    max_kw: float = Field(ge=0, le=1e9)
-    """The highest electric power for heating; 0 if it only cools."""
-    cop: OverTime | None = None
-    """The heat delivered for each kWh of electricity."""
-    outdoor_c: OverTime
-    """The temperature of the surroundings."""
-    loss_kw_per_k: float = Field(gt=0)
-    """The heat that is lost for each kelvin above the surroundings."""
-    capacity_kwh_per_k: float = Field(gt=0)
-    """The heat that raises the temperature by one kelvin."""
-    initial_c: float = Field(ge=COLDEST_C)
-    """The temperature at the start."""
-    min_c: OverTime
-    """The lowest comfortable temperature at each step's end."""
-    max_c: OverTime
-    """The highest comfortable temperature."""
-    discomfort_cost: float = Field(10, ge=0)
-    """The cost of one kelvin outside that band for one hour."""
-    max_cooling_kw: float = Field(0, ge=0, le=1e9)
-    """The highest electric power for cooling."""
-    cooling_cop: OverTime | None = None
-    """The heat removed for each kWh of electricity."""
-    gain_kw: OverTime = 0.0
-    """Heat that comes in from elsewhere, such as sun and people."""
-    draw_kw: OverTime = 0.0
-    """Heat that is taken out, such as hot water from a tank."""
-
-    @model_validator(mode="after")
-    def _require_cops(self) -> Self:
-        if self.max_kw and self.cop is None:
-            raise KeyProblem("cop", "is missing; give the heat for each kWh, such as 3")
-        if self.max_cooling_kw and self.cooling_cop is None:
-            raise KeyProblem("cooling_cop", "is missing; give the heat removed a kWh, such as 3")
-        if self.cooling_cop is not None and "max_cooling_kw" not in self.model_fields_set:
-            raise KeyProblem("max_cooling_kw", "is missing; add it, or remove cooling_cop")
-        return self
 
 
 class HeatPump(Device[HeatPumpTable]):
@@ -90,7 +48,7 @@ class HeatPump(Device[HeatPumpTable]):
         self._refuse_empty_band()
         lost = -math.expm1(-spec.loss_kw_per_k * clock.step_hours / spec.capacity_kwh_per_k)
         self._kept = 1 - lost
-        k_per_kw = lost / spec.loss_kw_per_k
+        self._k_per_heat_kw = k_per_kw = lost / spec.loss_kw_per_k
         gain_kw, draw_kw = (self.over_time(key, "power", least=0) for key in ("gain_kw", "draw_kw"))
         self._drift_k = lost * self._given_c["outdoor_c"] + k_per_kw * (gain_kw - draw_kw)
         self._max_kw: Numbers = {}
@@ -103,6 +61,10 @@ class HeatPump(Device[HeatPumpTable]):
             if max_kw:
                 self._max_kw[mode] = max_kw
                 self._k_per_kw[mode] = sign * k_per_kw * self.over_time(cop, "ratio", **COP_RANGE)
+        self._compressor: Compressor | None = None
+        if spec.min_kw and self._max_kw:
+            most_kw = max(self._max_kw.values())
+            self._compressor = Compressor(spec.min_kw, most_kw, spec.min_up_hours, clock.step_hours)
 
     def _refuse_empty_band(self) -> None:
         low, high = self._given_c["min_c"], self._given_c["max_c"]
@@ -125,25 +87,38 @@ class HeatPump(Device[HeatPumpTable]):
         pumped_k = sum(self._k_per_kw[mode][step] * kw for mode, kw in power_kw.items())
         return float(self._kept * before_c + self._drift_k[step] + pumped_k)
 
-    def _power_to_reach(self, step: int, before_c: float, low_c: float, high_c: float) -> Numbers:
-        free_c = self._next_c(step, before_c, {})
+    def _power_to_reach(self, step: int, state: Numbers, low_c: float, high_c: float) -> Numbers:
+        free_c = self._next_c(step, state["temperature"], {})
         lack_k = min(max(free_c, low_c), high_c) - free_c
-        return {
+        power_kw = {
             mode: min(max(float(lack_k / self._k_per_kw[mode][step]), 0.0), max_kw)
             for mode, max_kw in self._max_kw.items()
         }
+        if self._compressor:
+            # A run that must go on does so in the mode that leads away from the nearer bound.
+            away_k = self._given_c["min_c"][step] + self._given_c["max_c"][step] - 2 * free_c
+            mode = max(power_kw, key=lambda m: (power_kw[m], away_k * self._k_per_kw[m][step]))
+            power_kw[mode] = self._compressor.at_least(power_kw[mode], state)
+        return power_kw
 
-    def _thermostat_kw(self, span: slice, now_c: float) -> dict[str, Floats]:
+    def _thermostat_kw(self, span: slice, state: Numbers) -> dict[str, Floats]:
         """Each mode's power if it does only what each step's band asks."""
         powers = []
         for step in range(span.start, span.stop):
             band = self._given_c["min_c"][step], self._given_c["max_c"][step]
-            powers.append(self._power_to_reach(step, now_c, *band))
-            now_c = self._next_c(step, now_c, powers[-1])
+            powers.append(self._power_to_reach(step, state, *band))
+            after_c = self._next_c(step, state["temperature"], powers[-1])
+            state = self._state(after_c, powers[-1], state)
         return {mode: np.array([power[mode] for power in powers]) for mode in self._max_kw}
 
+    def _state(self, after_c: float, power_kw: Numbers, before: Numbers) -> Numbers:
+        runs = sum(power_kw.values()) > self.spec.min_kw / 2
+        cycle = self._compressor.next_state(runs, before) if self._compressor else {}
+        return {"temperature": after_c, **cycle}
+
     def initial_state(self) -> Numbers:
-        return {"temperature": self.spec.initial_c}
+        cycle = self._compressor.initial_state() if self._compressor else {}
+        return {"temperature": self.spec.initial_c, **cycle}
 
     def constrain(self, model: DeviceModel) -> None:
         """A plan may count on power that it then forgoes, at just under the cost of lost load.
@@ -152,7 +127,7 @@ class HeatPump(Device[HeatPumpTable]):
         """
         temperature = model.variable("temperature", lower=None)
         after = self._kept * model.previous(temperature, model.number("temperature"))
-        after += model.series("drift")
+        after += model.series("drift") + self._k_per_heat_kw * model.fed
         for mode in self._max_kw:
             asked = model.variable(
                 mode, model.series(f"least_{mode}"), model.series(f"most_{mode}")
@@ -166,6 +141,8 @@ class HeatPump(Device[HeatPumpTable]):
                 own["heating"] <= self.spec.max_kw * heats,
                 own["cooling"] <= self.spec.max_cooling_kw * (1 - heats),
             )
+        if self._compressor:
+            self._compressor.constrain(model, self.flows(own).load)
         for key in self._given_c:
             model.require(model.variable(key, lower=None) == model.series(key))
         outside = model.variable("outside")
@@ -185,8 +162,10 @@ class HeatPump(Device[HeatPumpTable]):
         span = window.span
         given: Inputs = {key: values[span] for key, values in self._given_c.items()}
         unaided_kw = {}
-        if window.strategy in ("none", "rules"):
-            unaided_kw = self._thermostat_kw(span, state["temperature"])
+        if window.strategy in ("none", "rules") and not self.is_linked:
+            unaided_kw = self._thermostat_kw(span, state)
+        if self._compressor:
+            given |= self._compressor.inputs(window, state, timed=bool(unaided_kw))
         for mode, max_kw in self._max_kw.items():
             given[f"least_{mode}"] = unaided_kw.get(mode, 0.0)
             given[f"most_{mode}"] = unaided_kw.get(mode, max_kw)
@@ -197,30 +176,48 @@ class HeatPump(Device[HeatPumpTable]):
         hours, per_kh = self.clock.step_hours, self.spec.discomfort_cost
         unaided = rates.strategy in ("none", "rules")
         forgone = Cost((4 * rates.buy if unaided else 0.9 * rates.lost_load) * hours, billed=False)
+        planned = None if per_kh and not unaided else TOKEN
+        if unaided and self.is_linked:
+            # Its thermostat cannot tell beforehand what it will be fed, so the plan holds the band.
+            planned = rates.lost_load * hours
+        timed = unaided and not self.is_linked
         return {
-            "outside": Cost(per_kh * hours, planned=None if per_kh and not unaided else TOKEN),
+            "outside": Cost(per_kh * hours, planned=planned),
             **{f"forgone_{mode}": forgone for mode in self._max_kw},
+            **(self._compressor.costs(rates, timed=timed) if self._compressor else {}),
         }
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
-        powers = self._thermostat_kw(slice(0, self.clock.steps), self.spec.initial_c)
+        powers = self._thermostat_kw(slice(0, self.clock.steps), self.initial_state())
         return -sum(powers.values(), np.zeros(self.clock.steps))
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
-        if "heats" not in relaxed:
-            return {}
-        return {"heats": (relaxed["heating_k"] + relaxed["cooling_k"] >= 0).astype(float)}
+        guesses = {}
+        if "heats" in relaxed:
+            guesses["heats"] = (relaxed["heating_k"] + relaxed["cooling_k"] >= 0).astype(float)
+        if self._compressor:
+            guesses["on"] = self._compressor.round_on(self.flows(relaxed).load, inputs)
+        return guesses
 
     def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
         """It steers to the planned temperature, which makes up for power that it once lacked."""
         step, before_c, aim_c = moment.step, state["temperature"], planned["temperature"]
-        power_kw = self._power_kw(planned)
+        power_kw, fed_k = self._power_kw(planned), self._k_per_heat_kw * planned.get("fed", 0.0)
         forgoes = any(planned[f"forgone_{mode}"] > 1e-5 * kw for mode, kw in self._max_kw.items())
-        if not forgoes and abs(self._next_c(step, before_c, power_kw) - aim_c) > ROUNDING_K:
-            band = (planned["min_c"], planned["max_c"]) if moment.passive else (aim_c, aim_c)
-            power_kw = self._power_to_reach(step, before_c, *band)
+        miss_k = self._next_c(step, before_c, power_kw) + fed_k - aim_c
+        if not forgoes and abs(miss_k) > ROUNDING_K:
+            low_c, high_c = planned["min_c"], planned["max_c"]
+            if self._compressor and not planned["on"] > 0.5:
+                # It is not started for a small miss.
+                low_c, high_c = min(low_c, aim_c), max(high_c, aim_c)
+            elif not moment.passive:
+                low_c = high_c = aim_c
+            power_kw = self._power_to_reach(step, state, low_c - fed_k, high_c - fed_k)
         power_kw = {mode: max(kw - moment.unsupplied_kw, 0.0) for mode, kw in power_kw.items()}
-        after_c = self._next_c(step, before_c, power_kw)
+        if self._compressor:
+            power_kw = {mode: self._compressor.at_most(kw) for mode, kw in power_kw.items()}
+            planned = planned | {"on": float(any(power_kw.values()))}
+        after_c = self._next_c(step, before_c, power_kw) + fed_k
         outside_k = max(planned["min_c"] - after_c, after_c - planned["max_c"])
         return {
             **planned,
@@ -231,7 +228,7 @@ class HeatPump(Device[HeatPumpTable]):
         }
 
     def next_state(self, done: Numbers, state: Numbers) -> Numbers:
-        return {"temperature": done["temperature"]}
+        return self._state(done["temperature"], self._power_kw(done), state)
 
     def columns(self, done: Numbers) -> Numbers:
         power_kw = self._power_kw(done)
@@ -242,4 +239,5 @@ class HeatPump(Device[HeatPumpTable]):
             "temperature_c": done["temperature"],
             **{key: done[key] for key in self._given_c},
             "discomfort_kh": done["outside"] * self.clock.step_hours,
+            **({"fed_kw": done["fed"]} if "fed" in done else {}),
         }

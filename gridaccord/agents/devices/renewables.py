@@ -43,7 +43,11 @@ class Renewable(Device[RenewableTable]):
         return {"available": available_kw, "spilled": min(planned["spilled"], available_kw)}
 
     def columns(self, done: Numbers) -> Numbers:
-        return {f"{self.table}_kw": done["available"], "spilled_kw": done["spilled"]}
+        clipped_kw = done.get("clipped", 0.0)
+        return {
+            f"{self.table}_kw": done["available"] + clipped_kw,
+            "spilled_kw": done["spilled"] + clipped_kw,
+        }
 
 
 class Pv(Renewable):

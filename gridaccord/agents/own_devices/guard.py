@@ -14,6 +14,7 @@ from gridaccord.agents.devices.base import (
     DeviceModel,
     Flows,
     Inputs,
+    Linked,
     Numbers,
     Rates,
     Window,
@@ -34,12 +35,13 @@ SUPPLY_SIGNS = {
 RESERVED_COLUMNS = (
     *("step", "time", "import_kw", "export_kw", "shortfall_kw", "surplus_kw", "unserved_kw"),
     *("booked_kw", "cost", "scheduled_cost", "device_cost", "window_cost", "contract_cost"),
-    *("peak_cost", "regret", "absent"),
+    *("peak_cost", "tier_cost", "regret", "absent"),
 )
 HOOKS = (
     *("initial_state", "constrain", "flows", "inputs", "costs", "spare_kw", "recharge_kw"),
     *("round_binaries", "realise", "next_state", "columns", "outlook_stop", "news_until"),
 )
+LINK_HOOKS = ("link", "feeds")
 
 
 def guarded(kind: type[Device[Any]], spec: Table, clock: Clock, origin: Origin) -> Device[Any]:
@@ -48,8 +50,17 @@ def guarded(kind: type[Device[Any]], spec: Table, clock: Clock, origin: Origin) 
     if not hasattr(device, "file_values"):
         place = place_of_function(kind.__init__)
         raise origin.error(f"{place}: __init__ must call super().__init__(spec, clock, origin)")
+    if isinstance(device.links, str) or not all(isinstance(key, str) for key in device.links):
+        place = place_of_function(kind.__init__)
+        raise origin.error(f'{place}: links must be a tuple of keys, such as ("heat_pump.tank",)')
+    if (ends := device.through_range_kw) is not None and not (
+        np.shape(ends) == (2,) and -np.inf < ends[0] <= 0 <= ends[1] < np.inf
+    ):
+        place = place_of_function(kind.__init__)
+        raise origin.error(f"{place}: through_range_kw must be two numbers with 0 between them")
     guard = _Guard(device)
-    for hook in HOOKS:
+    # A device from before there were links may use those two names for something else.
+    for hook in (*HOOKS, *LINK_HOOKS) if device.links else HOOKS:
         setattr(device, hook, guard.wrap(hook))
     return device
 
@@ -82,12 +93,20 @@ def _numbers(answer: Any, needed: Collection[str] = ()) -> Numbers:
     return {name: float(_array(x, repr(name))) for name, x in _named(answer, needed).items()}
 
 
+def _check_powers(powers: Mapping[str, Any]) -> None:
+    for name, power in powers.items():
+        if hasattr(power, "is_affine"):
+            refuse_nonlinear_or_ahead(power, name)
+        else:
+            _array(power, name)
+
+
 class _Guard:
     """Each method named like a hook calls the user's, and checks its answer."""
 
     def __init__(self, device: Device[Any]) -> None:
         self._device = device
-        self._own = {hook: getattr(device, hook) for hook in HOOKS}
+        self._own = {hook: getattr(device, hook) for hook in (*HOOKS, *LINK_HOOKS)}
         self._model: CheckedModel
         self._columns: list[str] | None = None
         self._calling = False
@@ -136,12 +155,21 @@ class _Guard:
         flows = self._own["flows"](variables)
         if not isinstance(flows, Flows):
             raise Misuse(f"must return Flows, such as Flows(load=...), not {type(flows).__name__}")
-        for name, flow in vars(flows).items():
-            if hasattr(flow, "is_affine"):
-                refuse_nonlinear_or_ahead(flow, name)
-            else:
-                _array(flow, name)
+        _check_powers(vars(flows))
         return flows
+
+    def link(self, model: DeviceModel, others: Mapping[str, Linked]) -> None:
+        self._model.others = [
+            each for other in others.values() for each in other.variables.values()
+        ]
+        self._own["link"](self._model, others)
+
+    def feeds(self, variables: Mapping[str, Any]) -> Mapping[str, Any]:
+        feeds = _named(self._own["feeds"](variables))
+        for key in {*feeds} - {*self._device.links}:
+            raise Misuse(f"names {key!r}, which is not in its links; add it there")
+        _check_powers(feeds)
+        return feeds
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         series, numbers = self._model.series_names, self._model.number_names

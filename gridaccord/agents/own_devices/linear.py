@@ -51,8 +51,14 @@ class CheckedModel:
         self.variables, self.steps = model.variables, model.steps
         self.unserved = model.unserved
         self.previous, self.recent_sum = model.previous, model.recent_sum
+        self.others: list[Any] = []
+        """The variables of the devices that it links to."""
         self.series_names: set[str] = set()
         self.number_names: set[str] = set()
+
+    @property
+    def fed(self) -> Any:
+        return self._model.fed
 
     def _new(self, name: str) -> str:
         if not isinstance(name, str) or name in self.variables:
@@ -91,7 +97,7 @@ class CheckedModel:
     def require(self, *constraints: Any) -> None:
         from cvxpy.constraints import Equality, Inequality
 
-        own = {id(variable) for variable in (*self.variables.values(), self.unserved)}
+        own = {id(variable) for variable in (*self.variables.values(), self.unserved, *self.others)}
         for constraint in constraints:
             if not isinstance(constraint, Equality | Inequality):
                 raise Misuse(

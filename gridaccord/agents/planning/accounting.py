@@ -1,6 +1,7 @@
 """A step as a row of agents/NAME/steps.csv."""
 
 from gridaccord.agents.devices.base import NamedTable, Numbers, Rates
+from gridaccord.agents.links import through_kw
 from gridaccord.agents.planning.layout import Layout
 from gridaccord.agents.planning.planner import States
 from gridaccord.agents.planning.realtime import ROUNDING_KW, total_flows
@@ -13,7 +14,7 @@ TOTALS = (
 )
 SETTLED_ONLY = (
     *("shortfall_kw", "surplus_kw", "cost", "regret", "scheduled_cost", "device_cost", "absent"),
-    *("window_cost", "reserve_miss_kw", "contract_cost", "peak_cost", "co2_kg"),
+    *("window_cost", "reserve_miss_kw", "contract_cost", "peak_cost", "tier_cost", "co2_kg"),
 )
 """Columns that a plan has no value for."""
 DIGITS = 6
@@ -31,6 +32,8 @@ def device_columns(layout: Layout, done: States) -> Numbers:
                 totals[column] += value
             if named:
                 own[f"{device.name}.{column}"] = value
+        if named and device.through_range_kw:
+            own[f"{device.name}.through_kw"] = through_kw(device, layout.microgrid.linked, done)
     return totals | own
 
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from gridaccord.agents.devices.base import Flows, Inputs
+from gridaccord.agents.devices.base import Flows, Inputs, Linked
 from gridaccord.agents.devices.sums import total
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
@@ -56,9 +56,12 @@ class Model:
         self.loose_binaries: set[Key] = set()
         self.stocks: dict[Key, None] = {}
         """The variables that an equation carries from step to step."""
-        parts = {device.key: _Part(self, device.key) for device in microgrid.devices}
+        parts = {
+            device.key: _Part(self, device.key, device.is_linked) for device in microgrid.devices
+        }
         for device in microgrid.devices:
             device.constrain(parts[device.key])
+        _link(microgrid, parts)
         each = [vars(device.flows(parts[device.key].variables)) for device in microgrid.devices]
         flows = Flows(**{name: total([own[name] for own in each]) for name in each[0]})
         grid = parts[microgrid.grid.key]
@@ -101,11 +104,39 @@ class Model:
         return values
 
 
+def _link(microgrid: Microgrid, parts: dict[str, "_Part"]) -> None:
+    """The constraints among devices."""
+    devices = microgrid.linked | {microgrid.grid.key: microgrid.grid}
+    fed: dict[str, list[Any]] = {key: [0.0] for key in devices if "fed" in parts[key].variables}
+    for device in (device for device in devices.values() if device.links):
+        part, others = parts[device.key], {}
+        for key in (*device.links, microgrid.grid.key):
+            variables = parts[key].variables
+            others[key] = Linked(devices[key].spec, variables, devices[key].flows(variables))
+        device.link(part, others)
+        if device.through_range_kw:
+            through = total(
+                [others[key].flows.supply - others[key].flows.load for key in device.links]
+            )
+            if isinstance(through, cp.Expression):
+                part.require(
+                    through >= device.through_range_kw[0], through <= device.through_range_kw[1]
+                )
+        for key, kw in device.feeds(part.variables).items():
+            if key not in fed:
+                raise device.origin.error(
+                    f"{key} takes no feed; feed a heat_pump, or a device that uses model.fed"
+                )
+            fed[key].append(kw)
+    for key, terms in fed.items():
+        parts[key].require(parts[key].fed == total(terms))
+
+
 class _Part:
     """A `DeviceModel`."""
 
-    def __init__(self, model: Model, device_key: str) -> None:
-        self._model = model
+    def __init__(self, model: Model, device_key: str, is_linked: bool = False) -> None:
+        self._model, self._is_linked = model, is_linked
         self._key = device_key
         self.steps = model.steps
         self.variables: dict[str, Any] = {}
@@ -115,6 +146,12 @@ class _Part:
     @property
     def unserved(self) -> Any:
         return self._model.variables["grid", "unserved"]
+
+    @property
+    def fed(self) -> Any:
+        if self._is_linked and "fed" not in self.variables:
+            self.variable("fed", lower=None)
+        return self.variables["fed"] if self._is_linked else 0.0
 
     def variable(self, name: str, lower: Any = 0.0, upper: Any = None) -> Any:
         return self._add(name, cp.Variable(self._model.steps), lower, upper)

@@ -55,7 +55,7 @@ class Planner:
         self._simplex = Simplex(self._typical_window)
         self._series = {
             device.key: SeriesForecast(microgrid.name, device, device.profile)
-            for device in devices
+            for device in microgrid.series_owners
             if device.profile
         }
         self._outlook_steps = math.ceil(OUTLOOK_HOURS / clock.step_hours)
