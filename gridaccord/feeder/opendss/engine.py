@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from tempfile import TemporaryDirectory
@@ -35,6 +36,8 @@ class Engine:
             ) from None
         self.dss: Any = dss.NewContext()
         basic = self.dss.Basic
+        # The library keeps every context, so free at least its circuit.
+        weakref.finalize(self, basic.ClearAll).atexit = False
         for allow in (basic.AllowDOScmd, basic.AllowEditor, basic.AllowForms, basic.AllowChangeDir):
             allow(False)
         quote = "'" if '"' in str(file.path.absolute()) else '"'

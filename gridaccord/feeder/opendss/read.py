@@ -43,7 +43,7 @@ def terminals(element: Any) -> list[tuple[str, list[int]]]:
 
 def rated_amps(engine: Engine, name: str) -> list[float]:
     """Of an element, for each conductor of each terminal; infinite where it has no rating."""
-    element, dss = engine.activate(name), engine.dss
+    element = engine.activate(name)
     if name.startswith("line."):
         amps = element.NormalAmps()
         stated = amps != DEFAULT_AMPS or _states_its_rating(engine)
@@ -51,7 +51,9 @@ def rated_amps(engine: Engine, name: str) -> list[float]:
     if not name.startswith("transformer."):
         return [math.inf] * int(element.NumTerminals())
     kvas, kvs = (json.loads(engine.value(key).replace(", ]", "]")) for key in ("kvas", "kvs"))
-    normal = float(dss.Properties.Value("normhkva")) / kvas[0] or math.inf
+    if min(*kvas, *kvs) <= 0:
+        raise engine.file.error(f"{name} has a winding with no kV or no kVA; correct it")
+    normal = float(engine.value("normhkva")) / kvas[0] or math.inf
     phases = element.NumPhases()
     root = 1 if phases == 1 else phases / math.sqrt(3)
     return [normal * kva / kv / root for kva, kv in zip(kvas, kvs, strict=True)]
@@ -141,6 +143,9 @@ class _Reader:
     def _load(self, name: str) -> Iterator[Load]:
         element = self._engine.activate(name)
         (bus, wires), phases = terminals(element)[0], element.NumPhases()
+        if phases > len(PHASES):
+            # Solving it would corrupt OpenDSS's memory.
+            raise self._engine.file.error(f"{name} has {phases} phases; give it 1, 2 or 3")
         ports = [(wire, wires[-1]) for wire in wires[:phases]]
         if self._engine.value("conn") == "delta":
             ports = list(zip(wires[:phases], [*wires[1:], wires[0]], strict=False))

@@ -35,7 +35,7 @@ def follow_clock(engine: Engine, elements: Iterable[str]) -> Indices:
         (shape, key): _means(engine, shape, values, starts)
         for shape, keys in shapes.items()
         for key in keys
-        if len(values := _numbers(engine, shape, key))
+        if len(values := _numbers(engine, shape, key)) or key != "qmult"
     }
     distinct, hours = np.unique(np.array(list(means.values())), axis=1, return_inverse=True)
     for shape in shapes:
@@ -56,12 +56,14 @@ def _numbers(engine: Engine, shape: str, key: str) -> Floats:
 def _means(engine: Engine, shape: str, values: Floats, starts: Floats) -> Floats:
     """A value holds for the interval that it ends. Values at stated hours are interpolated."""
     (interval,) = _numbers(engine, shape, "interval")
+    if not len(values):
+        raise engine.file.error(f"{shape} has no values; give it npts and that many")
     if not interval:
         hours, interval = _numbers(engine, shape, "hour"), 1 / 60
         if len(hours) != len(values) or not interval <= hours[-1] < 1e5:
             raise engine.file.error(f"{shape} needs an interval, or an hour for each value; add it")
         values = np.interp(np.arange(0.5, round(hours[-1] / interval)) * interval, hours, values)
-    if not (interval > 0 and np.isfinite(values).all()):
+    if not (interval > 1e-7 and np.isfinite(values).all()):
         raise engine.file.error(f"{shape} needs finite values and an interval above 0; correct it")
     # To the microsecond, since OpenDSS prints a minute's hours rounded.
     edges = np.arange(len(values) + 1) * round(3600 * interval, 6) / 3600

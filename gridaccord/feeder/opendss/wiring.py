@@ -30,8 +30,8 @@ class Nodes:
 
     def __init__(self, engine: Engine, network: Network) -> None:
         self.engine, dss = engine, engine.dss
-        matrix = sparse.csc_array(dss.YMatrix.getYsparse())
         names = [name.lower().rpartition(".") for name in dss.Circuit.YNodeOrder()]
+        matrix = sparse.csc_array(dss.YMatrix.getYsparse(), shape=(len(names), len(names)))
         _, parts = connected_components(abs(matrix) > 0, directed=False)
         fed = parts[np.array(engine.activate(network.source.element).NodeRef()) - 1]
         fed = fed[np.array(dss.CktElement.NodeRef()) > 0]
