@@ -5,7 +5,16 @@ import os
 import platform
 from importlib import import_module
 
-PARTS = ("speed", "against_release", "optimality", "qp_solvers", "scale", "feeder", "scarcity")
+PARTS = (
+    "speed",
+    "against_release",
+    "optimality",
+    "qp_solvers",
+    "scale",
+    "feeder",
+    "three_phase",
+    "scarcity",
+)
 
 
 def main() -> None:

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from gridaccord.arrays import Floats
 from gridaccord.report import style
-from gridaccord.report.feeder_map import draw_map as draw_map
 from gridaccord.report.panels import LIMIT_LOOK, Key, finish, share_time
 from gridaccord.report.time_axis import Bins, draw_held
 from gridaccord.results.feeder import FeederRecord
@@ -76,7 +75,7 @@ def draw_local_prices(feeder: FeederRecord, bins: Bins) -> Figure:
             apart = {
                 bus: np.abs(by_bus[bus][:, phase] - source)[bins.span].sum()
                 for name, bus in info.members.items()
-                if bus in by_bus and letter in getattr(info, "member_phases", {}).get(name, letter)
+                if bus in by_bus and letter in info.member_phases.get(name, "")
             }
             if apart:
                 bus = max(apart, key=apart.__getitem__)

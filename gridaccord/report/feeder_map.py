@@ -164,11 +164,7 @@ def _draw_buses(
     for (state, marker), group in dots.items():
         dot(marker, BUS_COLOURS[state], 5 if few else 4 if marker == "s" else 1.5, np.array(group))
     for bus in with_member & places.keys() if feeder.phases else ():
-        letters = {
-            getattr(info, "member_phases", {}).get(name, "")
-            for name, own in info.members.items()
-            if own == bus
-        }
+        letters = {info.member_phases[name] for name, own in info.members.items() if own == bus}
         beside: dict[str, Any] = {"textcoords": "offset points", "va": "center", "size": SMALL}
         axes.annotate(" ".join(sorted(letters)), places[bus], (4, 3 * few), **beside)
     nowhere = np.zeros((0, 2))

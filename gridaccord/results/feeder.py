@@ -43,7 +43,7 @@ class FeederRecord:
     @property
     def phases(self) -> str:
         """Their letters, on a circuit."""
-        return "abc" * ("price_a" in self.bus_table.columns)
+        return "abc" * bool(self.info.member_phases)
 
     def by_phase(self, column: str) -> Floats:
         """[step, bus or line, phase], with NaN for a phase that it lacks. One phase if balanced."""
