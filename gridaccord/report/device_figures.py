@@ -1,4 +1,4 @@
-"""A microgrid's cars, heated rooms and contract's charges, a panel each."""
+"""A microgrid's cars, heated rooms, inverters and contract's charges, a panel each."""
 
 from collections.abc import Callable
 
@@ -62,7 +62,21 @@ def _draw_charges(axes: Axes, bins: Bins, name: str, own: Quantity) -> None:
     finish(axes, name, "Power (kW)", key, ticks=4)
 
 
-PANELS = {"ev": _draw_car, "heat_pump": _draw_room, "contract": _draw_charges}
+def _draw_inverter(axes: Axes, bins: Bins, name: str, own: Quantity) -> None:
+    through_kw = bins.means(own("through_kw"))
+    out_kw, in_kw = through_kw.clip(min=0), through_kw.clip(max=0)
+    key: Key = {"To the site": bins.fill(axes, 0 * out_kw, out_kw, color=style.YELLOW)}
+    if np.any(in_kw < -NEGLIGIBLE):
+        key["From the site"] = bins.fill(axes, in_kw, 0 * in_kw, color=style.BLUE)
+    finish(axes, name, "Power (kW)", key, ticks=4)
+
+
+PANELS = {
+    "ev": _draw_car,
+    "heat_pump": _draw_room,
+    "inverter": _draw_inverter,
+    "contract": _draw_charges,
+}
 
 
 def _has_panel(device: DeviceInfo) -> bool:

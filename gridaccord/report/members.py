@@ -65,10 +65,10 @@ def members_section(results: RunResults, span: range) -> Section:
         parts = [pictures.get(name, elsewhere)]
         if name in with_devices:
             figure = draw_known_figure(results, DEVICES + name, span)
-            label = f"The cars, heat pumps and charges of {name}"
+            label = f"The devices and charges of {name}"
             parts.append(Picture(inline_svg(figure, DEVICES + name, label), ""))
         elif DEVICES + name in known and name in pictures:
-            parts.append("gridaccord report --figures svg draws its cars, heat pumps and charges.")
+            parts.append("gridaccord report --figures svg draws its devices and charges.")
         parts += _devices(results, name)
         blocks.append(Fold(name, parts, anchor_of(results, name), note, open=few))
     return Section("Dispatch and stored energy", blocks)

@@ -106,9 +106,10 @@ def _check_devices(scenario, site, rows, terms, findings):
         return [check(spec, rows, scenario, *more, findings.about(spec["name"])) for spec in specs]
 
     check_each("task", check_task)
+    check_each("inverter", _check_inverter)
     check_each("appliance", check_appliance)
     room_kw = import_room_kw(site, rows, scenario) * ~terms.import_may_be_held
-    if scenario.setting("strategy") == "rules":
+    if scenario.setting("strategy") == "rules" and not site.get("inverter"):
         check_unaided(site, rows, scenario, room_kw, findings)
     sources = check_each("battery", check_battery, room_kw) + check_each(
         "generator", check_generator
@@ -116,6 +117,18 @@ def _check_devices(scenario, site, rows, terms, findings):
     costs = [cost for cost, _ in sources]
     costs += check_each("ev", check_car) + check_each("heat_pump", check_heat_pump)
     return sum(costs), sum(reserve_kw for _, reserve_kw in sources)
+
+
+def _check_inverter(spec, rows, scenario, findings):
+    signs = {"pv": 1, "wind": 1, "discharge": 1, "generator": 1}
+    signs |= {"spilled": -1, "charge": -1, "task": -1}
+    through_kw = sum(
+        sign * rows.or_zeros(f"{key.partition('.')[2]}.{flow}_kw")
+        for key in spec["devices"]
+        for flow, sign in signs.items()
+    )
+    findings.within("inverter limit", through_kw, -spec["max_kw"], spec["max_kw"])
+    findings.equal("reported flow", rows[f"{spec['name']}.through_kw"], through_kw)
 
 
 def _check_reserve(scenario, site, rows, device_reserve_kw, findings):
