@@ -77,6 +77,14 @@ def test_a_plan_shaves_just_the_peaks_that_are_worth_it(
     assert run.summary["total_cost"] == pytest.approx(cost, abs=0.01)
 
 
+@pytest.mark.parametrize(("import_kw", "unserved_kw"), [(20, 0), ([20, 4], 1.01)])
+def test_load_is_shed_only_for_want_of_power_and_not_to_hold_a_tier(folder, import_kw, unserved_kw):
+    write_days(folder, [1, 5.01], {"peak_charge": [TIERED]}, step_minutes=60)
+    run = run_audited(folder, folder / "run", {"site.grid.max_import_kw": import_kw})
+    assert run.column("unserved_kw") == pytest.approx([0, unserved_kw])
+    assert run.summary["peak_cost"] == (15 if unserved_kw else 25)
+
+
 def test_a_ratchet_forgets_a_peak_after_its_months(folder):
     # The 9 kW of January are billed by half in February and March, so shaving saves 20 a kW.
     charge, load_kw = MONTHLY | {"ratchet": 0.5, "ratchet_months": 2}, [9] + [0] * 63

@@ -37,7 +37,9 @@ class PeakTiers(PeakCharge):
             within_reach = enters + reached
             room_kw += width_kw * within_reach
         margin = constrain_margin(model, self._jumps.max())
-        self._constrain_peak(model, bought + margin, most_kw, room_kw)
+        # Else a sliver of shed load would always be cheaper than a tier.
+        shed = model.scaled("shed", model.unserved, by="shed_counts")
+        self._constrain_peak(model, bought + shed + margin, most_kw, room_kw)
 
     def inputs(self, window: Window, state: Numbers, later_kw: Floats) -> Inputs:
         taken_up = self._take_up(window, state)
@@ -49,6 +51,7 @@ class PeakTiers(PeakCharge):
             inputs[name] = 1.0 * starts * (place <= tier)
         # The tiers that are reached make the room, so only what is within FITS_KW of them is left.
         inputs["paid"] = (paid_kw - self._tops_kw[tier]).clip(min=0)
+        inputs["shed_counts"] = float(not window.emergency)
         stake = np.append(self._jumps[1:], 0.0)[tier[starts][starts.cumsum() - 1]]
         return inputs | margin_inputs(window.margin_kw * self._days.counts[window.span], stake)
 
