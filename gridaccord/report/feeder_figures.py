@@ -79,10 +79,10 @@ def draw_local_prices(feeder: FeederRecord, bins: Bins) -> Figure:
             }
             if apart:
                 bus = max(apart, key=apart.__getitem__)
-                place = f"{bus[-24:]} phase {letter}" if letter else bus[-24:]
+                label = f"Bus {bus[-24:]}, the furthest from it"
+                label = f"Phase {letter} at {bus[-10:]}" if letter else label
                 colour = PHASE_COLOURS[phase] if letter else style.VERMILION
-                line = bins.draw(axes, by_bus[bus][:, phase], color=colour, linewidth=0.9)
-                key[f"Bus {place}, the furthest from it"] = line
+                key[label] = bins.draw(axes, by_bus[bus][:, phase], color=colour, linewidth=0.9)
     finish(axes, "Local prices", "Price (currency/kWh)", key)
     bins.label(axes)
     return figure

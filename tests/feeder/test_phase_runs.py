@@ -70,7 +70,7 @@ def test_a_resumed_run_is_the_undisturbed_one_and_its_report_shows_the_phases(tm
     }
     assert "end\n0.960 b" in {text.get_text() for text in run.figure("feeder").axes[0].texts}
     labels = [t.get_text() for t in run.figure("local_prices").axes[0].get_legend().get_texts()]
-    assert "Bus end phase b, the furthest from it" in labels
+    assert "Phase b at end" in labels
 
 
 @needs_real_data
