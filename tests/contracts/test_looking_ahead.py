@@ -7,7 +7,7 @@ import pytest
 
 from gridaccord.agents.devices.charges.margin import Margin
 from tests.cases.test_cases import assert_case_holds
-from tests.contracts.test_charges import MONTHLY, TIERED, write_days
+from tests.contracts.test_charges import MONTHLY, TIERED, TIERS, write_days
 from tests.devices.sites import write_home
 from tests.helpers import CASES
 from tests.runs import BATTERY, run_audited
@@ -52,6 +52,18 @@ def test_the_margin_follows_from_past_errors_alone(replans, known_steps, margin_
     errors_kw = np.array([-1, 2, 3, 1, -4, 0, 0, 99, 99, 99, 99, 99.0])
     margin = Margin(errors_kw, make_clock(datetime(2025, 1, 1), 10, 480), replans=replans)
     assert margin.kw(4, 6, known_steps).tolist() == margin_kw
+
+
+def test_a_tier_that_is_entered_early_is_not_spent_on_one_day(folder):
+    # The fourth day's load needs the middle tier, and its low price tempts the battery to fill.
+    load_kw, prices = [3, 3.2, 3.1, 9, 3, 3, 3, 3], [0.1] * 3 + [0.05] + [0.1] * 4
+    battery = BATTERY | {"capacity_kwh": 400, "min_soc": 0, "initial_soc": 0, "keep": "never"}
+    site = {"critical_load": {"kw": load_kw, "forecast": "history"}, "battery": [battery]}
+    write_home(folder, prices, site, step_minutes=1440, horizon_steps=2)
+    tiers = [TIERS[1], {"up_to_kw": 10, "charge": 20}, {"charge": 100}]
+    charge = TIERED | {"top_days": 3, "tiers": tiers}
+    given = {"site.contract.peak_charge": [charge], "coordination.balancing": "shared"}
+    assert run_audited(folder, folder / "run", given).column("import_kw").max() == pytest.approx(10)
 
 
 @pytest.mark.parametrize(("earlier_kw", "charge"), [(4, 25), (6, 15)])

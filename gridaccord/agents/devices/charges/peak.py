@@ -28,7 +28,7 @@ class PeakCharge(Charge):
     def initial_state(self) -> Numbers:
         return {"peak": 0.0} | self._days.initial_state() | self._ratchet.initial_state()
 
-    def _constrain_peak(self, model: DeviceModel, bought: Any, most_kw: float, rise: Any) -> None:
+    def _constrain_peak(self, model: DeviceModel, bought: Any, most_kw: float, rise: Any) -> Any:
         """The billed peak begins at what is paid for already, and grows only by `rise`."""
         peak, starts = model.variable("peak", upper=most_kw), model.series("starts")
         measured = self._days.constrain(model, bought, most_kw)
@@ -38,6 +38,7 @@ class PeakCharge(Charge):
             peak <= model.previous(peak, NOTHING) + most_kw * starts + rise,
             peak <= model.series("paid") + most_kw * (1 - starts) + rise,
         )
+        return peak
 
     def _take_up(self, window: Window, state: Numbers) -> dict[int, Numbers]:
         """By each place where the plan takes a period up: the state, whatever the plan does."""
@@ -55,10 +56,13 @@ class PeakCharge(Charge):
             "paid": paid_kw,
         }
 
-    def _foreseen_kw(self, window: Window, later_peaks_kw: list[float]) -> float:
-        """The measured peak that the steps after the window reach by themselves."""
-        alone = self._days.with_days(self._days.initial_state(), later_peaks_kw)
-        return self._days.mean_kw(alone, window.span.stop - 1)
+    def _foresee(self, window: Window, state: Numbers, later_kw: Floats) -> tuple[Numbers, float]:
+        """The state with the outlook's later days in it, and the peak that they reach alone."""
+        peaks_kw = self._days.later_peaks_kw(window.span.stop, later_kw)
+        alone = self._days.with_days(self._days.initial_state(), peaks_kw)
+        return self._days.with_days(state, peaks_kw), self._days.mean_kw(
+            alone, window.span.stop - 1
+        )
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         """Where not even the outlook reaches a period's end, its days are taken to repeat."""
@@ -93,9 +97,9 @@ class PeakPerKw(PeakCharge):
 
     def inputs(self, window: Window, state: Numbers, later_kw: Floats) -> Inputs:
         taken_up, foreseen_kw = self._take_up(window, state), np.zeros(window.steps)
-        last, peaks_kw = max(taken_up), self._days.later_peaks_kw(window.span.stop, later_kw)
-        foreseen_kw[last] = max(self._foreseen_kw(window, peaks_kw) - taken_up[last]["peak"], 0.0)
-        taken_up[last] = self._days.with_days(taken_up[last], peaks_kw)
+        last = max(taken_up)
+        taken_up[last], peak_kw = self._foresee(window, taken_up[last], later_kw)
+        foreseen_kw[last] = max(peak_kw - taken_up[last]["peak"], 0.0)
         return self._peak_inputs(window, taken_up) | {"foreseen": foreseen_kw}
 
     def costs(self, rates: Rates) -> dict[str, Cost]:

@@ -39,13 +39,15 @@ class PeakTiers(PeakCharge):
         margin = constrain_margin(model, self._jumps.max())
         # Else a sliver of shed load would always be cheaper than a tier.
         shed = model.scaled("shed", model.unserved, by="shed_counts")
-        self._constrain_peak(model, bought + shed + margin, most_kw, room_kw)
+        drawn = bought + shed + margin
+        peak = self._constrain_peak(model, drawn, most_kw, room_kw)
+        model.require(drawn + model.series("used") <= peak + most_kw * (1 - model.series("even")))
 
     def inputs(self, window: Window, state: Numbers, later_kw: Floats) -> Inputs:
         taken_up = self._take_up(window, state)
-        self._foresee(window, taken_up, later_kw)
-        inputs, starts = self._peak_inputs(window, taken_up), self.periods.starts(window.span)
-        paid_kw = np.asarray(inputs["paid"])
+        inputs = self._plan_last_period(window, taken_up, later_kw)
+        inputs |= self._peak_inputs(window, taken_up)
+        paid_kw, starts = np.asarray(inputs["paid"]), self.periods.starts(window.span)
         tier = self._tier(paid_kw)
         for place, name in enumerate(self.binaries):
             inputs[name] = 1.0 * starts * (place <= tier)
@@ -55,14 +57,25 @@ class PeakTiers(PeakCharge):
         stake = np.append(self._jumps[1:], 0.0)[tier[starts][starts.cumsum() - 1]]
         return inputs | margin_inputs(window.margin_kw * self._days.counts[window.span], stake)
 
-    def _foresee(self, window: Window, taken_up: dict[int, Numbers], later_kw: Floats) -> None:
-        """The tier that the outlook enters is as good as paid, and its later days may fill it."""
-        last, peaks_kw = max(taken_up), self._days.later_peaks_kw(window.span.stop, later_kw)
-        peak_kw = max(taken_up[last]["peak"], self._foreseen_kw(window, peaks_kw))
-        state = taken_up[last] = taken_up[last] | {"peak": peak_kw}
-        if np.isfinite(top_kw := self._tops_kw[self._tier(peak_kw)]):
-            even_kw = self._days.even_peak_kw(state, window.span.stop - 1, top_kw)
-            taken_up[last] = self._days.with_days(state, [even_kw] * len(peaks_kw))
+    def _plan_last_period(
+        self, window: Window, taken_up: dict[int, Numbers], later_kw: Floats
+    ) -> Inputs:
+        """The tier that the outlook enters is as good as paid.
+
+        Where forecasts miss, no day may be higher than what every later day can then still be.
+        """
+        last, stop = max(taken_up), window.span.stop
+        with_later, peak_kw = self._foresee(window, taken_up[last], later_kw)
+        peak_kw = max(peak_kw, taken_up[last]["peak"])
+        top_kw, (even, used_kw) = self._tops_kw[self._tier(peak_kw)], np.zeros((2, window.steps))
+        counts_later = self._days.counts[stop : self.periods.stop(stop - 1)].any()
+        if np.any(window.margin_kw) and counts_later and np.isfinite(top_kw):
+            even[last:] = self._days.counts[window.span][last:]
+            used_kw[last:] = top_kw - self._days.even_peak_kw(taken_up[last], stop - 1, top_kw)
+        else:
+            taken_up[last] = with_later
+        taken_up[last] = taken_up[last] | {"peak": peak_kw}
+        return {"even": even, "used": used_kw * even}
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         return super().costs(rates) | {
