@@ -46,6 +46,19 @@ def bounds(seed: int) -> Iterator[str]:
         yield f"beats hindsight: {_costs(dmpc=dmpc, hindsight=best)}"
 
 
+def backup(seed: int) -> Iterator[str]:
+    """In an announced outage, no strategy that plans sheds load that `rules` serves."""
+    mix = Mix(seed)
+    tables = mix.scenario(1) | {"outage": [mix.outage()]}
+    site = tables["microgrids"]["m0"]
+    site["battery"] = [{"name": "backup", **mix.battery(), "initial_soc": 1, "keep": "never"}]
+    site["pv"] = [{"name": "pv", **mix.pv()}]
+    rules_kwh = summary_of(tables, "rules")["unserved_kwh"]
+    for strategy in ("dmpc", "alone", "dda"):
+        if (kwh := summary_of(tables, strategy)["unserved_kwh"] - rules_kwh) > CLEAR_KWH:
+            yield f"{strategy} sheds {kwh:.2f} kWh that rules serves"
+
+
 def _equal(first: Tables, second: Tables, money: float = 1.0) -> Iterator[str]:
     one, other = summary_of(first), summary_of(second)
     other["social_cost"] /= money
@@ -99,7 +112,7 @@ def order_of_members(seed: int) -> Iterator[str]:
 PROPERTIES: dict[str, Callable[[int], Iterator[str]]] = {
     check.__name__: check
     for check in (
-        *(bounds, outage_or_zeros, community_or_contract),
+        *(bounds, backup, outage_or_zeros, community_or_contract),
         *(feeder_or_bus, currency, order_of_members),
     )
 }

@@ -17,8 +17,8 @@ class Mix(random.Random):
         """`money` is a unit of currency. It changes no draw."""
         super().__init__(seed)
         self.money = money
-        self.step_hours = self.choice([1, 2, 2, 3])
-        self.steps = self.choice([24, 36, 48]) // self.step_hours
+        self.step_hours, hours = self.choice([(1, 24), (2, 36), (2, 48), (3, 48), (3, 96)])
+        self.steps = hours // self.step_hours
         self.hours = [(step + 0.5) * self.step_hours % 24 for step in range(self.steps)]
 
     def number(self, low: float, high: float) -> float:
@@ -41,7 +41,7 @@ class Mix(random.Random):
         return {"buy": self.prices(), "sell": self.price(0, 0.1)}
 
     def clock(self) -> Tables:
-        steps = {"steps": self.steps, "horizon_steps": self.choice([12, 24, 24]) // self.step_hours}
+        steps = {"steps": self.steps, "horizon_steps": self.choice([6, 12, 24]) // self.step_hours}
         return {"start": START, "step_minutes": 60 * self.step_hours, **steps}
 
     def outage(self) -> Tables:
@@ -81,10 +81,11 @@ class Mix(random.Random):
                 "max_import_kw": self.choice([self.number(4, 7), 30]),
                 "max_export_kw": self.choice([0, self.number(1, 4), 30]),
                 "lost_load_cost": self.money * self.choice([10, 100]),
+                "timing": self.choice(["late", "late", "even", "early"]),
             },
             "critical_load": {"kw": load_kw},
         }
-        chances = {"pv": 0.7, "wind": 0.15, "battery": 0.6, "generator": 0.25, "ev": 0.4}
+        chances = {"pv": 0.7, "wind": 0.15, "battery": 0.6, "generator": 0.35, "ev": 0.4}
         for table, chance in (
             chances | {"heat_pump": 0.3, "appliance": 0.25, "task": 0.25}
         ).items():
@@ -96,8 +97,16 @@ class Mix(random.Random):
 
     def contract(self) -> Tables:
         period = self.choice(["day", "month"])
-        peak = {"per_kw": self.price(0.1, 0.5) * (10 if period == "month" else 1), "period": period}
-        return self.supplier() | self.sometimes(0.35, {"peak_charge": [peak]})
+        peak = {"per_kw": self.price(0.1, 0.5) * (30 if period == "month" else 1), "period": period}
+        peak |= self.sometimes(0.25 * (period == "month"), {"top_days": 2})
+        tiers = [{"up_to_kw": self.number(2, 5), "charge": 0}, {"charge": self.price(1, 6)}]
+        tier = {"period": period, "above_kwh": self.number(10, 40), "per_kwh": self.price(0.1, 0.3)}
+        return {
+            **self.supplier(),
+            **self.sometimes(0.3, {"peak_charge": [peak]}),
+            **self.sometimes(0.1, {"peak_charge": [{"period": "month", "tiers": tiers}]}),
+            **self.sometimes(0.15, {"tier": [tier]}),
+        }
 
     def pv(self) -> Tables:
         peak_kw = self.number(2, 8)
@@ -135,6 +144,7 @@ class Mix(random.Random):
             **self.sometimes(0.3, {"charge_efficiency": 0.9}),
             **self.sometimes(0.2, {"min_charge_kw": 1.4}),
             **self.sometimes(0.25, feeds),
+            **self.sometimes(0.2, {"known": "on_arrival"}),
         }
 
     def heat_pump(self) -> Tables:

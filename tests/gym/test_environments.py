@@ -87,8 +87,12 @@ def test_any_actions_keep_the_physics_and_cost_what_the_run_bills(tmp_path, seed
     billed = {name: own["cost"] for name, own in run.summary["microgrids"].items()}
     assert costs == approx(billed, abs=1e-3)
     faults = find_faults(scenario.save(tmp_path / "in").parent, run.folder, {})
-    # Nobody planned, so no round was held.
-    assert [fault for fault in faults if "plans out of turn" not in fault] == []
+    # No round was held, and a policy may leave a car that can feed fuller than it asked.
+    feeds = [
+        n for n, own in tables["microgrids"].items() if "capacity_kwh" in own.get("ev", [{}])[0]
+    ]
+    allowed = ("operator: plans out of turn", *(f"{name}: ev: energy gained" for name in feeds))
+    assert [fault for fault in faults if not fault.startswith(allowed)] == []
 
 
 def shares_of(run, env, name, tables):

@@ -83,7 +83,8 @@ class Market:
         planned_kw = self._planned_kw(step, window, agreement, present)
         size_kw = np.abs(planned_kw).max(axis=1)
         size_kw += LEAST_SIZE_SHARE * size_kw.mean() + 1e-9
-        tolerance_kw = min(self._settings.xi[1], BALANCE_SHARE * float(size_kw.sum()))
+        fleet_kw = max(float(size_kw.sum()), window.typical_kw)
+        tolerance_kw = min(self._settings.xi[1], BALANCE_SHARE * fleet_kw)
 
         tariff = Tariff.for_window(scenario, step, 1)
         grid = self._grid_step(step, window, tariff, planned_kw[:, 0])
