@@ -188,6 +188,9 @@ def problems(summary: Facts) -> list[str]:
         )
     for key, (text, field) in EXCESSES.items():
         if spells := summary[key]:
+            if key in ("overloads", "voltage_excursions"):
+                # A feeder has hundreds of places, so name the worst.
+                spells = sorted(spells, key=lambda spell: -abs(spell[field]))
             worst = max(abs(spell[field]) for spell in spells)
             shown = f"{worst:.4f}" if field == "worst_pu" else amount(worst)
             found.append(f"{text.format(shown)}: {_where(spells)}.")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from gridaccord.agents.devices.base import Flows, Moment, Numbers
+from gridaccord.agents.links import keep_links
 from gridaccord.agents.planning.layout import Layout
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.protocol.messages import Settle
@@ -60,6 +61,7 @@ def follow_plan(
         if device.gives_way and (unserved_kw := done[grid.key]["unserved"]) > ROUNDING_KW:
             starved = replace(moment, unsupplied_kw=unserved_kw)
             running[device.key] = device.realise(running[device.key], states[device.key], starved)
+            keep_links(layout.microgrid.linked, running, states, moment)
             done = _meet_at_the_grid(
                 planner, running, total_flows(layout, running), moment, booking
             )
@@ -116,13 +118,17 @@ def _run_devices(
 ) -> tuple[dict[str, Numbers], Flows]:
     devices = layout.microgrid.devices
     done = {d.key: d.realise(planned[d.key], states[d.key], moment) for d in devices}
+    keep_links(layout.microgrid.linked, done, states, moment)
     flows = total_flows(layout, done)
     for device in devices:
         unsupplied_kw = -(flows.supply + flows.spilled + most_import_kw)
         if unsupplied_kw <= ROUNDING_KW:
             break
         starved = replace(moment, unsupplied_kw=unsupplied_kw)
-        done[device.key] = device.realise(planned[device.key], states[device.key], starved)
+        # A link may have cut it back already.
+        before = (done if device.is_linked else planned)[device.key]
+        done[device.key] = device.realise(before, states[device.key], starved)
+        keep_links(layout.microgrid.linked, done, states, moment)
         flows = total_flows(layout, done)
     return done, flows
 
@@ -131,7 +137,7 @@ def _spill(done: dict[str, Numbers], surplus_kw: float) -> float:
     """Turn down PV and wind by what the meter cannot take, and return what is left to dump."""
     for key, own in done.items():
         if surplus_kw and "spilled" in own and "available" in own:
-            more_kw = min(surplus_kw, own["available"] - own["spilled"])
+            more_kw = min(surplus_kw, own.get("most_spilled", own["available"]) - own["spilled"])
             done[key] = own | {"spilled": own["spilled"] + more_kw}
             surplus_kw -= more_kw
     return surplus_kw if surplus_kw > ROUNDING_KW else 0.0

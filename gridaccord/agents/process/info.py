@@ -38,14 +38,15 @@ def agent_info(microgrid: Microgrid, clock: Clock, rules: Rules, run_id: str) ->
 def _fingerprints(microgrid: Microgrid) -> dict[str, str]:
     """Of everything that the TOML file only points to."""
     found = {}
-    for device in microgrid.devices:
+    series = [each for device in microgrid.devices for each in device.own_series]
+    for device in (*microgrid.devices, *series):
         if profile := device.profile:
             found[device.key] = fingerprint(profile.actual_kw, profile.forecast_kw)
             if len(profile.past_kw):
                 found[f"{device.key}.history"] = fingerprint(profile.past_kw)
         for key, values in device.file_values.items():
             found[f"{device.key}.{key}"] = fingerprint(values)
-        if not is_built_in(type(device)):
+        if device not in series and not is_built_in(type(device)):
             source = Path(inspect.getfile(type(device))).read_bytes()
             found[f"{device.key}.plugin"] = hashlib.sha256(source).hexdigest()
         if reference := getattr(device.spec, "forecaster", None):
