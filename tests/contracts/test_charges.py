@@ -92,6 +92,8 @@ def test_a_ratchet_forgets_a_peak_after_its_months(folder):
         own = write_days(folder / str(fuel), load_kw, {"peak_charge": [charge]}, fuel)
         run = run_audited(own, own / "run", {"coordination.strategy": "hindsight"})
         assert run.summary["total_cost"] == pytest.approx(cost, abs=0.01)
+    rolling = run_audited(own, own / "rolling", {"clock.horizon_steps": 2})
+    assert rolling.summary["total_cost"] >= cost - 0.01
 
 
 def random_site(folder, seed):

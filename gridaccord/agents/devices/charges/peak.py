@@ -22,8 +22,9 @@ class PeakCharge(Charge):
     column = "peak_cost"
 
     def __init__(self, spec: PeakChargeTable, clock: Clock) -> None:
-        self._spec, self._days, self._ratchet = spec, DailyPeaks(spec, clock), Ratchet(spec, clock)
+        self._spec, self._days = spec, DailyPeaks(spec, clock)
         self.periods = self._days.periods
+        self._ratchet = Ratchet(spec, self.periods)
 
     def initial_state(self) -> Numbers:
         return {"peak": 0.0} | self._days.initial_state() | self._ratchet.initial_state()

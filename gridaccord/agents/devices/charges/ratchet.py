@@ -1,21 +1,17 @@
 """A ratchet: a month is billed at least a share of the highest peak of the months before it."""
 
-import math
 from typing import Any
 
 from gridaccord.agents.devices.base import DeviceModel, Numbers
-from gridaccord.agents.devices.charges.base import NOTHING
+from gridaccord.agents.devices.charges.base import NOTHING, Periods
 from gridaccord.agents.devices.charges.tables import PeakChargeTable
-from gridaccord.clock import Clock
-
-SHORTEST_MONTH_HOURS = 28 * 24 - 1
 
 
 class Ratchet:
     """Its state is the measured peak of each earlier month, the latest first."""
 
-    def __init__(self, spec: PeakChargeTable, clock: Clock) -> None:
-        self._share, self._hours = spec.ratchet, clock.step_hours
+    def __init__(self, spec: PeakChargeTable, periods: Periods) -> None:
+        self._share, self._forgets = spec.ratchet, int(periods.number[-1]) > spec.ratchet_months
         self._months = [f"month{ago}_" for ago in range(spec.ratchet_months) if spec.ratchet]
 
     def initial_state(self) -> Numbers:
@@ -33,16 +29,14 @@ class Ratchet:
         if not self._months:
             return
         starts, unbilled = model.series("starts"), model.series("unbilled")
-        places = math.ceil(model.steps * self._hours / SHORTEST_MONTH_HOURS)
-        held = [
-            model.variable(f"held{ago}_", upper=most_kw)
-            for ago in range(min(places, len(self._months)) + 1)
-        ]
+        # Where no peak of the run is ever forgotten, one place can hold all the earlier months.
+        places = len(self._months) if self._forgets else 1
+        held = [model.variable(f"held{ago}_", upper=most_kw) for ago in range(places + 1)]
         before = [model.previous(peak, NOTHING) for peak in held]
         model.require(held[0] >= measured, held[0] >= before[0] - most_kw * starts)
         for ago, peak in enumerate(held[1:], 1):
             model.require(
-                peak >= before[ago] - most_kw * starts,
+                peak >= before[ago] - self._forgets * most_kw * starts,
                 peak >= before[ago - 1] - most_kw * (1 - starts),
                 billed >= self._share * peak - most_kw * unbilled,
             )
