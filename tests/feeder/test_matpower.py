@@ -50,8 +50,13 @@ def read_case(folder, content=CASE, place={"bus": 8}):  # noqa: B006
 
 @pytest.mark.parametrize(
     "content",
-    [CASE, CASE.replace("\n", "\r\n").encode("utf-16"), b"% Malm\xf6\n" + CASE.encode()],
-    ids=["plain", "windows", "code page"],
+    [
+        CASE,
+        CASE.replace("\n", "\r\n").encode("utf-16"),
+        b"% Malm\xf6\n" + CASE.encode(),
+        CASE + "return\nmpc = 0",
+    ],
+    ids=["plain", "windows", "code page", "return"],
 )
 def test_a_case_gives_pypowers_flow_after_its_conversions(tmp_path, content):
     """The figures are those of PYPOWER 5.1.21."""

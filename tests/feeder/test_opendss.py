@@ -107,11 +107,13 @@ def test_the_background_follows_the_means_of_its_shapes(tmp_path):
         "New Loadshape.year npts=8784 interval=1 mult=(file=year.txt) UseActual=yes\n"
         "New Loadshape.ramp npts=2 interval=0 hour=(0 24) mult=(0 24)\n"
         "Load.motor.Daily=halves\nLoad.home.Yearly=year\nGenerator.roof.Daily=ramp\n"
+        "Load.shop.Duty=halves\n"
     )
     year = "".join(f"{hour - 3690}\n" if 3690 < hour < 3710 else "4\n" for hour in range(8784))
     loads = [{"bus": "pump", "kw": [3, 0, 0, 0]}]
     feeder = read_lane(tmp_path, CIRCUIT + shapes, {"year.txt": year}, loads=loads)
     dss = feeder.network.engine.dss
+    assert "duty shapes are not followed; name them as daily or yearly" in feeder.notes
     for step, expected_kw in enumerate([(15, 6, -2.5, 1), (60, 7, -7.5, 0), (15, 8, -12.5, 0)]):
         flow_of(feeder, step=step)
         found_kw = []

@@ -156,7 +156,7 @@ def test_a_file_of_another_kind_is_refused(tmp_path, content, said):
         ("net.xlsx", b"PK\x03\x04\xff", r"is a workbook. For pandapower's, .*from_excel\(FILE"),
         (
             "net.json",
-            pandapower_json(TOWN, user_pf_options={"enforce_q_lims": True}),
+            pandapower_json(VARIANTS["gen"][0], user_pf_options={"enforce_q_lims": True}),
             "q_lims is n",
         ),
     ],
@@ -176,6 +176,11 @@ def test_other_elements_and_saved_options_give_pandapowers_flow(tmp_path, case):
     )
     assert source_kw == pytest.approx(PANDAPOWER[case][0], abs=1e-3)
     assert voltage_pu[-1] == pytest.approx(PANDAPOWER[case][1], abs=1e-6)
+
+
+def test_an_option_that_is_not_followed_is_noted(tmp_path):
+    feeder = read_town(tmp_path, extras={"user_pf_options": {"enforce_q_lims": True}})
+    assert "of its user_pf_options, not used: enforce_q_lims" in feeder.notes
 
 
 def test_what_the_members_source_does_not_feed_is_left_out(tmp_path):

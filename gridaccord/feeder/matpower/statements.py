@@ -27,7 +27,7 @@ _NO_CODE = re.compile(
 )
 _STATEMENT = re.compile(r"(?:\[[^\]]*\]?|\{[^}]*\}?|[^;\n\[{]+)+")
 _HARMLESS = re.compile(
-    r"function\[?mpc\]?=\w+(?:\(\))?|end|return|define_constants|mpc\.version=''"
+    r"function\[?mpc\]?=\w+(?:\(\))?|end|define_constants|mpc\.version=''"
     r"|\[PQ,?PV,?REF,?NONE,?BUS_I,?BUS_TYPE,?PD,?QD,?GS,?BS,?BUS_AREA,?VM,?VA,?"
     r"BASE_KV[\w,]*\]=idx_bus"
     r"|\[F_BUS,?T_BUS,?BR_R,?BR_X[\w,]*\]=idx_brch"
@@ -126,5 +126,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
     for found in _STATEMENT.finditer(text):
         line += text.count("\n", last, found.start()) + text.count(_CONTINUED, last, found.start())
         last = found.start()
-        if statement := found[0].strip():
+        if (statement := found[0].strip()) == "return":
+            return
+        if statement:
             yield line, statement

@@ -25,6 +25,7 @@ from gridaccord.wording import counted
 WIRES, NEUTRAL = (1, 2, 3), 4
 DEFAULT_AMPS = 400
 """What OpenDSS assumes for a line that states no rating."""
+NO_DUTY = "duty shapes are not followed; name them as daily or yearly"
 SERIES = ("line", "transformer", "autotrans", "reactor", "capacitor")
 
 
@@ -99,11 +100,12 @@ class _Reader:
         earthed = depths(self._earthed, neighbours(line.buses for line in lines))
         if unrated := sum(math.isinf(line.rating_kva[0]) for line in lines):
             self._notes.append(f"no rating holds on {counted(unrated, 'line')} with no normamps")
+        loads = tuple(load for name in engine.drawing() for load in self._load(name))
         return Network(
             tuple(self._buses.values()),
             tuple(branches),
             tuple(sources),
-            tuple(load for name in engine.drawing() for load in self._load(name)),
+            loads,
             notes=tuple(self._notes),
             engine=engine,
             phases={bus: _phases(wires, bus in earthed) for bus, wires in self._wires.items()},
@@ -149,6 +151,8 @@ class _Reader:
         ports = [(wire, wires[-1]) for wire in wires[:phases]]
         if self._engine.value("conn") == "delta":
             ports = list(zip(wires[:phases], [*wires[1:], wires[0]], strict=False))
+        if self._engine.value("duty") and not any(map(self._engine.value, ("yearly", "daily"))):
+            self._notes += [NO_DUTY] * (NO_DUTY not in self._notes)
         if bus in self._buses:
             names = (name.removeprefix("load."), name)
             yield Load(self._buses[bus], (), names=names, ports=tuple(ports))

@@ -48,7 +48,8 @@ def circuit_files(master: NetworkFile) -> dict[Path, bytes]:
 
 
 def _named(line: str, folder: Path) -> list[Path]:
-    words = [*_QUOTED.findall(line), *_WORD.findall(line)]
+    found = [*_QUOTED.findall(line), *_WORD.findall(line)]
+    words = (word for word in found if word.strip("0123456789.,+-eE "))
     paths = (os.path.normpath(folder / word.strip().replace("\\", "/")) for word in words)
     # Unlike Path's, this test never fails on a word that is too long for a name.
     return [Path(path) for path in paths if os.path.isfile(path)]  # noqa: PTH113

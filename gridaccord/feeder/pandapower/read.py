@@ -19,10 +19,7 @@ from gridaccord.wording import listed
 BRANCHES = {"line": ("l", "from_bus", "to_bus"), "trafo": ("t", "hv_bus", "lv_bus")}
 READ = {"bus", "ext_grid", "switch", "shunt", *BRANCHES, *SIGNS}
 SIZES = {"buses": ["bus"], "lines": [*BRANCHES], "loads": [*SIGNS], "switches": ["switch"]}
-REFUSED_OPTIONS = (
-    *("enforce_p_lims", "enforce_q_lims", "distributed_slack"),
-    *("tdpf", "neglect_open_switch_branches"),
-)
+GEN_OPTIONS = ("enforce_p_lims", "enforce_q_lims", "distributed_slack")
 FOLLOWED_OPTIONS = (
     *("trafo_model", "calculate_voltage_angles"),
     *("voltage_depend_loads", "consider_line_temperature"),
@@ -84,9 +81,9 @@ class _Reader:
 
     def _check_options(self) -> None:
         options = self._file.options
-        for option in REFUSED_OPTIONS:
+        for option in GEN_OPTIONS if self._tables["gen"] else ():
             if options.flag(option, False):
-                raise options.error(f"{option} is not supported; set it to False")
+                raise options.error(f"{option} is not supported for a gen; set it to False")
         if others := [option for option in options.cells if option not in FOLLOWED_OPTIONS]:
             self._notes.append(f"of its user_pf_options, not used: {listed(others)}")
 
