@@ -117,9 +117,10 @@ class Outlook:
     def _plan(self, basis: _Basis) -> LongPlan:
         """A day past its last window. What matters beyond that gets a far plan, which ends it."""
         planner, step, clock = self._planner, basis.step, self._clock
-        stop = min(self._stops(basis)[-1] + self._day_steps, clock.steps)
+        last = self._stops(basis)[-1]
+        stop = min(last + self._day_steps, clock.steps)
         far_steps = min(MOST_COLUMNS // len(planner.layout.keys), clock.steps)
-        far_stop = min(self._far_stop(step, stop), step + far_steps, clock.steps)
+        far_stop = min(self._far_stop(step, last), step + far_steps, clock.steps)
         prices, end = self._prices(basis, max(stop, far_stop) - step), None
         if far_stop > stop:
             far = LongPlan(planner, basis.devices, step, prices, far_steps, None)
@@ -128,12 +129,12 @@ class Outlook:
             planner, basis.devices, step, prices[:, : stop - step], self._near_steps, end
         )
 
-    def _far_stop(self, step: int, stop: int) -> int:
+    def _far_stop(self, step: int, last: int) -> int:
         """Where the devices' periods end, or a day after the coming spells without a connection."""
         microgrid, rest = self._planner.microgrid, slice(step, self._clock.steps)
         connected = (microgrid.grid.max_import_kw[rest] > 0) & ~self.cut_off(rest)
-        lost = np.flatnonzero(~connected[: stop - step + OUTAGE_NOTICE_DAYS * self._day_steps])
-        stops = [device.outlook_stop(stop - self._day_steps) for device in microgrid.devices]
+        lost = np.flatnonzero(~connected[: last - step + OUTAGE_NOTICE_DAYS * self._day_steps])
+        stops = [device.outlook_stop(last) for device in microgrid.devices]
         if len(lost) and microgrid.grid.max_import_kw.any():
             back = lost[-1] + np.append(connected[lost[-1] :], True).argmax()
             stops.append(step + int(back) + self._day_steps)

@@ -20,7 +20,7 @@ from gridaccord.agents.planning.long_plan import WindowEnd
 from gridaccord.agents.planning.model import END
 from gridaccord.agents.planning.outlook import Outlook, model_steps
 from gridaccord.agents.planning.search import PlanSearch
-from gridaccord.agents.planning.solvers.compiled import CompiledModel, compile_matrices, shortened
+from gridaccord.agents.planning.solvers.compiled import CompiledModel, compile_models
 from gridaccord.agents.planning.solvers.fast import FastSolver
 from gridaccord.agents.planning.solvers.program import Program, Solver
 from gridaccord.agents.planning.solvers.simplex import Simplex
@@ -49,8 +49,9 @@ class Planner:
         self.microgrid, self.clock, self.rules = microgrid, clock, rules
         self.contract, devices = microgrid.contract, microgrid.devices
         longest_steps = clock.longest_window_steps(rules.strategy)
-        matrices = compile_matrices(microgrid, model_steps(clock, rules.strategy))
-        self.compiled = CompiledModel(shortened(matrices, longest_steps))
+        lengths = (longest_steps, model_steps(clock, rules.strategy))
+        self._compiled = compile_models(microgrid, lengths)
+        self.compiled = self._compiled[longest_steps]
         self.layout = Layout(microgrid, self.compiled)
         self._simplex = Simplex(self._typical_window)
         self._series = {
@@ -74,13 +75,21 @@ class Planner:
             self._margin = Margin(errors_kw, clock, replans=rules.balancing != "utility")
         self._crowding = Crowding(microgrid, self._spare_kw)
         self.outlook = Outlook(self)
-        self._compiled = (
-            {matrices["steps"]: CompiledModel(matrices)} if self.outlook.applies else {}
-        )
+        if not self.outlook.applies:
+            self._compiled.clear()
 
     def compiled_for(self, steps: int) -> CompiledModel:
         if steps not in self._compiled:
-            self._compiled[steps] = CompiledModel(compile_matrices(self.microgrid, steps))
+            self._compiled |= compile_models(self.microgrid, [steps])
+        if other := {*self._compiled[steps].variables} ^ {*self.compiled.variables}:
+            device = next(
+                each
+                for each in self.microgrid.devices
+                if each.key == min(other, key=lambda key: key[0] == "grid")[0]
+            )
+            raise device.origin.error(
+                "its variables depend on model.steps; declare the same ones for every length"
+            )
         return self._compiled[steps]
 
     def window(self, step: int, steps: int, known_steps: int = 0) -> Window:

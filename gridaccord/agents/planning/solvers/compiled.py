@@ -1,5 +1,6 @@
 """The cvxpy statement, compiled once to matrices from which every window is cut."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,15 +27,20 @@ COMPILED_ELSEWHERE: dict[tuple[Path, int], Matrices] = {}
 """By a microgrid's file and the steps of its model. Each is used once."""
 
 
-def compile_matrices(microgrid: Microgrid, steps: int) -> Matrices:
-    ready = COMPILED_ELSEWHERE.pop((microgrid.path, steps), None)
-    # A user's device is checked against the model that it declares, so it must declare it here.
-    if not all(is_built_in(type(device)) for device in microgrid.devices):
-        ready = None
-    return ready or matrices_of(Model(microgrid, steps, matrices=True))
+def compile_models(microgrid: Microgrid, lengths: Sequence[int]) -> dict[int, "CompiledModel"]:
+    """By length, in rising order. One compilation serves all, unless a user's device takes part.
+
+    Such a device is checked against the model that it declares, and may depend on its length.
+    """
+    ready = COMPILED_ELSEWHERE.pop((microgrid.path, lengths[-1]), None)
+    if all(is_built_in(type(device)) for device in microgrid.devices):
+        longest = ready or matrices_of(Model(microgrid, lengths[-1], matrices=True))
+        return {steps: CompiledModel(_shortened(longest, steps)) for steps in lengths}
+    models = (Model(microgrid, steps, matrices=True) for steps in dict.fromkeys(lengths))
+    return {model.steps: CompiledModel(matrices_of(model)) for model in models}
 
 
-def shortened(matrices: Matrices, steps: int) -> Matrices:
+def _shortened(matrices: Matrices, steps: int) -> Matrices:
     """The model of the first steps alone, which spares a compilation."""
     long, limits = matrices["steps"], matrices["row_upper"]
     row, column, coefficient = matrices["variable_entries"]
