@@ -51,7 +51,7 @@ def backup(seed: int) -> Iterator[str]:
     mix = Mix(seed)
     tables = mix.scenario(1) | {"outage": [mix.outage()]}
     site = tables["microgrids"]["m0"]
-    site["battery"] = [{"name": "backup", **mix.battery(), "initial_soc": 1, "keep": "never"}]
+    site["battery"] = [{"name": "battery", **mix.battery(), "initial_soc": 1, "keep": "never"}]
     site["pv"] = [{"name": "pv", **mix.pv()}]
     rules_kwh = summary_of(tables, "rules")["unserved_kwh"]
     for strategy in ("dmpc", "alone", "dda"):

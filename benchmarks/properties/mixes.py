@@ -90,6 +90,9 @@ class Mix(random.Random):
             chances | {"heat_pump": 0.3, "appliance": 0.25, "task": 0.25}
         ).items():
             member |= self.sometimes(chance, {table: [{"name": table, **getattr(self, table)()}]})
+        behind = [f"{table}.{table}" for table in ("pv", "battery") if table in member]
+        inverter = {"name": "inverter", "max_kw": self.number(2, 4), "devices": behind}
+        member |= self.sometimes(0.3 * bool(behind), {"inverter": [inverter]})
         flexible = {"share_of_critical": 0.3, "max_curtailment": 0.5}
         flexible["penalty_per_kwh"] = self.price(0.2, 1)
         member |= self.sometimes(0.2, {"flexible_load": flexible})
@@ -155,6 +158,7 @@ class Mix(random.Random):
             "loss_kw_per_k": self.number(0.1, 0.22),
             "capacity_kwh_per_k": self.number(2, 10),
             "discomfort_cost": self.price(1, 5),
+            **self.sometimes(0.2, {"min_kw": 0.8, "min_up_hours": 2}),
         }
 
     def appliance(self) -> Tables:

@@ -80,7 +80,7 @@ class EvActuator(Actuator[Ev]):
             owed = car._owed_kwh(visit, step, state)
             least = visit.energy_kwh - car._room_kwh
             if not spec.max_discharge_kw or step + 1 == visit.stop:
-                least = max(least, 0.0)
+                least = max(least, -spec.extra_kwh)
             charge = min(kw, spec.max_charge_kw * share, (owed - least) / gained)
             charge = _or_off(charge, spec.min_charge_kw * share)
             depth_kwh = visit.energy_kwh + car._depth_kwh - owed
@@ -112,6 +112,9 @@ class HeatPumpActuator(Actuator[HeatPump]):
         pump = self.device
         signs = zip(pump._max_kw, (1, -1), strict=False)
         power_kw = {mode: max(sign * kw, 0.0) for mode, sign in signs}
+        if compressor := pump._compressor:
+            mode = max(power_kw, key=power_kw.__getitem__)
+            power_kw[mode] = compressor.at_least(compressor.at_most(power_kw[mode]), state)
         after_c = pump._next_c(step, state["temperature"], power_kw)
         return {**power_kw, **self._given_c(step), "temperature": after_c}
 

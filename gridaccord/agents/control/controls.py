@@ -1,7 +1,8 @@
 """From an action to the variables of all of a member's devices in one step."""
 
-from collections.abc import Sequence
-from math import isfinite
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from math import copysign, inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from gridaccord.agents.control.policy import actuators_of
 from gridaccord.agents.devices.base import Moment, Numbers
 from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.devices.grid import Grid
+from gridaccord.agents.devices.inverter import Inverter
 from gridaccord.agents.devices.loads import FlexibleLoad
 from gridaccord.agents.devices.renewables import Renewable
 from gridaccord.agents.planning.layout import Layout
@@ -26,6 +28,9 @@ class Controls:
         self._zeros = {key: dict.fromkeys(rows, 0.0) for key, rows in layout.rows.items()}
         self._devices, self._grid = microgrid.devices, microgrid.grid
         self._with_flows = {d.key: d for d in self._devices if not isinstance(d, Grid | Contract)}
+        self._inverters = [
+            (d.links, d.spec.max_kw) for d in self._devices if isinstance(d, Inverter)
+        ]
         self._sources = [each.key for each in self._devices if isinstance(each, Renewable)]
         self._flexible = next((d for d in self._devices if isinstance(d, FlexibleLoad)), None)
 
@@ -71,30 +76,59 @@ class Controls:
             may_curtail_kw = flexible.spec.max_curtailment * own["demand"]
             fixed, factor = flexible.spec.penalty_per_kwh, flexible.spec.penalty_factor
             if (factor * abs(base) if fixed is None else fixed) < buy:
-                own["curtailed"] = min(may_curtail_kw, max(self._net_kw(done), 0.0))
-        net_kw = self._net_kw(done)
-        for actuator, wish_kw in zip(self.actuators, wishes_kw, strict=True):
-            excess_kw, key = net_kw - min(max(net_kw, least_kw), most_kw), actuator.key
-            if excess_kw and excess_kw * (own_kw := self._net_kw({key: done[key]})) > 0:
-                kw = float(np.sign(wish_kw)) * max(abs(own_kw) - abs(excess_kw), 0.0)
-                done[key] = self._zeros[key] | actuator.act(kw, states[key], step)
-                net_kw = self._net_kw(done)
+                own["curtailed"] = min(may_curtail_kw, max(self._meter_kw(done), 0.0))
+
+        def give_way(net_of: Callable[[], float], least_kw: float, most_kw: float) -> float:
+            net_kw = net_of()
+            for actuator, wish_kw in zip(self.actuators, wishes_kw, strict=True):
+                excess_kw, key = net_kw - min(max(net_kw, least_kw), most_kw), actuator.key
+                if excess_kw and excess_kw * (own_kw := self._net_kw(done, [key])) > 0:
+                    kw = copysign(max(abs(own_kw) - abs(excess_kw), 0.0), wish_kw)
+                    before, done[key] = (
+                        done[key],
+                        self._zeros[key] | actuator.act(kw, states[key], step),
+                    )
+                    if (after_kw := net_of()) == net_kw:
+                        # It is not what passes this limit.
+                        done[key] = before
+                    net_kw = after_kw
+            return net_kw
+
+        for keys, max_kw in self._inverters:
+            give_way(partial(self._net_kw, done, keys), -max_kw, max_kw)
+        net_kw = give_way(partial(self._meter_kw, done), least_kw, most_kw)
         if flexible and net_kw > most_kw:
             own["curtailed"] = min(own["curtailed"] + net_kw - most_kw, may_curtail_kw)
-            net_kw = self._net_kw(done)
+            net_kw = self._meter_kw(done)
         aim_kw = most_kw if buy < 0 else max(least_kw, 0.0 if sell < 0 else net_kw)
-        for key in self._sources:
-            done[key]["spilled"] = min(max(aim_kw - net_kw, 0.0), done[key]["available"])
-            net_kw += done[key]["spilled"]
+        net_kw += self._spill(done, max(aim_kw - net_kw, 0.0))
         metered_kw = min(max(net_kw, least_kw), most_kw)
         meter = {"net_import": metered_kw, "unserved": max(net_kw - metered_kw, 0.0)}
         done[self._grid.key] = done[self._grid.key] | meter
         return done
 
-    def _net_kw(self, done: States) -> float:
+    def _spill(self, done: States, wanted_kw: float) -> float:
+        """Spill what inverters cannot pass, and up to `wanted_kw` more, which is returned."""
+        left_kw = wanted_kw
+        for key in self._sources:
+            own, clipped_kw, room_kw = done[key], 0.0, inf
+            for keys, max_kw in self._inverters:
+                if key in keys:
+                    behind_kw = self._net_kw(done, keys)
+                    clipped_kw, room_kw = max(-behind_kw - max_kw, 0.0), max_kw - behind_kw
+            own["spilled"] = max(min(clipped_kw + left_kw, room_kw, own["available"]), 0.0)
+            left_kw -= max(own["spilled"] - clipped_kw, 0.0)
+        return wanted_kw - left_kw
+
+    def _meter_kw(self, done: States) -> float:
+        net_kw = self._net_kw(done, self._with_flows)
+        for keys, max_kw in self._inverters:
+            net_kw += max(-self._net_kw(done, keys) - max_kw, 0.0)
+        return net_kw
+
+    def _net_kw(self, done: States, keys: Iterable[str]) -> float:
         net_kw = 0.0
-        for key, own in done.items():
-            if device := self._with_flows.get(key):
-                flows = device.flows(own)
-                net_kw += flows.load - flows.supply
+        for key in keys:
+            flows = self._with_flows[key].flows(done[key])
+            net_kw += flows.load - flows.supply
         return net_kw

@@ -8,20 +8,21 @@ from numpy.typing import ArrayLike
 from gridaccord.agents.control.actuators import ACTUATORS, Actuator
 from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.devices.grid import Grid
+from gridaccord.agents.devices.inverter import Inverter
 from gridaccord.agents.devices.loads import CriticalLoad, FlexibleLoad
-from gridaccord.agents.devices.renewables import Renewable
+from gridaccord.agents.devices.renewables import Pv, Wind
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
 from gridaccord.errors import Origin
 from gridaccord.plugins import load_object
 
+NEEDING_NO_ACTION = (Grid, Contract, CriticalLoad, FlexibleLoad, Pv, Wind, Inverter)
 Policy = Callable[[dict[str, Floats]], ArrayLike]
 
 
 def actuators_of(microgrid: Microgrid) -> list[Actuator[Any]]:
     for device in microgrid.devices:
-        passive = isinstance(device, Grid | Contract | CriticalLoad | FlexibleLoad | Renewable)
-        if not passive and type(device) not in ACTUATORS:
+        if type(device) not in (*ACTUATORS, *NEEDING_NO_ACTION):
             raise device.origin.error(
                 "a policy cannot control this kind of device; remove it, or let the member plan"
             )
