@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import combinations
 from pathlib import Path
@@ -12,15 +11,13 @@ from typing import Any
 from gridaccord.authoring.check import CheckedScenario, check_scenario
 from gridaccord.errors import InputError
 from gridaccord.launch.folder import notes_on_steps
-from gridaccord.operator.process.recorder import end_step
-from gridaccord.scenario.overrides import Overrides, is_within, layered
-from gridaccord.scenario.public import PublicScenario
-from gridaccord.studies.study import METHOD_KEY, PI_KEY, Definition, Study, Variant, source_of
-from gridaccord.wording import counted, did_you_mean, listed, printable
+from gridaccord.scenario.overrides import is_within, layered
+from gridaccord.studies.draft import Design, refuse_set
+from gridaccord.studies.strategies import STRATEGIES, design_compare
+from gridaccord.studies.study import METHOD_KEY, PI_KEY, Definition, Study, source_of
+from gridaccord.wording import counted, listed, printable
 
 MAX_RUNS = 10_000
-# A month of quarter-hours.
-MOST_HINDSIGHT_STEPS_UNASKED = 2976
 PI_VALUES = [2.0**power for power in range(-5, 5)]
 # As published, the iteration ends when ξ holds: regret is then measured, but not acted on.
 PUBLISHED_STOP = {
@@ -28,53 +25,7 @@ PUBLISHED_STOP = {
     "coordination.max_commits": 0,
     "coordination.max_rounds": 60,
 }
-STRATEGIES = {
-    "dmpc": ("dmpc", "utility"),
-    "dda": ("dda", "utility"),
-    "none": ("none", "utility"),
-    "dmpc_local": ("dmpc", "local"),
-    "rules": ("rules", "utility"),
-    "alone": ("alone", "utility"),
-    "hindsight": ("hindsight", "utility"),
-    "controller": ("dmpc", "utility"),
-}
-ON_A_FEEDER = ("rules", "alone", "dmpc", "controller")
-PAIRS = (
-    *(("dmpc", "dda"), ("dmpc", "none"), ("dda", "none"), ("dmpc_local", "dmpc")),
-    *(("dmpc", "rules"), ("dmpc", "alone"), ("dmpc", "hindsight")),
-    *(("controller", "rules"), ("controller", "dmpc"), ("controller", "hindsight")),
-)
 EQUIPMENT = {"battery": "batteries", "generator": "generators"}
-
-
-@dataclass
-class Design:
-    """A study in the making. Each variant is checked as it is added, so before anything runs."""
-
-    definition: Definition
-    path: Path
-    begun: Sequence[str] = ()
-    """The variants of the study that this one goes on with."""
-    variants: list[Variant] = field(default_factory=list)
-    checked: list[CheckedScenario] = field(default_factory=list)
-    pairs: list[tuple[str, str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def overrides(self, changes: Overrides) -> Overrides:
-        return self.definition.with_homes(self.path, layered(self.definition.overrides, changes))
-
-    def add(self, name: str, label: str, changes: Overrides, changed: Sequence[str] = ()) -> None:
-        checked = check_scenario(self.path, self.overrides(changes))
-        self.checked.append(checked)
-        self.variants.append(
-            Variant(
-                name=name,
-                label=label,
-                overrides=dict(changes),
-                steps=end_step(checked.public, self.definition.steps),
-                changed_microgrids=list(changed),
-            )
-        )
 
 
 def design_study(
@@ -89,7 +40,7 @@ def design_study(
     ) > MAX_RUNS:
         raise InputError(f"up to {runs:,} runs are past the limit of {MAX_RUNS:,}; ask for fewer")
     design = Design(definition, path, begun)
-    {"compare": _compare, "ablate": _ablate, "sweep": _sweep}[definition.kind](design)
+    {"compare": design_compare, "ablate": _ablate, "sweep": _sweep}[definition.kind](design)
     seeds = _seeds(design)
     pairs = zip(design.variants, design.checked, strict=True)
     if definition.key != PI_KEY and any(v.steps < c.public.clock.steps for v, c in pairs):
@@ -109,84 +60,6 @@ def design_study(
     warnings = [text for each in design.checked for text in each.warnings]
     warnings += notes_on_steps(design.checked[0].public, definition.steps, 0)
     return study, list(dict.fromkeys(warnings))
-
-
-def _refuse_set(design: Design, key: str, remedy: str) -> None:
-    for given in design.definition.overrides:
-        if is_within(given, key):
-            kind = design.definition.kind
-            raise InputError(printable(f"{given}: {kind} sets this itself; {remedy}"))
-
-
-def _compare(design: Design) -> None:
-    keys = ("coordination.strategy", "coordination.balancing")
-    _refuse_set(design, keys[0], "leave it out, and choose strategies with --variants")
-    checked = check_scenario(design.path, design.overrides({keys[0]: "dmpc"}))
-    public = checked.public
-    controlled = [name for name, member in checked.microgrids.items() if member.spec.controller]
-    if not (own_balancing := _keeps_its_balancing(public)):
-        _refuse_set(design, keys[1], "leave it out, or choose your own variants with `sweep`")
-    usual = [] if design.definition.variants else _usual_strategies(design, public, controlled)
-    names = list(design.definition.variants or design.begun or usual)
-    for index, name in enumerate(names):
-        if name not in STRATEGIES or name in names[:index]:
-            advice = (
-                "is given twice"
-                if name in STRATEGIES
-                else f"is unknown; {did_you_mean(name, STRATEGIES)}"
-            )
-            raise InputError(printable(f"--variants: {name} {advice}"))
-        changes: dict[str, Any] = dict(zip(keys, STRATEGIES[name], strict=True))
-        if own_balancing and name != "dmpc_local":
-            del changes[keys[1]]
-        if name != "controller":
-            changes |= dict.fromkeys(f"{member}.controller" for member in controlled)
-        elif not controlled:
-            raise InputError('--variants: no member has a controller = "FILE.py:NAME"; add one')
-        elif not own_balancing:
-            design.notes.append(
-                "A controller books the step that it has measured, and a plan books its forecast. "
-                "With --balancing shared, both measure first."
-            )
-        design.add(name, name.replace("_", " + "), changes)
-    if len(names) < 2:
-        raise InputError("--variants: give two or more; `simulate --strategy` runs a single one")
-    design.pairs = [pair for pair in PAIRS if {*pair} <= {*names}]
-    for name in [*names[1:], names[0]]:
-        if not any(name in pair for pair in design.pairs):
-            design.pairs.append((name if name != names[0] else names[1], names[0]))
-    if external := list(public.spec.external):
-        design.notes.append(f"External, so free to ignore the strategy: {listed(external)}.")
-
-
-def _keeps_its_balancing(public: PublicScenario) -> bool:
-    """Otherwise the utility covers every miss, as in the paper's comparison."""
-    spec = public.spec
-    return spec.tariff.settlement == "metered" or spec.coordination.balancing == "shared"
-
-
-def _usual_strategies(
-    design: Design, public: PublicScenario, controlled: Sequence[str]
-) -> list[str]:
-    """All that can run, and that would not repeat another."""
-    spec, steps, reasons = public.spec, public.clock.steps, {}
-    names = list(ON_A_FEEDER if public.feeder else STRATEGIES)
-    if not controlled:
-        names.remove("controller")
-    if _keeps_its_balancing(public) and spec.coordination.balancing != "utility":
-        names = [name for name in names if name != "dmpc_local"]
-    if len(spec.microgrids) == 1 and not public.feeder:
-        names.remove("alone")
-    if end_step(public, design.definition.steps) < steps:
-        reasons["hindsight"] = "it plans the whole run, and is no bound on a part of it"
-    if steps > MOST_HINDSIGHT_STEPS_UNASKED:
-        reasons["hindsight"] = f"a window of {steps:,} steps can take long to plan"
-    if spec.external:
-        reasons |= dict.fromkeys(["rules", "hindsight"], "an external agent may not know it")
-    for name in names:
-        if name in reasons and name not in design.begun:
-            design.notes.append(f"{name} is left out: {reasons[name]}. --variants can ask for it.")
-    return [name for name in names if name not in reasons]
 
 
 def _ablate(design: Design) -> None:
@@ -220,7 +93,7 @@ def _ablate(design: Design) -> None:
 def _sweep(design: Design) -> None:
     key, values = design.definition.key, design.definition.values
     assert key is not None
-    _refuse_set(design, key, "give its values with --values alone")
+    refuse_set(design, key, "give its values with --values alone")
     if key == "clock.seed" and design.definition.seeds > 1:
         raise InputError("--seeds: cannot go with a sweep over clock.seed; leave one out")
     for index, value in enumerate(values):

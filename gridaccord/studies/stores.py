@@ -9,18 +9,21 @@ from gridaccord.results.run import RunResults
 
 
 def left_kwh(run: RunResults) -> dict[str, float]:
-    """By microgrid: what its batteries could deliver beyond their start, less what cars lack."""
+    """By microgrid: what its stores could deliver beyond their start, less what cars lack."""
     left = dict.fromkeys(run.gathered.agents, 0.0)
     for name, agent in run.gathered.agents.items():
         for device in agent.info.devices:
-            spec = device.spec
-            if device.table == "battery":
+            if f"{device.name}.stored_kwh" in agent.steps.columns:
                 last_kwh = agent.steps.numbers(f"{device.name}.stored_kwh")[-1]
-                gain_kwh = last_kwh - spec["initial_soc"] * spec["capacity_kwh"]
-                left[name] += float(gain_kwh * spec["discharge_efficiency"])
+                # A user's store may lack these keys. Its start is the same under every strategy.
+                first_kwh = (device.number("initial_soc") or 0) * (
+                    device.number("capacity_kwh") or 0
+                )
+                efficiency = device.number("discharge_efficiency") or 1.0
+                left[name] += float((last_kwh - first_kwh) * efficiency)
             elif device.table == "ev":
                 owed_kwh = agent.steps.numbers(f"{device.name}.ev_owed_kwh")[-1]
-                left[name] -= float(owed_kwh / spec["charge_efficiency"])
+                left[name] -= float(owed_kwh / device.spec["charge_efficiency"])
     return left
 
 
