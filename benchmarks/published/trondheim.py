@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import pandas as pd
-
 from benchmarks.published.sites import Document, run_site
 
 FILE = "trondheim_three_years.csv"
 TIERS = {2: 83, 5: 147, 10: 252, 15: 371, 20: 490}
 """NOK a month, by the highest mean of three daily peaks in kW."""
-HORIZON_HOURS = 48
+CLOCK: Document = {"start": "2022-01-01", "step_minutes": 60, "steps": 8760, "horizon_steps": 48}
 # `none` leaves the battery idle.
 RUNS = [
     ("none", "no battery", "25,052"),
@@ -45,16 +43,10 @@ def home(data: Path) -> Document:
     }
 
 
-def run_year(data: Path, strategy: str) -> pd.DataFrame:
-    clock = {"start": "2022-01-01", "step_minutes": 60, "steps": 8760}
-    coordination = {"strategy": strategy, "balancing": "shared"}
-    return run_site(home(data), clock | {"horizon_steps": HORIZON_HOURS}, coordination)
-
-
 def table(data: Path) -> Iterator[str]:
     yield "| strategy | NOK | of it for peaks | the paper's | NOK |"
     yield "|---|---:|---:|---|---:|"
     for strategy, counterpart, published in RUNS:
-        rows = run_year(data, strategy)
+        rows = run_site(home(data), CLOCK, {"strategy": strategy, "balancing": "shared"})
         ours = f"{rows['cost'].sum():,.0f} | {rows['peak_cost'].sum():,.0f}"
         yield f"| `{strategy}` | {ours} | {counterpart} | {published} |"

@@ -83,6 +83,8 @@ def _perfect_forecasts(members: list[Microgrid], operator: Prices) -> Iterator[s
     lag, source = (day_steps, "day") if clock.steps >= 2 * day_steps else (1, "step")
     misses = ((np.abs(kw[lag:] - kw[:-lag]), member, device) for member, device, kw in known)
     miss_kw, member, device = max(misses, key=lambda miss: miss[0].sum())
+    if not miss_kw.any():
+        return
     worth = 24 * (miss_kw * np.abs(member_prices(member, operator).buy[lag:])).mean()
     others = f" (as for {len(known) - 1:,} other series)" if len(known) > 1 else ""
     yield (

@@ -117,7 +117,7 @@ def test_a_battery_buys_early_unless_it_knows_of_the_cheap_evening(folder, table
 
 @pytest.mark.parametrize("table", PAYERS)
 def test_check_says_where_a_plan_sees_prices_that_nobody_could_know(folder, table):
-    given = write_store(folder, table) | {"site.critical_load.forecast_error": 0}
+    given = write_store(folder, table) | {"site.critical_load.kw": [0, 1] * 3}
 
     def hints(more):
         checked = check_scenario(folder / "scenario.toml", given | more)
