@@ -19,6 +19,7 @@ from gridaccord.series.wall_clock import ClockTime, daily_periods, step_shares
 from gridaccord.tables import KeyProblem, Table
 
 DAILY_KEYS = ("arrive", "depart", "energy_kwh")
+MOST_VISITS_A_STEP = 1000
 
 
 class SessionTable(Table):
@@ -116,6 +117,11 @@ def list_visits(keys: VisitKeys, clock: Clock, origin: Origin, notes: list[str])
         while busy and busy[0][0] <= first_step:
             heappush(free, heappop(busy)[1])
         slot = heappop(free) if free else len(busy)
+        if slot == MOST_VISITS_A_STEP:
+            raise origin.child("sessions").error(
+                f"more than {MOST_VISITS_A_STEP} visits share the step from "
+                f"{clock.time(first_step):%Y-%m-%d %H:%M}; merge them, or use shorter steps"
+            )
         heappush(busy, (first_step + len(shares), slot))
         visits.append(Visit(first_step, shares, energy_kwh, slot))
     return visits

@@ -1,6 +1,5 @@
 """Turns what an EMS knows at a step into a window that can be searched."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -10,7 +9,6 @@ import numpy as np
 
 from gridaccord.agents.devices.base import Inputs, Moment, Numbers, Rates, Window
 from gridaccord.agents.devices.charges.margin import Margin
-from gridaccord.agents.devices.generator import Generator
 from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.crowding import Crowding
@@ -24,6 +22,7 @@ from gridaccord.agents.planning.solvers.compiled import CompiledModel, compile_m
 from gridaccord.agents.planning.solvers.fast import FastSolver
 from gridaccord.agents.planning.solvers.program import Program, Solver
 from gridaccord.agents.planning.solvers.simplex import Simplex
+from gridaccord.agents.planning.spare import TOKEN_SHARE_OF_LOST_LOAD, Spare
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import Prices, Rules
@@ -32,10 +31,6 @@ if TYPE_CHECKING:
     from gridaccord.agents.planning.solvers.reference import ReferenceProblems
 
 States = Mapping[str, Numbers]
-
-OUTLOOK_HOURS = 25
-"""How far past a window devices may look, on base forecasts: to the end of the longest day."""
-TOKEN_SHARE_OF_LOST_LOAD = 0.01
 
 
 def _typical(prices: Floats) -> float:
@@ -59,21 +54,12 @@ class Planner:
             for device in microgrid.series_owners
             if device.profile
         }
-        self._outlook_steps = math.ceil(OUTLOOK_HOURS / clock.step_hours)
-        lead_steps = longest_steps + self._outlook_steps
-        base_kw = {key: series.outlook_kw(lead_steps) for key, series in self._series.items()}
-        self._first_forecast_kw = {key: kw[:longest_steps] for key, kw in base_kw.items()}
-        self._spare_kw: Floats = np.zeros(clock.steps)
-        for device in devices:
-            self._spare_kw += device.spare_kw(base_kw)
-        self._surplus_kw = np.maximum(self._spare_kw - microgrid.grid.max_import_kw, 0)
-        self._generators = [device.spec for device in devices if isinstance(device, Generator)]
-        self._storage_kw = sum(device.recharge_kw() for device in devices)
+        self._spare = Spare(microgrid, self._series, longest_steps)
         self._margin = None
         if self.layout.period_binaries:
             errors_kw = net_load_errors_kw(devices, self._series)
             self._margin = Margin(errors_kw, clock, replans=rules.balancing != "utility")
-        self._crowding = Crowding(microgrid, self._spare_kw)
+        self._crowding = Crowding(microgrid, self._spare.kw)
         self.outlook = Outlook(self)
         if not self.outlook.applies:
             self._compiled.clear()
@@ -81,15 +67,11 @@ class Planner:
     def compiled_for(self, steps: int) -> CompiledModel:
         if steps not in self._compiled:
             self._compiled |= compile_models(self.microgrid, [steps])
-        if other := {*self._compiled[steps].variables} ^ {*self.compiled.variables}:
-            device = next(
-                each
-                for each in self.microgrid.devices
-                if each.key == min(other, key=lambda key: key[0] == "grid")[0]
-            )
-            raise device.origin.error(
-                "its variables depend on model.steps; declare the same ones for every length"
-            )
+        unlike = {key for key, _ in {*self._compiled[steps].variables} ^ {*self.compiled.variables}}
+        for device in reversed(self.microgrid.devices):
+            if device.key in unlike:
+                advice = "declare the same ones for every length"
+                raise device.origin.error(f"its variables depend on model.steps; {advice}")
         return self._compiled[steps]
 
     def window(self, step: int, steps: int, known_steps: int = 0) -> Window:
@@ -103,47 +85,36 @@ class Planner:
             )
             actual_kw = series.actual_kw[step : step + known]
             forecast_kw[key] = np.concatenate([actual_kw, later_kw]) if known else later_kw
-        cut_off = self.outlook.cut_off(self._after(step + steps))
         window = self._window(step, steps, forecast_kw, self.outlook.at(step + steps))
         if self._margin:
             window = replace(window, margin_kw=self._margin.kw(step, steps, known))
-        lost_kw = self.microgrid.grid.max_import_kw[self._after(step + steps)] * cut_off
-        return replace(window, spare_after_kw=window.spare_after_kw - lost_kw)
+        after = self._spare.after(step + steps)
+        return self._spare.added_to(window, after, self.outlook.cut_off(after))
 
     def long_window(self, step: int, steps: int, end: WindowEnd) -> Window:
         """For the outlook: on base forecasts, and with every last resort open."""
         forecast_kw = {key: series.base_kw(step, steps) for key, series in self._series.items()}
-        window = self._window(step, steps, forecast_kw, end)
+        window = replace(self._window(step, steps, forecast_kw, end), emergency=True)
         # What is spare that far ahead is not known yet, so the coming day stands in for it.
-        soon = slice(step, step + len(window.spare_after_kw))
-        spare_kw, surplus_kw = self._spare_kw[soon], self._surplus_kw[soon]
-        return replace(window, spare_after_kw=spare_kw, surplus_after_kw=surplus_kw, emergency=True)
-
-    def _after(self, stop: int) -> slice:
-        return slice(stop, stop + self._outlook_steps)
+        after = self._spare.after(step + steps)
+        return self._spare.added_to(window, slice(step, step + after.stop - after.start))
 
     def _window(
         self, step: int, steps: int, forecast_kw: Mapping[str, Floats], end: WindowEnd
     ) -> Window:
-        after = self._after(step + steps)
-        return Window(
-            step,
-            steps,
-            forecast_kw,
-            self._spare_kw[after],
-            self.rules.strategy,
-            surplus_after_kw=self._surplus_kw[after],
-            backup_kw=sum(generator.max_kw for generator in self._generators),
-            storage_kw=self._storage_kw,
-            ahead=lambda key: {} if end.plan is None else self.layout.of_device(end.plan, key),
-            end_values=end.values,
-        )
+        def ahead(key: str) -> Mapping[str, Floats]:
+            return {} if end.plan is None else self.layout.of_device(end.plan, key)
+
+        window = Window(step, steps, forecast_kw, np.zeros(0), self.rules.strategy)
+        return replace(window, ahead=ahead, end_values=end.values)
 
     def _typical_window(self) -> tuple[Program, Floats]:
         """The run's first window at a flat price, which follows from the input files alone."""
         steps, lost_load = self.compiled.steps, self.microgrid.grid.spec.lost_load_cost
         states = {device.key: device.initial_state() for device in self.microgrid.devices}
-        inputs = self.inputs(self._window(0, steps, self._first_forecast_kw, WindowEnd()), states)
+        forecast_kw = {key: kw[:steps] for key, kw in self._spare.base_kw.items()}
+        window = self._window(0, steps, forecast_kw, WindowEnd())
+        inputs = self.inputs(self._spare.added_to(window, self._spare.after(steps)), states)
         price = np.full(steps, 1e-3 * lost_load)
         costs = self.layout.costs(
             self.rates_to_plan_by(Rates(price, price, price / 2, 0.0, lost_load))
@@ -183,13 +154,10 @@ class Planner:
     def rates(self, prices: Prices, step: int, imbalance: Floats | float = 0.0) -> Rates:
         """What is billed."""
         base, buy, sell = np.array([prices.base, prices.buy, prices.sell])
-        lost_load, foreseen = (
-            self.microgrid.grid.spec.lost_load_cost,
-            self.rules.strategy == "hindsight",
-        )
-        return Rates(
-            base, buy, sell, imbalance, lost_load, step, "hindsight" if foreseen else "dmpc"
-        )
+        lost_load = self.microgrid.grid.spec.lost_load_cost
+        rates = Rates(base, buy, sell, imbalance, lost_load, step)
+        # A bill over the whole run needs prices that no other strategy knows yet.
+        return replace(rates, strategy="hindsight") if self.rules.strategy == "hindsight" else rates
 
     def planning_rates(self, billed: Rates, like: Rates | None = None) -> Rates:
         """What a plan follows. `like` lends its view past the window, which no round moves."""
@@ -197,12 +165,13 @@ class Planner:
         return replace(rates, end_values=self.outlook.at(billed.span.stop).values)
 
     def rates_to_plan_by(self, billed: Rates, like: Rates | None = None) -> Rates:
+        """With no end values."""
         strategy, token = self.rules.strategy, TOKEN_SHARE_OF_LOST_LOAD * billed.lost_load
         if like is None:
             buy = billed.buy + (
                 self.contract.known_prices(billed.span, strategy)[0] if self.contract else 0.0
             )
-            typical, later = _typical(buy) or token, self._later_per_kwh(buy, billed.span)
+            typical, later = _typical(buy) or token, self._spare.later_per_kwh(buy, billed.span)
         else:
             typical, later = like.typical_per_kwh, like.later_per_kwh
         if strategy not in UNOPTIMISED:
@@ -213,13 +182,3 @@ class Planner:
         buy = np.full(len(billed.base), token if strategy == "none" else min(token, typical))
         sell = buy / (2 if strategy == "none" else 4)
         return Rates(buy, buy, sell, 0.0, billed.lost_load, billed.step, strategy)
-
-    def _later_per_kwh(self, buy: Floats, span: slice) -> float:
-        """The window's cheapest kWh: from the grid where there is one, else from a generator."""
-        grid = self.microgrid.grid
-        if span.stop == self.clock.steps:
-            return 0.0
-        if (connected := grid.max_import_kw[span] > 0).any():
-            return max(float(buy[connected].min()), 0.0)
-        fuel = [generator.c2 + generator.c1 * generator.min_kw for generator in self._generators]
-        return min(fuel, default=TOKEN_SHARE_OF_LOST_LOAD * grid.spec.lost_load_cost)

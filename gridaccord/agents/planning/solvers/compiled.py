@@ -65,11 +65,24 @@ def matrices_of(model: Model) -> Matrices:
     # Parameters become further columns, so that one compilation shows how they move each row.
     stand_ins = {id(known): cp.Variable(known.shape) for known in model.parameters.values()}
     constraints = [row.tree_copy(stand_ins) for row in model.constraints]
-    columns = cp.hstack([*model.variables.values(), *stand_ins.values()])
-    # The objective labels each column with its place in our own order, from 1.
-    labels = cp.Minimize(np.arange(1, columns.size + 1) @ columns)
-    data = cp.Problem(labels, constraints).get_problem_data(cp.PIQP)[0]
-    matrix = sparse.vstack([data["A"], data["F"]], format="csc")[:, np.argsort(data["q"])].tocsr()
+    data = cp.Problem(cp.Minimize(0), constraints).get_problem_data(cp.PIQP)[0]
+    # From cvxpy's order of columns, which lacks those in no constraint, to our own.
+    theirs, leaves = (
+        data["param_prob"].var_id_to_col,
+        [*model.variables.values(), *stand_ins.values()],
+    )
+    firsts, entries = (
+        np.cumsum([0, *(x.size for x in leaves)]),
+        sparse.vstack([data["A"], data["F"]]).tocoo(),
+    )
+    ours = np.zeros(entries.shape[1], dtype=np.intp)
+    for leaf, first in zip(leaves, firsts, strict=False):
+        if leaf.id in theirs:
+            ours[theirs[leaf.id] : theirs[leaf.id] + leaf.size] = np.arange(
+                first, first + leaf.size
+            )
+    places = (entries.row, ours[entries.col])
+    matrix = sparse.csr_array((entries.data, places), (entries.shape[0], firsts[-1]))
     matrix.eliminate_zeros()
     bounds, limits = _bound_rows(model, matrix.shape[1])
     matrix = sparse.vstack([matrix, bounds], format="csr")
