@@ -49,7 +49,8 @@ def bounds(seed: int) -> Iterator[str]:
 def backup(seed: int) -> Iterator[str]:
     """In an announced outage, no strategy that plans sheds load that `rules` serves."""
     mix = Mix(seed)
-    tables = mix.scenario(1) | {"outage": [mix.outage()]}
+    tables = mix.scenario(1)
+    tables["outage"] = [mix.outage()]
     site = tables["microgrids"]["m0"]
     site["battery"] = [{"name": "battery", **mix.battery(), "initial_soc": 1, "keep": "never"}]
     site["pv"] = [{"name": "pv", **mix.pv()}]

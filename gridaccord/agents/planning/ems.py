@@ -70,7 +70,7 @@ class Ems:
 
     def _saved(self, plan: Floats) -> dict[str, dict[str, list[float]]]:
         """Without the rows that are all zero, such as those of absent cars."""
-        kept = plan.any(axis=1)
+        kept = np.count_nonzero(plan, axis=1)
         kept[self.planner.layout.grid["import"]] = True
         return {
             key: {name: plan[row].tolist() for name, row in own.items() if kept[row]}
