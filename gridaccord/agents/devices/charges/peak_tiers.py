@@ -55,7 +55,9 @@ class PeakTiers(PeakCharge):
         inputs["paid"] = (paid_kw - self._tops_kw[tier]).clip(min=0)
         inputs["shed_counts"] = float(not window.emergency)
         stake = np.append(self._jumps[1:], 0.0)[tier[starts][starts.cumsum() - 1]]
-        return inputs | margin_inputs(window.margin_kw * self._days.counts[window.span], stake)
+        return inputs | margin_inputs(
+            np.where(self._days.counts[window.span], window.margin_kw, 0.0), stake
+        )
 
     def _plan_last_period(
         self, window: Window, taken_up: dict[int, Numbers], later_kw: Floats
@@ -79,7 +81,7 @@ class PeakTiers(PeakCharge):
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         return super().costs(rates) | {
-            "risk": Cost(1.0 * self.periods.starts(rates.span), billed=False)
+            "risk": Cost(self.periods.starts(rates.span).astype(float), billed=False)
         }
 
     def read_meter(self, state: Numbers, step: int, bought_kw: float) -> Numbers:
