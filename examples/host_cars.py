@@ -15,7 +15,7 @@ from scipy import stats
 import gridaccord
 
 given = [int(word) for word in sys.argv[1:]]
-SEEDS, HOMES, MOST_CARS = [*given, *[8, 10, 63][len(given) :]]
+SEEDS, HOMES, MOST_CARS = [*given, *[5, 10, 63][len(given) :]]
 ONE_NIGHT = ["--days=1", "--step-minutes=60"]
 VARIANTS = {
     "rules": {"coordination.strategy": "rules"},
