@@ -13,7 +13,8 @@ from gridaccord.series.history import History
 from gridaccord.series.spec import OverTime, TimedValues, ValueColumn
 from gridaccord.series.wall_clock import is_clock_time, minutes_into_day
 
-HISTORY_DAYS = 7
+NEAR_DAYS, FAR_DAYS = 7, 28
+"""The coming week is forecast from the last one, and later days from the last four."""
 ERROR_HALF_LIFE_HOURS = 24
 
 
@@ -32,7 +33,7 @@ def is_timetable(given: OverTime) -> bool:
 
 
 class KnownPrices:
-    """Past the published days: the mean day of the last week, plus its last error, fading."""
+    """Past the published days: the mean day of the past weeks, plus its last error, fading."""
 
     def __init__(
         self,
@@ -42,7 +43,7 @@ class KnownPrices:
         clock: Clock,
         origin: Origin | None = None,
     ) -> None:
-        """With the `origin` of `given`, its file is also read for the week before the run."""
+        """With the `origin` of `given`, its file is also read for the weeks before the run."""
         self._per_kwh, self._clock, self._history = per_kwh, clock, None
         self.earlier_per_kwh = np.zeros(0)
         if published_at not in (None, "always") and not is_timetable(given):
@@ -50,8 +51,9 @@ class KnownPrices:
             if origin and isinstance(given, ValueColumn | TimedValues):
                 from gridaccord.series.from_file import read_earlier_prices
 
-                self.earlier_per_kwh = read_earlier_prices(given, clock, origin, HISTORY_DAYS)
-            self._history = History(self.earlier_per_kwh, per_kwh, clock, HISTORY_DAYS)
+                self.earlier_per_kwh = read_earlier_prices(given, clock, origin, FAR_DAYS)
+            self._history = History(self.earlier_per_kwh, per_kwh, clock, NEAR_DAYS)
+            self._long_history = History(self.earlier_per_kwh, per_kwh, clock, FAR_DAYS)
 
     def at(self, now: int, span: slice) -> Floats:
         """The prices of the steps in `span`, as they are known when the step `now` begins."""
@@ -59,8 +61,10 @@ class KnownPrices:
             return self._per_kwh[span]
         last, later = unknown - 1, np.arange(max(unknown, span.start), span.stop)
         error = self._per_kwh[last] - self._history.forecast(np.array([last]), last)
-        fading = 0.5 ** ((later - last) * self._clock.step_hours / ERROR_HALF_LIFE_HOURS)
-        expected = self._history.forecast(later, unknown) + error * fading
+        lead_hours = (later - last) * self._clock.step_hours
+        near, far = np.split(later, [np.count_nonzero(lead_hours <= 24 * NEAR_DAYS)])
+        means = self._history.forecast(near, unknown), self._long_history.forecast(far, unknown)
+        expected = np.concatenate(means) + error * 0.5 ** (lead_hours / ERROR_HALF_LIFE_HOURS)
         return np.concatenate([self._per_kwh[span.start : unknown], expected])
 
     def news_until(self, step: int) -> int:
