@@ -147,7 +147,11 @@ class Outlook:
         public = np.array([*basis.public_prices.values()]) if basis.public_prices else 0 * seen
         places = np.where(ahead < public.shape[1], ahead, (ahead - public.shape[1]) % day - day)
         public = public[:, places.clip(min=-public.shape[1])]
-        on_top = seen - public[:, :window_steps]
+        now = public[:, :window_steps]
+        on_top = seen - now
+        if (seen[1] == seen[2]).all():
+            # A community's one price lies anywhere between the two, unless a limit moves it.
+            on_top[:] = seen[1] - seen[1].clip(now[2], now[1])
         # The prices of an outage say nothing of other days.
         ordinary = ~self.cut_off(slice(basis.step, basis.step + window_steps))
         ordinary &= np.abs(seen).max(axis=0) < self._planner.microgrid.grid.spec.lost_load_cost
