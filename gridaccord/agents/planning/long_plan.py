@@ -20,6 +20,11 @@ STEADY_SHARE = 0.95
 """Of a store's steady worth: it is rather used within the outlook than left at that worth."""
 TOKEN_SHARE = 6e-4
 """Of a typical price: a store's least worth, so that free power is stored before it is spilled."""
+DOUBT_SHARE = 0.1
+"""Of an end value, against leaving the planned level, where later prices move with the fleet.
+
+Without it members are all but indifferent about who holds energy, and the rounds creep.
+"""
 PROHIBITIVE_SHARE_OF_LOST_LOAD = 0.5
 """The cost of a unit of a stock from which no plan leads on."""
 
@@ -83,7 +88,7 @@ class LongPlan:
         """None if no plan exists, which a window will explain when it gets that far."""
         return self._plan[:, step - self._step :] if self._solved else None
 
-    def end_values(self, stop: int) -> EndValues | None:
+    def end_values(self, stop: int, *, doubted: bool = False) -> EndValues | None:
         """For a window that ends before that step. Ask in order of time."""
         if not self._solved:
             return None
@@ -99,5 +104,7 @@ class LongPlan:
                 values.levels[place], values.lengths[place], costs = found
                 if stock in self._stores:
                     costs = np.where(np.abs(costs) < token, [token, token, -token, -token], costs)
+                if doubted:
+                    costs += DOUBT_SHARE * np.abs(costs) * (np.abs(costs) < prohibitive)
                 values.costs[place] = LATER_SHARE * costs
         return values

@@ -62,6 +62,8 @@ class Outlook:
         self.applies = strategy in STRATEGIES and not planner.layout.has_no_choice
         self._basis: _Basis | None = None
         self._near: LongPlan | None = None
+        self._doubted = False
+        """Whether the fleet moves the prices that the near plan was made with."""
         self._valued: tuple[int, EndValues | None] | None = None
         """The latest window's end that was valued."""
 
@@ -110,7 +112,7 @@ class Outlook:
         # In order and with none left out, since each solve starts from the one before.
         stride = max(len(basis.prices["base"]) // VALUATIONS_A_WINDOW, 1)
         for each in range(self._valued[0] + stride if self._valued else stops[0], stop + 1, stride):
-            self._valued = each, self._near.end_values(each)
+            self._valued = each, self._near.end_values(each, doubted=self._doubted)
         assert self._valued is not None
         return WindowEnd(self._valued[1], self._near.plan_from(stop))
 
@@ -121,7 +123,8 @@ class Outlook:
         stop = min(last + self._day_steps, clock.steps)
         far_steps = min(MOST_COLUMNS // len(planner.layout.keys), clock.steps)
         far_stop = min(self._far_stop(step, last), step + far_steps, clock.steps)
-        prices, end = self._prices(basis, max(stop, far_stop) - step), None
+        prices, self._doubted = self._prices(basis, max(stop, far_stop) - step)
+        end = None
         if far_stop > stop:
             far = LongPlan(planner, basis.devices, step, prices, far_steps, None)
             end = WindowEnd(far.end_values(stop), far.plan_from(stop))
@@ -140,8 +143,8 @@ class Outlook:
             stops.append(step + int(back) + self._day_steps)
         return max(stops)
 
-    def _prices(self, basis: _Basis, steps: int) -> Floats:
-        """The public prices, plus what the window's show on top of them at that time of day."""
+    def _prices(self, basis: _Basis, steps: int) -> tuple[Floats, bool]:
+        """The public prices plus the window's excess at that time of day, and if they may move."""
         seen, day = np.array([*basis.prices.values()]), self._day_steps
         window_steps, ahead = seen.shape[1], np.arange(steps)
         public = np.array([*basis.public_prices.values()]) if basis.public_prices else 0 * seen
@@ -159,4 +162,5 @@ class Outlook:
         on_top[:, ~ordinary] = usual[:, None]
         last_day = on_top[:, -day:] if window_steps >= day else np.tile(usual[:, None], day)
         base, buy, sell = public + np.hstack([on_top, last_day[:, ahead % day]])[:, :steps]
-        return np.array([base, buy, np.minimum(sell, buy)])
+        varies = np.ptp(on_top[1]) > 1e-9 * np.abs(buy).max()
+        return np.array([base, buy, np.minimum(sell, buy)]), bool(varies or not ordinary.all())
