@@ -14,6 +14,8 @@ PARTS = (
     "feeder",
     "three_phase",
     "scarcity",
+    "tight",
+    "links",
 )
 
 

@@ -15,6 +15,7 @@ from gridaccord.operator.coordination.rounds import Rounds
 RELATIVE_GAP = 5e-5
 MAX_PRICE_PASSES = 60
 MAX_INTEGER_PASSES = 3
+PULL_GROWTH = 4.0
 LEAST_SHARE_OF_LOST_LOAD = 1e-3
 """A typical price below this would give a limit up before the price sheds load for it."""
 
@@ -91,14 +92,21 @@ class JointModel:
         return np.concatenate([own, self._supply.fixed(hard=hard)])
 
     def _solve_with_prices(self, binaries_of: Floats | None) -> tuple[Floats | None, bool]:
-        values = None
+        values, pull, last_move_kw = None, 0.0, np.inf
         for _ in range(MAX_PRICE_PASSES):
-            values = self._solver.convex(self._objective(), self._fixed(binaries_of))
+            objective, last_kw = self._objective(), self._supply.at_kw
+            objective.quadratic[self._imports], objective.centre[self._imports] = pull, last_kw
+            values = self._solver.convex(objective, self._fixed(binaries_of))
             if values is None:
                 break
             agreed, redrawn = self._supply.update(values[self._imports], values[self._firsts[-1] :])
             if redrawn:
                 self._solver = self._build()
+                # A linear model of a feeder can send the plan to and fro. A growing pull ends that.
+                move_kw = float(np.abs(values[self._imports] - last_kw).max())
+                if move_kw > last_move_kw / 2:
+                    pull = max(PULL_GROWTH * pull, self._supply.least_pull)
+                last_move_kw = move_kw
             if agreed:
                 return values, True
         return values, False

@@ -15,6 +15,8 @@ NEAREST_LIMITS = 4
 """How many of a step's limits join the model at each linearisation."""
 LEAST_CURVATURE = 1e-2
 """Directions in which the losses bend less than this share of the most count as straight."""
+LEAST_PULL = 1e-2
+"""Toward the last plan, in typical prices per typical load."""
 MAX_EXCESS = 100.0
 """In typical loads. An interior-point solver would run away along an excess that costs nothing."""
 
@@ -38,11 +40,12 @@ class SupplyModel:
             self._spread = tariff.community_buy - tariff.community_sell
         self.price = supply.price(net_import_kw)
         self.congestion_price = np.zeros_like(self.price)
-        self._at_kw, self._linear = net_import_kw, self._linearised(net_import_kw)
+        self.at_kw, self._linear = net_import_kw, self._linearised(net_import_kw)
         self._multiplier = np.zeros_like(self._linear.margin_kw)
         self._modelled, self._given_up = np.zeros((2, *self._multiplier.shape), dtype=bool)
         self._add_nearest_limits()
         self._bends, self._bend_steps = self._loss_curvature()
+        self.least_pull = LEAST_PULL * tariff.weight_unit * typical_price / self._typical_kw
         self._penalised = bool(self._spread.any())
 
     def _linearised(self, net_import_kw: Floats) -> Linearised:
@@ -65,11 +68,11 @@ class SupplyModel:
 
     def _loss_curvature(self) -> tuple[Floats, Indices]:
         """Rows b with Σ (b·Δx)²/2 the second-order change of the utility's power; their steps."""
-        members, share = len(self._at_kw), self._linear.utility_share
+        members, share = len(self.at_kw), self._linear.utility_share
         if (share == 1).all():
             return np.zeros((0, members)), np.zeros(0, dtype=np.intp)
         nudges_kw = 1e-2 * self._typical_kw * np.eye(members)[:, :, None]
-        shares = [self._supply.linearised(self._at_kw + kw).utility_share for kw in nudges_kw]
+        shares = [self._supply.linearised(self.at_kw + kw).utility_share for kw in nudges_kw]
         hessian = np.transpose((np.array(shares) - share) / nudges_kw.max(), (2, 0, 1))
         sizes, directions = np.linalg.eigh((hessian + hessian.swapaxes(1, 2)) / 2)
         steps, kept = np.nonzero(sizes > LEAST_CURVATURE * np.abs(sizes).max())
@@ -84,7 +87,7 @@ class SupplyModel:
             [linear.utility_share.T, linear.effect[limits, :, limit_steps], self._bends]
         )
         offset = [-linear.utility_kw, linear.margin_kw[self._modelled], 0.0 * self._bend_steps]
-        upper = (slopes * self._at_kw.T[of_step]).sum(axis=1) + np.concatenate(offset)
+        upper = (slopes * self.at_kw.T[of_step]).sum(axis=1) + np.concatenate(offset)
         rows = np.arange(len(upper))
         is_limit = (rows >= steps) & (rows < steps + len(limits))
         balances = steps + np.flatnonzero(limits == len(self._modelled) - 1)
@@ -149,7 +152,7 @@ class SupplyModel:
         typical, multiplier = self._typical_price, self._multiplier
         multiplier[self._modelled] += self._rho * values[self._excess]
         before, modelled = self._linear, self._modelled.copy()
-        self._at_kw, self._linear = net_import_kw, self._linearised(net_import_kw)
+        self.at_kw, self._linear = net_import_kw, self._linearised(net_import_kw)
         linear, (low, high) = self._linear, PRICE_REACH
         pushes = multiplier[:, None] * linear.effect
         lost = (pushes < low * typical) | (pushes > high * typical)

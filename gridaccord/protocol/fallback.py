@@ -18,12 +18,11 @@ def for_agent(request: Request, features: Collection[str], step_hours: float) ->
 
 def _without_room(plan: Plan, step_hours: float) -> Plan:
     """A weight stands in for the room: its slope reaches the room's price at the room's edge."""
-    room = plan.room
-    if room is None:
-        return plan
-    if room.price is None:
-        # No weight is sure to keep a room, so the agent is asked to repeat its offer.
+    if plan.bounds:
+        # No weight is sure to keep them, so the agent is asked to repeat its offer.
         return Plan(step=plan.step, round=plan.round, kind="regret", prices=plan.prices)
+    if (room := plan.room) is None:
+        return plan
     ends = list(zip(room.least_kw, room.most_kw, strict=True))
     anchor_kw = [min(max(0.0, least), most) for least, most in ends]
     last_kw = plan.anchor_kw or anchor_kw

@@ -71,13 +71,18 @@ class Prices(Part):
     sell: Curve
 
 
-class Room(Part):
-    """The net import that the other members leave under the shared limits, a value a step."""
+class Bounds(Part):
+    """A range of net import, a value a step."""
 
     least_kw: Curve
     most_kw: Curve
-    price: Curve | None = None
-    """Per kWh beyond it. Null if it must be kept, as the agent's last offer does."""
+
+
+class Room(Bounds):
+    """What the other members leave under the shared limits."""
+
+    price: Curve
+    """Per kWh beyond it."""
 
 
 class Outlook(Part):
@@ -116,6 +121,8 @@ class Plan(Message):
     device_weight: Annotated[float, Field(ge=0)] = 0.0
     """The paper's λ: adds λ · (change since the last round)² on load, battery and generator."""
     room: Annotated[Room | None, unsent(None)] = None
+    bounds: Annotated[Bounds | None, unsent(None)] = None
+    """To be kept, as the agent's last offer does."""
     outlook: Annotated[Outlook | None, unsent(None)] = None
     """In round 0 alone."""
 

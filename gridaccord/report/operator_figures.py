@@ -30,6 +30,7 @@ PRICES: dict[str, tuple[str, dict[str, Any]]] = {
 ROUND_KINDS = {
     "relax": ("o", style.SKY),
     "commit": ("s", style.VERMILION),
+    "turn": ("v", style.ORANGE),
     "refine": ("^", style.BLUE),
     "regret": ("D", style.BLACK),
     "paper": ("o", style.BLUE),

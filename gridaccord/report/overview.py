@@ -82,9 +82,10 @@ def _equilibrium_card(summary: Summary) -> Card:
     windows = counted(summary["windows"], "window")
     if failed := summary["no_equilibrium_steps"]:
         value = "Not always" if failed < summary["steps"] else "Never"
-        return Card(
-            "Equilibrium", value, f"missed in {verdict.short_of_equilibrium(summary)}", "bad"
-        )
+        note = f"missed in {verdict.short_of_equilibrium(summary)}"
+        if summary["gap_bound_share"] is not None:
+            note += f"; at most {percent(summary['gap_bound_share'])} above the optimum"
+        return Card("Equilibrium", value, note, "bad")
     if (strategy := summary["strategy"]) in verdict.NOT_SEEKING:
         reason = f"strategy {strategy} {verdict.NOT_SEEKING[strategy]}"
         return Card("Equilibrium", "Not sought", reason)

@@ -38,7 +38,9 @@ def draw_trace(results: RunResults, bins: Bins) -> Figure:
     figure = style.new_figure(4.2)
     panels = figure.subplot_mosaic([["price", "power"], ["residuals", "residuals"]])
     key: Key = {}
-    shown = _spread_out(np.unique(rounds).tolist())
+    numbers, sizes = np.unique(rounds, return_counts=True)
+    # A turn has only some members' rows.
+    shown = _spread_out(numbers[sizes == sizes.max()].tolist())
     for place, number in enumerate(shown):
         own, last = rounds == number, number == shown[-1]
         colour = style.BLACK if last else colormaps["viridis_r"](0.1 + 0.7 * place / len(shown))

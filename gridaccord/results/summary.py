@@ -16,6 +16,7 @@ from gridaccord.results.csv_file import CsvFile
 from gridaccord.results.defaults import abandoned_surplus, export_ban
 from gridaccord.results.gather import GatheredRun, gather
 from gridaccord.results.spells import NEGLIGIBLE, list_spells
+from gridaccord.results.verdict import NOT_SEEKING
 from gridaccord.store.documents import FORMAT_VERSION
 from gridaccord.store.files import write_atomic
 from gridaccord.wording import total_if_known
@@ -88,6 +89,7 @@ def summarise(run: GatheredRun) -> Summary:
         "export_ban": export_ban(run),
         **_convergence(run.steps),
         **_regret(records),
+        **_gap_bound(run, records),
         **list_spells(run),
         "microgrids": microgrids,
         "versions": _versions(run),
@@ -216,6 +218,19 @@ def _convergence(steps: CsvFile) -> Summary:
         "no_equilibrium_at": no_equilibrium,
         "solver_gap": _most(gaps),
     }
+
+
+def _gap_bound(run: GatheredRun, tables: Sequence[CsvFile]) -> Summary:
+    """By weak duality: how far any window's plan may lie above that window's optimum."""
+    controlled = any(agent.info.controlled for agent in run.agents.values())
+    if controlled or not tables or run.info.spec.coordination.strategy in NOT_SEEKING:
+        return {"gap_bound": None, "gap_bound_share": None}
+    regret, gross = (
+        np.sum([table.numbers(key)[: len(run.steps)] for table in tables], axis=0)
+        for key in ("regret", "window_cost")
+    )
+    bound, priced = regret + run.steps.numbers_or_zeros("unused_room_value"), gross > NEGLIGIBLE
+    return {"gap_bound": _most(bound), "gap_bound_share": _most(bound[priced] / gross[priced])}
 
 
 def _regret(tables: Sequence[CsvFile]) -> Summary:

@@ -41,6 +41,11 @@ def equilibrium(summary: Facts) -> str:
             f" Regret is at most {percent(summary['worst_regret_share'])} of a window's gross "
             f"cost, and {percent(summary['mean_regret_share'])} on average."
         )
+    if summary["no_equilibrium_steps"] and summary["gap_bound_share"] is not None:
+        text += (
+            f" No window's plan is more than {amount(summary['gap_bound'])} above its optimum, "
+            f"nor more than {percent(summary['gap_bound_share'])} of its gross cost."
+        )
     return text
 
 
@@ -184,7 +189,7 @@ def problems(summary: Facts) -> list[str]:
     if steps := sorted(set(summary["no_equilibrium_at"]) - set(summary["unconverged_at"])):
         found.append(
             f"No equilibrium at {_steps(steps)}: the plans converged, but a microgrid would still "
-            "gain from another on/off decision. The best round was kept."
+            "gain from another on/off decision, or no price could hold a limit."
         )
     for key, (text, field) in EXCESSES.items():
         if spells := summary[key]:

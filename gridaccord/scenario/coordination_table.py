@@ -1,4 +1,4 @@
-"""The [coordination] table of scenario.toml."""
+"""The [coordination] and [links] tables of scenario.toml."""
 
 import re
 from typing import Annotated
@@ -10,6 +10,19 @@ from gridaccord.tables import Table
 from gridaccord.wording import did_you_mean
 
 METHODS = ("admm", "paper", "central")
+
+
+class LinksTable(Table):
+    loss: float = Field(0, ge=0, lt=1)
+    """The chance that a member misses a round. It does not solve, and its last offer stands."""
+    delay_rounds: int = Field(0, ge=0, le=1000)
+    """An offer arrives up to this many rounds late."""
+    noise_kw: float = Field(0, ge=0, le=1e9)
+    """The scale of the Laplace noise on a member's offers. Bookings and meters are exact."""
+
+    @property
+    def perfect(self) -> bool:
+        return not (self.loss or self.delay_rounds or self.noise_kw)
 
 
 class CoordinationTable(Table):
@@ -34,7 +47,7 @@ class CoordinationTable(Table):
     max_rounds: int = Field(400, ge=1)
     """Rounds after which a window is marked unconverged."""
     max_commits: int = Field(8, ge=0)
-    """How often a window may commit again before it is reported as no equilibrium."""
+    """How often members with regret may decide again before the window ends without equilibrium."""
     regret_tolerance: float = Field(0.001, gt=0)
     """The regret a microgrid accepts, as a share of its gross cost over the window."""
     regret_floor: float = Field(0.01, ge=0)

@@ -55,7 +55,7 @@ _RESERVED_KEYS = (
     "coordination",
     "external",
 )
-SHARED_KEYS = ("community", "outage", "feeder")
+SHARED_KEYS = ("community", "outage", "feeder", "links")
 """Tables of scenario.toml whose names a microgrid may have too."""
 PUBLIC_KEYS = (*_RESERVED_KEYS, *SHARED_KEYS)
 _TAKEN = {"operator", "scenario", *_RESERVED_KEYS}

@@ -23,6 +23,7 @@ from gridaccord.protocol.messages import (
 )
 from gridaccord.scenario.clock_table import ClockTable, in_zone
 from gridaccord.scenario.coordination_table import CoordinationTable as CoordinationTable
+from gridaccord.scenario.coordination_table import LinksTable
 from gridaccord.scenario.locate import name_problem
 from gridaccord.scenario.sizes import MAX_MICROGRIDS
 from gridaccord.scenario.supply_tables import CommunityTable, OutageTable, UtilityTable
@@ -81,6 +82,8 @@ class ScenarioFile(Table):
     """How retail prices follow from the base price."""
     coordination: CoordinationTable = CoordinationTable()
     """How the microgrids plan and agree."""
+    links: LinksTable | None = None
+    """Lost, late and noisy offers, to study a method under."""
     external: dict[str, ExternalTable] = Field({})
     """Members that run their own agent, by name."""
 

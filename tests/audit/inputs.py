@@ -32,7 +32,7 @@ PUBLIC_DEFAULTS = {
     "external": {},
     "clock": {"seed": 0},
 }
-PUBLIC_KEYS = (*PUBLIC_DEFAULTS, "microgrids", "utility", "community", "outage", "feeder")
+PUBLIC_KEYS = (*PUBLIC_DEFAULTS, "microgrids", "utility", "community", "outage", "feeder", "links")
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 UNIT_SCALES = {"kW": 1, "W": 1e-3, "MW": 1e3, "per_kWh": 1, "per_MWh": 1e-3}
 

@@ -73,14 +73,14 @@ def test_the_round_limit_marks_a_window_and_still_gives_a_valid_plan(tmp_path):
     assert result.summary["unconverged_steps"] == 1
 
 
-def test_a_game_with_no_equilibrium_stops_at_the_cycle_and_says_so():
+def test_a_game_with_no_equilibrium_stops_when_nobody_moves_and_says_so():
     bench, rounds = Bench("quick", LUMPY_ENGINE | {"coordination.max_commits": 50}), []
     rows = bench.run(4, on_round=rounds.append)
     assert all(row["converged"] for row in rows)
     without = [row["step"] for row in rows if not row["equilibrium"]]
     assert without
     for step in without:
-        assert 2 < sum(r.kind == "regret" and r.step == step for r in rounds) < 10
+        assert 0 < sum(r.kind == "regret" and r.step == step for r in rounds) < 10
 
 
 def test_committing_again_never_keeps_a_worse_round():

@@ -86,3 +86,19 @@ def test_each_member_can_get_its_own_price_and_penalty(fleet):
 def test_a_fault_in_a_method_is_named(fleet, change, said):
     with pytest.raises(InputError, match=f"coordination.method.*{said}"):
         run_mine(fleet, **change)
+
+
+def test_a_method_can_post_a_room(fleet):
+    post = "Post(price, most_kw=[[np.inf, np.inf], [np.inf, -20]], room_price=5)"
+    _, rounds = run_mine(fleet, post)
+    assert rounds[-1].utility_kw == pytest.approx([60, 80], abs=1e-3)
+    with pytest.raises(InputError, match="gave a room with no room_price"):
+        run_mine(fleet, "Post(price, most_kw=3)")
+
+
+def test_a_method_logs_its_own_residuals_and_the_regret_round_repeats_them(fleet):
+    read = "True\n\n    def residuals(self):\n        return "
+    _, rounds = run_mine(fleet, read=read + "3, 0.5")
+    assert [(r.primal_residual_kw, r.dual_residual_kw) for r in rounds[1:]] == [(3, 0.5)] * 2
+    with pytest.raises(InputError, match="residuals must return two numbers"):
+        run_mine(fleet, read=read + "np.nan, 1")

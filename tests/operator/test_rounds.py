@@ -62,7 +62,7 @@ def test_buying_costs_more_than_selling_earns_on_both_sides_of_zero():
 def test_the_utility_pays_for_fuel_and_for_exports():
     fleet, records = Scripted(lambda name, _: ([150 if name == "a" else -50, 0], {})), []
     rounds = Rounds(fleet, 0, tariff(), ("a", "b"), {}, CoordinationTable(), records.append)
-    rounds.ask(Signals(["commit"] * 2, np.array([0.2, 0.1])))
+    rounds.ask(Signals("commit", np.array([0.2, 0.1])))
     assert records[0].utility_cost == pytest.approx(0.001 * 100**2 + 0.1 * 100 + 0.16 * 50)
 
 
@@ -79,7 +79,7 @@ def test_a_round_settles_only_if_all_four_tests_hold(second_kw, flags, settled):
     def answer(name, request):
         return (second_kw, flags) if request.round and name == "b" else ([100, 100], {})
 
-    rounds, signals = rounds_of(Scripted(answer)), Signals(["refine"] * 2, np.zeros(2))
+    rounds, signals = rounds_of(Scripted(answer)), Signals("refine", np.zeros(2))
     assert not rounds.ask(signals).settled
     assert rounds.ask(signals).settled == settled
 
@@ -130,19 +130,18 @@ def test_the_published_penalty_follows_size_and_grows_after_round_sixteen():
     assert len(fleet.requests) == 40
 
 
-def test_the_best_round_is_kept_and_commits_are_bounded():
-    regretful, checks = ["ab", "b", "ab", "ab"], []
+def test_the_last_plan_is_kept_and_commits_are_bounded():
+    checks = []
 
     def answer(name, request):
-        if request.kind != "regret":
-            return [100 + 10 * len(checks)] * 2, {}
-        checks.extend([request.round] if name == "a" else [])
-        return [90 + 10 * len(checks)] * 2, {"regret_ok": name not in regretful[len(checks) - 1]}
+        checks.extend([request.round] if request.kind == "regret" and name == "a" else [])
+        moves = len(checks) - (request.kind == "regret")
+        return [100 + 10 * moves] * 2, {"regret_ok": request.kind != "regret"}
 
     agreement = agree(rounds_of(Scripted(answer), max_commits=3))
     assert len(checks) == 4
-    assert (agreement.round, agreement.regretful) == (checks[1], 1)
-    assert agreement.result.net_import_kw.tolist() == [[110, 110]] * 2
+    assert (agreement.round, agreement.regretful) == (checks[-1], 2)
+    assert agreement.result.net_import_kw.tolist() == [[130, 130]] * 2
 
 
 def test_acceleration_finishes_a_slow_linear_iteration_in_a_few_steps():
@@ -183,3 +182,11 @@ def test_each_step_has_its_own_limit_and_a_round_reports_how_far_it_is():
     assert (first.primal_residual_kw, first.dual_residual_kw) == (pytest.approx(96), None)
     assert max(last.primal_residual_kw, last.dual_residual_kw) < 0.05
     assert first.binding_limit == last.binding_limit == "utility.max_kw"
+
+
+def test_with_no_limit_the_primal_residual_is_still_the_gap_to_the_supply():
+    records = []
+    agree(Rounds(elastic(), 0, tariff(), ("a", "b"), {}, CoordinationTable(), records.append))
+    first, last, check = records[1], *records[-2:]
+    assert first.primal_residual_kw > 1 > 100 * last.primal_residual_kw
+    assert (check.kind, check.dual_residual_kw) == ("regret", last.dual_residual_kw)

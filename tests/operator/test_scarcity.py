@@ -1,12 +1,9 @@
 """Limits that on/off decisions must share, and limits that are the operator's only price."""
 
-import numpy as np
 import pytest
 
 from benchmarks.scarcity import against_central, write_street
 from benchmarks.windows import Bench
-from gridaccord.operator.coordination.method import Agreement, scarcity_loss
-from gridaccord.operator.coordination.warm_start import WarmStart
 from tests.helpers import SHARED, needs_real_data
 from tests.operator.small_fleets import write_fleet
 
@@ -28,19 +25,6 @@ def test_a_large_unit_starts_before_a_little_load_is_shed(tmp_path, short_kw):
     # At the price that its own start leaves the unit loses money, and the run says so.
     assert (rows[1]["converged"], rows[1]["equilibrium"]) == (True, False)
     assert max(row["rounds"] for row in rows) < 100
-
-
-def test_what_scarcity_costs_follows_from_prices_and_offers():
-    def plan(net_kw, congestion_price):
-        result = WarmStart(np.array(net_kw, float), np.array(congestion_price), np.zeros(2))
-        return Agreement(0, 0.1 + result.congestion_price, result, True, 1)
-
-    shedding = plan([[90, -50], [60, -10]], [80.0, -0.1])
-    served = plan([[100, -54], [20, 0]], [0.0, 0.0])
-    value = np.array([0.2, 0])
-    pushed_back = (80 - 0.2) * 10 / 2 + 0.1 * 4 / 2
-    assert scarcity_loss(shedding, served, value) == pytest.approx(0.2 * 10 + pushed_back)
-    assert scarcity_loss(served, shedding, value) == pytest.approx(0.2 * 40)
 
 
 def agreed(folder):

@@ -77,6 +77,8 @@ class Window:
     """The least and most net import in the first step, where the operator bounds it."""
     room_kw: tuple[Floats, Floats] | None = None
     """The least and most net import that the other members leave. A plan may pay to pass it."""
+    bounds_kw: tuple[Floats, Floats] | None = None
+    """The same, where it may not."""
     margin_kw: Floats | float = 0.0
     """How far the meter may come to show more than is planned, to judge by past errors."""
     ahead: Callable[[str], Mapping[str, Floats]] = lambda key: {}

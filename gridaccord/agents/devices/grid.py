@@ -110,6 +110,8 @@ class Grid(Device[GridTable]):
         if window.room_kw is not None:
             room_kw = [end_kw.clip(least_kw, most_kw) for end_kw in window.room_kw]
             beyond_kw = most_kw - least_kw
+        if window.bounds_kw is not None:
+            least_kw, most_kw = (end_kw.clip(least_kw, most_kw) for end_kw in window.bounds_kw)
         if window.net_range_kw:
             least_kw[0], most_kw[0] = window.net_range_kw
         return {

@@ -106,7 +106,5 @@ class Layout:
         else:
             costs.linear[traded] += late if grid.spec.timing == "late" else late[::-1]
 
-    prefer_late = break_ties
-
     def sheds_load(self, plan: Floats) -> bool:
         return bool(plan[self.grid["unserved"]].max() > FEASIBILITY_TOLERANCE)

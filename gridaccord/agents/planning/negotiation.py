@@ -10,11 +10,13 @@ from gridaccord.agents.devices.grid import UNOPTIMISED, WAIVED
 from gridaccord.agents.devices.loads import CriticalLoad
 from gridaccord.agents.planning.diagnosis import why_no_plan
 from gridaccord.agents.planning.planner import Planner, States
+from gridaccord.agents.planning.realtime import ROUNDING_KW
 from gridaccord.agents.planning.solvers.program import Objective, Program
+from gridaccord.agents.planning.solvers.what_if import WhatIf
 from gridaccord.agents.planning.window_costs import WindowCosts
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
-from gridaccord.protocol.messages import Offer, Plan, Prices
+from gridaccord.protocol.messages import Bounds, Offer, Plan, Prices
 
 # Shares of the regret tolerance.
 EXACT_GAP = 0.05
@@ -33,6 +35,13 @@ class CheckedPlan:
     values: Floats
     regret: float
     gross_cost: float
+
+
+def _range_kw(given: Bounds | None) -> tuple[Floats, Floats] | None:
+    """A little wider, since offers are rounded."""
+    if given is None:
+        return None
+    return np.array(given.least_kw) - ROUNDING_KW, np.array(given.most_kw) + ROUNDING_KW
 
 
 class Negotiation:
@@ -65,11 +74,17 @@ class Negotiation:
         if request.kind == "regret":
             verdict = self._check_regret(request)
         else:
-            self.values = self._replan(request)
+            turn = request.room or request.bounds
+            self.values = self._take_turn(request) if turn else self._replan(request)
         settled = [True] * 3
         if self.values is not before or not self._exchange_kw:
             rules, watched = self._rules, self.layout.watched
-            change_kw = np.abs(self.values[watched] - before[watched]).max(axis=1)
+            change_kw = np.abs(self.values[watched] - before[watched])
+            if request.kind == "refine" and not request.round:
+                # The operator asks whether the last window's plan still holds.
+                holds = not self._cold and self._search.allows(self._objective(request), before)
+                change_kw = np.nan_to_num(change_kw) if holds else change_kw + np.inf
+            change_kw = change_kw.max(axis=1)
             settled = (
                 change_kw <= [rules.xi_load_kw, rules.xi_battery_kw, rules.xi_generator_kw]
             ).tolist()
@@ -118,7 +133,7 @@ class Negotiation:
         rates, costs = self._costs.planned(prices)
         if not self.coordinated:
             # Under a weight so slight a slope would only make plans creep.
-            self.layout.prefer_late(costs, rates)
+            self.layout.break_ties(costs, rates)
         elif self.window.emergency:
             # At the price of lost load all are indifferent, and shedding would pile up on a few.
             unserved = self.layout.grid["unserved"]
@@ -138,6 +153,9 @@ class Negotiation:
             objective.centre[layout.net_import] = request.anchor_kw
             if request.kind != "commit":
                 device_weight += TIE_BREAK_SHARE_OF_WEIGHT * min(request.weight)
+        if request.room:
+            hours = self._planner.clock.step_hours
+            objective.linear[layout.grid["beyond_room"]] = hours * np.array(request.room.price)
         if device_weight:
             last = self.values[layout.watched]
             known = np.isfinite(last)
@@ -152,10 +170,40 @@ class Negotiation:
         least = 1e-8 * self.layout.microgrid.grid.spec.lost_load_cost
         return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, least), gross
 
+    def _take_turn(self, request: Plan) -> Floats:
+        """Plan within a room. The window is then as before, but for any last resorts."""
+        window, search, beyond = self.window, self._search, self.layout.grid["beyond_room"]
+        self.window = replace(
+            window, room_kw=_range_kw(request.room), bounds_kw=_range_kw(request.bounds)
+        )
+        self._search = self._planner.search(self.window, self._states)
+        values = self._improve(request) if request.bounds else self._replan(request).copy()
+        emergency, self.window, self._search = self.window.emergency, window, search
+        if emergency:
+            self.open_last_resorts()
+        # Its plan leans on the others' now, as it does under a weight.
+        values[beyond], self.coordinated = 0, True
+        if request.kind != "relax":
+            self._incumbent = values
+        return values
+
+    def _improve(self, request: Plan) -> Floats:
+        """The present plan stays unless another gains enough to count as a regret."""
+        objective, present = self._objective(request), self.values.copy()
+        if request.room:
+            net_kw = present[self.layout.net_import]
+            beyond_kw = np.abs(net_kw - net_kw.clip(request.room.least_kw, request.room.most_kw))
+            present[self.layout.grid["beyond_room"]] = beyond_kw
+        found, (tolerance, _) = self._commit(request, objective), self._tolerance(request, present)
+        if found is None or objective.value(present) - objective.value(found) <= tolerance:
+            return present
+        return found
+
     def _replan(self, request: Plan) -> Floats:
         self.coordinated = bool(request.device_weight) or any(request.weight or ())
         lost_load = self.layout.microgrid.grid.spec.lost_load_cost
-        if max(request.prices.buy) > max(
+        stake = max(request.room.price) if request.room else 0.0
+        if max(request.prices.buy) + stake > max(
             SCARCITY_SHARE_OF_LOST_LOAD * lost_load,
             SCARCITY_OVER_LOWEST_PRICE * min(request.prices.buy),
         ):
@@ -179,7 +227,7 @@ class Negotiation:
         objective = self._objective(request)
         if request.kind == "relax":
             return self._search.relax(objective)
-        if request.kind == "refine" and self._incumbent is self.values and request.round:
+        if request.kind == "refine" and self._incumbent is self.values:
             values = self._search.refine(objective, self.values)
             if values is not None:
                 return values
@@ -205,7 +253,22 @@ class Negotiation:
             gap = good_enough = EXACT_GAP * tolerance
         else:
             gap, good_enough = USUAL_GAP * tolerance, GOOD_ENOUGH * tolerance
-        return self._search.commit(objective, self._incumbent, gap, good_enough)
+        start = self._first_tiers(objective) if self._incumbent is None else self._incumbent
+        return self._search.commit(objective, start, gap, good_enough)
+
+    def _first_tiers(self, objective: Objective) -> Floats | None:
+        """A peak charge's tiers, chosen month by month: SCIP finds none in time for a year."""
+        if not (rows := self.layout.period_binaries):
+            return None
+        relaxed, tiers = (
+            WhatIf(self.program(), objective.linear),
+            self._planner.blank(self.window.steps),
+        )
+        if not relaxed.solve():
+            return None
+        relaxed.make_whole(rows)
+        tiers[rows] = relaxed.plan[rows].round() + 0.0
+        return tiers
 
     def _check_regret(self, request: Plan) -> dict[str, Any]:
         """What re-solving at these prices, with no penalty, could save at most."""

@@ -47,6 +47,12 @@ class PlanSearch:
         layout = self._layout
         if not layout.has_binaries:
             return self.relax(objective)
+        if np.isnan(plan[layout.binary]).any():
+            # Steps that are new to the window have no decisions yet.
+            relaxed = self._solver.convex(objective, self._pinned(plan, layout.binary))
+            if relaxed is None:
+                return None
+            plan = np.where(np.isnan(plan), self.rounded(relaxed), plan)
         if layout.has_loose and not self._pin_loose:
             values = self._solver.convex(
                 objective, self._pinned(plan, layout.binary & ~layout.loose)
@@ -112,11 +118,36 @@ class PlanSearch:
         self, objective: Objective, start: Floats | None, gap: float
     ) -> Solution | None:
         if self._layout.has_binaries:
-            found = self._solver.integer(objective, self._held, start, gap)
+            found = self._by_tiers(objective, gap) or self._solver.integer(
+                objective, self._held, start, gap
+            )
         else:
             values = self.relax(objective)
             found = None if values is None else Solution(values, objective.value(values))
         return found if found is not None and self.is_valid(found.values) else None
+
+    def _by_tiers(self, objective: Objective, gap: float) -> Solution | None:
+        """Branch on a peak charge's tiers alone: a few LPs take a fifth of SCIP's time.
+
+        None where more than two months are in doubt, or other binaries do not simply round.
+        """
+        rows, best, bound, branches = self._layout.period_binaries, None, np.inf, [self._held]
+        while branches and rows and not self._plain:
+            values = self._solver.convex(objective, held := branches.pop())
+            if values is None or objective.value(values) >= bound:
+                continue
+            split = np.abs(values[rows] - values[rows].round()) > 1e-6
+            if split.any(axis=0).sum() > 2:
+                return None
+            if split.any():
+                place, step = np.argwhere(split)[0]
+                branches += [held.copy(), held.copy()]
+                branches[-2][rows[place], step], branches[-1][rows[place], step] = 1, 0
+                continue
+            best, bound = self.rounded(values), objective.value(values)
+            if not self.is_valid(best) or objective.value(best) - bound > gap:
+                return None
+        return None if best is None else Solution(best, bound)
 
     def rounded(self, relaxed: Floats) -> Floats:
         values = relaxed.copy()
@@ -126,6 +157,10 @@ class PlanSearch:
                 values[self._layout.rows[device.key][name]] = guess
         values[self._layout.binary] = values[self._layout.binary].round() + 0.0
         return np.where(np.isnan(self._held), values, self._held)
+
+    def allows(self, objective: Objective, plan: Floats) -> bool:
+        """Whether some plan has these entries; those that are NaN are free."""
+        return self._solver.convex(objective, plan) is not None
 
     def is_valid(self, values: Floats) -> bool:
         return self._solver.violation(values) <= FEASIBILITY_TOLERANCE

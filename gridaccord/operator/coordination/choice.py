@@ -7,6 +7,7 @@ import numpy as np
 from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.admm import Admm
 from gridaccord.operator.coordination.community import Community
+from gridaccord.operator.coordination.links import Links
 from gridaccord.operator.coordination.method import Agreement, agree
 from gridaccord.operator.coordination.own import OwnSolver
 from gridaccord.operator.coordination.paper import Paper
@@ -36,6 +37,11 @@ def supply_for(
     if tariff.community_buy is not None and tariff.community_sell is not None:
         return Community(tariff, total_kw, tariff.community_buy, tariff.community_sell)
     return SingleBus(tariff, total_kw)
+
+
+def links_for(scenario: PublicScenario, step: int) -> Links | None:
+    spec = scenario.spec.links
+    return None if spec is None or spec.perfect else Links(spec, scenario.clock.seed, step)
 
 
 def solver_for(scenario: PublicScenario) -> WindowSolver:

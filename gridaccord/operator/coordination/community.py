@@ -28,4 +28,6 @@ class Community(SingleBus):
         least = np.where(supply_kw > 0, self._buy, self._sell)
         most = np.where(supply_kw < 0, self._sell, self._buy)
         congestion_price = (price - price.clip(least, most)) * (supply_kw != free_kw)
-        return Clearing(price, congestion_price, np.abs(total_kw - supply_kw))
+        return Clearing(
+            price, congestion_price, np.abs(total_kw - supply_kw), np.full(len(rho), True)
+        )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.operator.coordination.choice import WindowSolver, solver_for, supply_for
+from gridaccord.operator.coordination.choice import WindowSolver, links_for, solver_for, supply_for
+from gridaccord.operator.coordination.conclusion import conclude
 from gridaccord.operator.coordination.fleet import Fleet, MemberLost
 from gridaccord.operator.coordination.method import Agreement
 from gridaccord.operator.coordination.outlook import outlook_for
@@ -115,6 +116,7 @@ class Market:
             "converged": window.converged,
             "equilibrium": window.equilibrium,
             "solver_gap": "" if gap is None else gap,
+            "unused_room_value": agreement.unused_room_value if agreement else 0.0,
             "absent": " ".join(name for name in self._names if name not in dispatch.answered),
         }
         return self._record(step, tariff, grid, dispatch, tolerance_kw, outcome)
@@ -150,11 +152,12 @@ class Market:
                 self._note_round,
                 supply,
                 outlook_for(self._scenario, step, steps),
+                links_for(self._scenario, step),
             )
             last = self._window
             start = last.warm_start(present, step, net_kw) if last else WarmStart.cold(net_kw)
             try:
-                return self._solve_window(rounds, self._settings, start), present
+                return conclude(self._solve_window(rounds, self._settings, start), rounds), present
             except MemberLost as lost:
                 absent |= lost.names
 

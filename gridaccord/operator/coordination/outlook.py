@@ -25,9 +25,10 @@ def outlook_for(scenario: PublicScenario, step: int, steps: int) -> Outlook | No
     if not outages and not (plans_on and step + steps < clock.steps):
         return None
     priced = min(steps + math.ceil(PRICED_HOURS / clock.step_hours), clock.steps - step)
-    tariff = replace(Tariff.for_window(scenario, step, priced), cut_off=None)
+    # Of a community's price, only its contract's two bounds are known beforehand.
+    tariff = replace(Tariff.for_window(scenario, step, priced), cut_off=None, alone=True)
     prices = tariff.prices(tariff.base(np.zeros(priced)))
     if any(min(curve) < max(curve) for curve in (prices.buy, prices.sell)):
         return Outlook(outages=outages, prices=prices)
     flat = Prices(base=prices.base[:1], buy=prices.buy[:1], sell=prices.sell[:1])
-    return Outlook(outages=outages, prices=flat) if outages else None
+    return Outlook(outages=outages, prices=flat) if outages or scenario.spec.community else None

@@ -1,8 +1,9 @@
 """A researcher's own method: its public interface, and how it is run. See docs/own-method.md."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from gridaccord.arrays import Floats
 from gridaccord.errors import Origin
 from gridaccord.operator.coordination.method import Agreement
 from gridaccord.operator.coordination.multipliers import Multipliers
-from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
+from gridaccord.operator.coordination.room import Rooms
+from gridaccord.operator.coordination.rounds import Offers, Residuals, Rounds, Signals
 from gridaccord.operator.coordination.supply import Linearised
 from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.plugins import load_object, users_code
@@ -58,6 +60,11 @@ class Post:
     """Raises a member's marginal price by this much for each kW above its anchor."""
     kind: Literal["relax", "commit", "refine"] = "commit"
     """Whether on/off decisions are relaxed, made anew, or kept."""
+    least_kw: Floats | float | None = None
+    most_kw: Floats | float | None = None
+    """A room for each member's net import."""
+    room_price: Floats | float = 0.0
+    """What a member adds to its cost for each kWh beyond its room. Nobody pays it."""
 
 
 class OwnMethod(ABC):
@@ -73,6 +80,10 @@ class OwnMethod(ABC):
     @abstractmethod
     def read(self, offers: Offers) -> bool:
         """Take in the members' answers, and return True to stop."""
+
+    def residuals(self) -> tuple[float, float] | None:
+        """The primal and the dual residual after `read`, in kW, for the trace."""
+        return None
 
 
 class OwnSolver:
@@ -95,18 +106,25 @@ class OwnSolver:
         tolerance_kw = Multipliers(rounds, start, slope).tolerance_kw
         with users_code(self._origin, failure):
             method = self._class(PriceWindow(rounds, start, tolerance_kw))
+        stopped = False
+
+        def read(offers: Offers) -> Residuals:
+            nonlocal stopped
+            with users_code(self._origin, failure):
+                stopped = bool(method.read(replace(offers, net_import_kw=offers.net_import_kw + 0)))
+                residuals = method.residuals()
+            return None if residuals is None else self._residuals(residuals)
+
         while True:
             with users_code(self._origin, failure):
                 post = method.post()
-            signals = self._signals(post, rounds)
-            offers = rounds.ask(signals)
-            with users_code(self._origin, failure):
-                stopped = bool(method.read(replace(offers, net_import_kw=offers.net_import_kw + 0)))
-            if stopped or not rounds.has_room(2 + (post.kind == "relax")):
+            rounds.ask(signals := self._signals(post, rounds), read)
+            if stopped or not rounds.can_hold(2 + (post.kind == "relax")):
                 break
         if post.kind == "relax":
-            offers = rounds.ask(replace(signals, kinds=rounds.everyone("commit")))
-        net_kw, price = offers.net_import_kw, rounds.supply.price(offers.net_import_kw)
+            rounds.ask(replace(signals, kind="commit"))
+        net_kw = rounds.bookings().net_import_kw
+        price = rounds.supply.price(net_kw)
         # What is left of the last post above the price rule counts where it holds a limit.
         posted = np.broadcast_to(signals.base_price, net_kw.shape)
         above = (posted if price.ndim > 1 else posted.mean(axis=0)) - price
@@ -117,6 +135,13 @@ class OwnSolver:
         converged = bool(stopped and within_limits and check.at_rest)
         return Agreement(check.round, price, result, converged, len(check.regretful))
 
+    def _residuals(self, given: Any) -> Residuals:
+        with suppress(TypeError, ValueError):
+            primal_kw, dual_kw = map(float, given)
+            if 0 <= primal_kw < np.inf and 0 <= dual_kw < np.inf:
+                return primal_kw, dual_kw
+        raise self._origin.error(f"{self._name}.residuals must return two numbers of 0 or more")
+
     def _signals(self, post: object, rounds: Rounds) -> Signals:
         where = f"at step {rounds.step}, round {rounds.held}, {self._name}.post"
         if not isinstance(post, Post):
@@ -125,7 +150,7 @@ class OwnSolver:
             raise self._origin.error(f"{where} gave kind {post.kind!r}; use {', '.join(KINDS)}")
         shape = (len(rounds.present), rounds.steps)
 
-        def checked(name: str, least: float = -MAX_POSTED) -> Floats:
+        def checked(name: str, least: float = -MAX_POSTED, *, endless: bool = False) -> Floats:
             try:
                 values = np.array(getattr(post, name), dtype=float)
                 np.broadcast_to(values, shape)
@@ -133,17 +158,29 @@ class OwnSolver:
                 raise self._origin.error(
                     f"{where} gave a wrong {name}; give numbers of shape {shape[1:]} or {shape}"
                 ) from None
-            if not ((values >= least) & (values <= MAX_POSTED)).all():
+            if not ((values >= least) & (values <= MAX_POSTED) | endless & np.isinf(values)).all():
                 raise self._origin.error(
                     f"{where} gave a {name} that is not a number from {least:g} to "
                     f"{MAX_POSTED:g}; see whether the method diverges"
                 )
             return np.broadcast_to(values, shape if values.ndim > 1 else shape[1:])
 
-        kinds, price, penalty = rounds.everyone(post.kind), checked("price"), checked("penalty", 0)
+        def bound(name: str, endless: float) -> Floats:
+            given = getattr(post, name) is not None
+            return np.broadcast_to(checked(name, endless=True) if given else endless, shape)
+
+        signals, penalty = Signals(post.kind, checked("price")), checked("penalty", 0)
+        if post.least_kw is not None or post.most_kw is not None:
+            price = np.broadcast_to(checked("room_price", 0), shape)
+            if not price.any():
+                raise self._origin.error(f"{where} gave a room with no room_price; add one")
+            rooms = Rooms(bound("least_kw", -np.inf), bound("most_kw", np.inf), price)
+            signals = replace(signals, rooms=rooms)
         if post.anchor_kw is None:
             if penalty.any():
                 raise self._origin.error(f"{where} gave a penalty with no anchor_kw; add one")
-            return Signals(kinds, price)
+            return signals
         weight = rounds.tariff.weight_unit * np.broadcast_to(penalty, shape)
-        return Signals(kinds, price, 0.0, np.broadcast_to(checked("anchor_kw"), shape), weight)
+        return replace(
+            signals, anchor_kw=np.broadcast_to(checked("anchor_kw"), shape), weight=weight
+        )

@@ -1,12 +1,10 @@
 """The published method, (30)-(33): whole programs each round, under a growing penalty."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.multipliers import Multipliers
-from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
+from gridaccord.operator.coordination.rounds import Offers, RegretCheck, Rounds, Signals
 from gridaccord.operator.coordination.warm_start import WarmStart
 
 N = 16
@@ -15,29 +13,26 @@ ALPHA = 0.5
 
 class Paper:
     def __init__(self, rounds: Rounds, pi: float, start: WarmStart) -> None:
-        self._rounds, self._pi, self.limit_value = rounds, pi, start.congestion_price
+        self._rounds, self._pi = rounds, pi
         # At ρ = a1 the multiplier update gives the price (25) of the last plans.
         rho = rounds.tariff.price_slope
         self._dual = Multipliers(rounds, rounds.open("paper", start), rho)
-
-    @property
-    def tolerance_kw(self) -> float:
-        return self._dual.tolerance_kw
 
     def start(self) -> Offers:
         return self.iterate()
 
     def iterate(self) -> Offers:
         price, correction = self._dual.next_price()
-        kinds = self._rounds.everyone("paper")
-        signals = Signals(kinds, price + correction, device_weight=self._penalty())
+        signals = Signals("paper", price + correction, device_weight=self._penalty())
         return self._rounds.ask(signals, self._dual.update)
 
-    def recommit(self, members: Sequence[int], damping: float, *, frozen: bool) -> Offers:
-        return self.iterate()
+    def improve(self, check: RegretCheck) -> Offers | None:
+        offers = self.iterate()
+        moved = self._dual.dual_residual_kw > self._dual.tolerance_kw
+        return offers if moved or not check.at_rest else None
 
     def residuals_are_small(self) -> bool:
-        return self._dual.primal_residual_kw <= self.tolerance_kw
+        return self._dual.primal_residual_kw <= self._dual.tolerance_kw
 
     def result(self, offers: Offers) -> tuple[Floats, WarmStart]:
         return self._dual.result(offers.net_import_kw)

@@ -14,10 +14,10 @@ def uncoordinated(rounds: Rounds, start: WarmStart, *, heeds_prices: bool) -> Ag
     if heeds_prices and rounds.tariff.price_slope:
         start = rounds.open("relax", start)
     price = rounds.supply.price(start.net_import_kw)
-    offers = rounds.ask(Signals(rounds.everyone("commit"), price))
+    offers = rounds.ask(Signals("commit", price))
     check = rounds.check(price)
     price = rounds.supply.price(offers.net_import_kw)
-    result = WarmStart(offers.net_import_kw, np.zeros_like(price), np.zeros(rounds.steps))
+    result = WarmStart(offers.net_import_kw, np.zeros_like(price))
     return Agreement(check.round, price, result, True, len(check.regretful))
 
 
@@ -30,13 +30,13 @@ def at_fixed_prices(rounds: Rounds, start: WarmStart) -> Agreement | WarmStart:
     tolerance_kw = rounds.tolerance_kw(start.typical_kw)
     was_limited = start.known_steps and (
         start.congestion_price.any()
-        or start.breach_rho.any()
+        or start.took_turns
         or supply.margin_kw(start.net_import_kw)[: start.known_steps].min() < 10 * tolerance_kw
     )
-    if was_limited or not supply.is_flat or not rounds.has_room(2):
+    if was_limited or not supply.is_flat or not rounds.can_hold(2):
         return start
     price = supply.price(start.net_import_kw)
-    net_kw = rounds.ask(Signals(rounds.everyone("commit"), price)).net_import_kw
+    net_kw = rounds.ask(Signals("commit", price)).net_import_kw
     start = replace(start, net_import_kw=net_kw, known_steps=rounds.steps)
     if supply.margin_kw(net_kw).min() < -tolerance_kw:
         return start

@@ -1,101 +1,55 @@
-"""ADMM's penalty: ρ for each step of a window, and each member's share in it."""
+"""ADMM's penalty ρ, for each step of a window."""
 
 import numpy as np
 
 from gridaccord.arrays import Flags, Floats
 
-REVIEW_ROUNDS = 3
-IMBALANCE_RATIO = 4.0
-FIRST_GROWTH = 3.0
-CALMING = 0.7
-"""The growth is raised to this power at each reversal, so that ρ comes to rest."""
-UNBOUND_SHARE = 0.1
-LEAST_SHARE = 1e-3
+FIRST_GAIN = 5.0
+"""ρ where a limit binds, in that step's prices per typical load."""
+FREE_SHARE = 0.1
+"""Of that, in the other steps, where ρ only slows the members down."""
+GAIN_RANGE = (1e-3, 300.0)
+"""Above the highest, a residual within the tolerance would move the price."""
+REVIEW_ROUNDS, IMBALANCE, GROWTH = 3, 4.0, 3.0
 
 
-class AdaptiveRho:
-    """Residual balancing (Boyd et al. 2011, §3.4.1), for each step by itself."""
+class Penalty:
+    """Once a limit binds, ρ follows the prices, times a gain that balances the residuals.
+
+    That is residual balancing (Boyd et al. 2011, §3.4.1).
+    """
 
     def __init__(self, least: float, steps: int) -> None:
         self.values: Floats = np.full(steps, least)
-        self._floor = least
-        self._congested = np.zeros(steps, dtype=bool)
-        self._growth = np.full(steps, FIRST_GROWTH)
-        self._direction = np.zeros(steps)
-        self._squares = np.zeros((2, steps))
-        self._rounds = 0
+        self._least, self._gain = least, FIRST_GAIN
+        self._bound = np.zeros(steps, dtype=bool)
+        self._residuals_kw: list[tuple[float, float]] = []
 
-    def engage(self, bound: Flags, congested_rho: float) -> None:
-        """With a flat price ρ would vanish, so a limit brings its own when it first binds."""
-        new = bound & ~self._congested
-        if not new.any():
+    def follow(self, bound: Flags, price_per_kw: Floats) -> None:
+        """A change makes the acceleration start over, so ρ lags by up to a factor of two."""
+        self._bound |= bound
+        if self._bound.any():
+            wanted = self._gain * price_per_kw * np.where(self._bound, 1.0, FREE_SHARE)
+            wanted = np.maximum(wanted, self._least)
+            if (np.maximum(wanted, self.values) > 2 * np.minimum(wanted, self.values)).any():
+                self.values = wanted
+
+    def balance(self, primal_kw: float, dual_kw: float, tolerance_kw: float) -> None:
+        """Raise the gain where the primal residual leads, and lower it where the dual does."""
+        if self._bound.any():
+            self._residuals_kw.append((primal_kw, dual_kw))
+        if len(self._residuals_kw) < REVIEW_ROUNDS:
             return
-        if not self._congested.any():
-            self._floor = max(self._floor, LEAST_SHARE * congested_rho)
-            self.values = np.maximum(self.values, UNBOUND_SHARE * congested_rho)
-        self._congested |= new
-        self.values = np.where(new, np.maximum(self.values, congested_rho), self.values)
+        primal_kw, dual_kw = np.sqrt(np.square(self._residuals_kw).mean(axis=0))
+        self._residuals_kw = []
+        if primal_kw > max(tolerance_kw, IMBALANCE * dual_kw):
+            self._scale(GROWTH)
+        elif dual_kw > max(tolerance_kw, IMBALANCE * primal_kw):
+            self._scale(1 / GROWTH)
 
-    def balance(self, primal_kw: Floats, dual_kw: Floats, tolerance_kw: float) -> Floats:
-        """Raise ρ where the primal residual leads, lower it where the dual does; say which."""
-        direction = np.zeros(len(self.values))
-        if not self._congested.any():
-            return direction
-        self._rounds += 1
-        self._squares += np.array([primal_kw, dual_kw]) ** 2
-        primal_leads = primal_kw > np.maximum(tolerance_kw, IMBALANCE_RATIO * dual_kw)
-        direction[primal_leads & (self._direction > 0)] = 1
-        if self._rounds % REVIEW_ROUNDS == 0:
-            primal_kw, dual_kw = np.sqrt(self._squares / REVIEW_ROUNDS)
-            self._squares[:] = 0
-            direction[primal_leads & (primal_kw > IMBALANCE_RATIO * dual_kw)] = 1
-            dual_leads = dual_kw > np.maximum(tolerance_kw / 10, IMBALANCE_RATIO * primal_kw)
-            direction[dual_leads & ~primal_leads & (self.values > self._floor)] = -1
-        self._growth[direction * self._direction < 0] **= CALMING
-        self._direction = np.where(direction != 0, direction, self._direction)
-        self.values = np.maximum(self.values * self._growth**direction, self._floor)
-        return direction
+    def lighten(self) -> None:
+        """The plans have stopped short of their optimum."""
+        self._scale(1 / GROWTH**2)
 
-    def cap(self, most: Floats) -> None:
-        self.values = np.minimum(self.values, np.maximum(most, self._floor))
-
-    def lift(self, congested_rho: float) -> None:
-        least = congested_rho * np.where(self._congested, 1.0, UNBOUND_SHARE)
-        self.values, self._growth[:] = np.maximum(self.values, least), FIRST_GROWTH
-
-    def rescale(self, factor: float) -> None:
-        self.values, self._floor = factor * self.values, factor * self._floor
-
-    def reset(self, steps: Flags, rho: float = 0.0) -> None:
-        self.values = np.where(steps, max(rho, self._floor), self.values)
-        self._direction[steps], self._growth[steps] = 0, FIRST_GROWTH
-
-
-SHARE_REVIEW_ROUNDS = 4
-LEAST_GAIN = 4.0
-CHANGING_SHARE = 0.8
-
-
-class Shares:
-    """A member's penalty is ρ over its share. Any shares that sum to one keep ADMM stable."""
-
-    def __init__(self, size_kw: Floats) -> None:
-        """Half by size and half alike, so that neither a giant nor a dwarf is slow."""
-        self._usual: Floats = ((size_kw / size_kw.sum() + 1 / len(size_kw)) / 2)[:, None]
-        self.values: Floats = self._usual
-        self._rounds = 0
-
-    def reset(self) -> None:
-        self.values, self._rounds = self._usual, 0
-
-    def favour_changing(self, dual_kw: Floats, at_rest_kw: float) -> bool:
-        """Lower the penalty on the last members that still change, so that they finish sooner."""
-        self._rounds += 1
-        activity = (np.abs(dual_kw).max(axis=1, keepdims=True) - at_rest_kw).clip(min=0)
-        if self._rounds < SHARE_REVIEW_ROUNDS or not activity.any():
-            return False
-        values = (1 - CHANGING_SHARE) * self._usual + CHANGING_SHARE * activity / activity.sum()
-        if (values / self.values).max() < LEAST_GAIN:
-            return False
-        self.values, self._rounds = values, 0
-        return True
+    def _scale(self, factor: float) -> None:
+        self._gain = float(np.clip(factor * self._gain, *GAIN_RANGE))

@@ -54,12 +54,11 @@ class AgreedWindow:
     step: int
     base_price: Floats
     congestion_price: Floats
-    breach_rho: Floats
     typical_kw: float
     converged: bool
     equilibrium: bool
-    typical_price: float = 0.0
     members: list[str] = field(default_factory=list)
+    took_turns: bool = False
 
     @classmethod
     def of(cls, agreement: Agreement, step: int, members: list[str]) -> "AgreedWindow":
@@ -68,18 +67,20 @@ class AgreedWindow:
             step=step,
             base_price=agreement.base_price,
             congestion_price=result.congestion_price,
-            breach_rho=result.breach_rho,
             typical_kw=float(result.typical_kw),
             converged=bool(agreement.converged),
-            equilibrium=bool(agreement.converged and not agreement.regretful),
-            typical_price=float(result.typical_price),
+            equilibrium=agreement.is_equilibrium,
             members=members,
+            took_turns=result.took_turns,
         )
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "AgreedWindow":
         fields = {_FIELDS.get(key, key): value for key, value in state.items()}
-        for name in ("base_price", "congestion_price", "breach_rho"):
+        # Earlier releases held on to such decisions by a penalty.
+        fields.setdefault("took_turns", any(fields.pop("firmness", ())))
+        fields.pop("typical_price", None)
+        for name in ("base_price", "congestion_price"):
             fields[name] = np.array(fields[name], dtype=float)
         return cls(**fields)
 
@@ -96,7 +97,7 @@ class AgreedWindow:
 
     def warm_start(self, present: list[str], step: int, net_import_kw: Floats) -> WarmStart:
         passed, steps = step - self.step, net_import_kw.shape[1]
-        known_steps = min(max(len(self.breach_rho) - passed, 0), steps)
+        known_steps = min(max(self.base_price.shape[-1] - passed, 0), steps)
 
         def shifted(values: Floats) -> Floats:
             moved = np.zeros((*values.shape[:-1], steps))
@@ -106,11 +107,10 @@ class AgreedWindow:
         return WarmStart(
             net_import_kw,
             shifted(self._rows(self.congestion_price, present)),
-            shifted(self.breach_rho),
             self.typical_kw,
             known_steps,
             base_price=self._rows(self.base_price, present)[..., passed : passed + known_steps],
-            typical_price=self.typical_price,
+            took_turns=self.took_turns,
         )
 
     def _rows(self, price: Floats, names: list[str]) -> Floats:
@@ -123,5 +123,5 @@ class AgreedWindow:
 
 
 # Checkpoints keep the names of format version 1.
-_KEYS = {"congestion_price": "scarcity", "breach_rho": "firmness"}
+_KEYS = {"congestion_price": "scarcity"}
 _FIELDS = {key: name for name, key in _KEYS.items()}

@@ -17,7 +17,9 @@ class Clearing:
     congestion_price: Floats
     """The part of the price that holds a limit."""
     primal_residual_kw: Floats
-    """Σ |offer − z| a step, where a limit keeps the supply from following; 0 elsewhere."""
+    """Σ |offer − z| a step."""
+    binds: Flags
+    """The steps in which a limit, or a community's balance, keeps the supply from following."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ class SingleBus(Supply):
         price = price + rho * (total_kw - supply_kw)
         at_limit = (supply_kw <= self._min_kw) | (supply_kw >= self._max_kw)
         congestion_price = (price - self._tariff.base(supply_kw)) * at_limit
-        return Clearing(price, congestion_price, np.abs(total_kw - supply_kw) * at_limit)
+        return Clearing(price, congestion_price, np.abs(total_kw - supply_kw), at_limit)
 
     def margin_kw(self, net_import_kw: Floats) -> Floats:
         margin_kw: Floats = self._margins_kw(net_import_kw).min(axis=0)

@@ -5,7 +5,7 @@ from itertools import repeat
 
 from gridaccord.operator.coordination.fleet import Fleet
 from gridaccord.operator.coordination.records import RoundRecord, Row
-from gridaccord.protocol.messages import Metered, Offer, Plan, Settle
+from gridaccord.protocol.messages import MAX_POWER_KW, Metered, Offer, Plan, Settle
 
 
 class TracedFleet:
@@ -46,6 +46,7 @@ class TracedFleet:
                 "offer_kw": offer_kw,
                 "primal_residual_kw": record.primal_residual_kw,
                 "dual_residual_kw": dual_kw,
+                **_room(plan, place),
             }
             for name, plan in self._requests.items()
             for place, (base, buy, sell, anchor_kw, weight, offer_kw) in enumerate(
@@ -60,3 +61,14 @@ class TracedFleet:
                 )
             )
         ]
+
+
+def _room(plan: Plan, place: int) -> Row:
+    """Empty where there is no bound, and no price where the room must be kept."""
+    room = plan.bounds or plan.room
+    columns = ("room_least_kw", "room_most_kw", "room_price")
+    curves = [getattr(room, name, None) for name in ("least_kw", "most_kw", "price")]
+    return {
+        column: curve[place] if curve and abs(curve[place]) < MAX_POWER_KW else ""
+        for column, curve in zip(columns, curves, strict=True)
+    }

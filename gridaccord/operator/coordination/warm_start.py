@@ -12,17 +12,14 @@ class WarmStart:
     net_import_kw: Floats
     congestion_price: Floats
     """A value a step, or a row a present member."""
-    breach_rho: Floats
-    """The ρ under which commits keep the units that mended a breach."""
     typical_kw: float = 0.0
     known_steps: int = 0
     """The steps after these are guesses."""
     base_price: Floats | None = None
     """The prices that were agreed for the known steps."""
-    typical_price: float = 0.0
-    """The guess at it, where the operator has no price of its own."""
+    took_turns: bool = False
+    """Its on/off decisions were fitted to the limits by turns, and are worth keeping."""
 
     @classmethod
     def cold(cls, net_import_kw: Floats) -> "WarmStart":
-        steps = net_import_kw.shape[1]
-        return cls(net_import_kw, np.zeros(steps), np.zeros(steps))
+        return cls(net_import_kw, np.zeros(net_import_kw.shape[1]))

@@ -128,12 +128,14 @@ class LiveQp:
         """Clarabel is slower, but surer of programs that are barely feasible, or not at all."""
         program = self.program
         matrix, bounds, cones = conic_form(program)
+        # With costs as large as PIQP likes them, it takes a bounded program for an unbounded one.
+        scale = TYPICAL_COST / max(np.abs(slope).max(), TYPICAL_COST)
         for tolerance in (1e-11, 1e-8):
             settings = clarabel.DefaultSettings()
             settings.verbose = False
             settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
             result = clarabel.DefaultSolver(
-                self._hessian, slope, matrix, bounds, cones, settings
+                scale * self._hessian, scale * slope, matrix, bounds, cones, settings
             ).solve()
             if str(result.status) == "PrimalInfeasible":
                 return None

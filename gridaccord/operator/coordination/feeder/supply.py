@@ -97,7 +97,8 @@ class FeederSupply(Supply):
         return Clearing(
             price + (penalty * gap_kw).T,
             (limit_cost - multipliers[:, [BALANCE]] * share).T * binds,
-            np.abs(gap_kw).sum(axis=1) * binds,
+            np.abs(gap_kw).sum(axis=1),
+            np.asarray(binds),
         )
 
     def _response(

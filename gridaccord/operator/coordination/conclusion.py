@@ -1,0 +1,35 @@
+"""What ends every window, whichever method agreed it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridaccord.operator.coordination.method import Agreement
+from gridaccord.operator.coordination.multipliers import Multipliers
+from gridaccord.operator.coordination.rounds import Rounds
+from gridaccord.operator.coordination.turns import Turns
+
+MOST_TURNS = 400
+
+
+def conclude(agreement: Agreement, rounds: Rounds) -> Agreement:
+    if rounds.links and rounds.settings.holds_limits:
+        agreement = _within_limits(agreement, rounds)
+    result, unused = agreement.result, 0.0
+    if (price := np.abs(np.atleast_2d(result.congestion_price)).max(axis=0)).any():
+        room_kw = np.where(price > 0, rounds.supply.margin_kw(result.net_import_kw), 0).clip(min=0)
+        unused = round(rounds.tariff.weight_unit * float(price @ room_kw), 9)
+    return replace(agreement, gave_up=agreement.gave_up or rounds.gave_up, unused_room_value=unused)
+
+
+def _within_limits(agreement: Agreement, rounds: Rounds) -> Agreement:
+    """Offers that were stale or noisy may have hidden an excess, which turns then remove."""
+    dual = Multipliers(rounds, agreement.result, rounds.tariff.price_slope)
+    if dual.fits(agreement.result.net_import_kw):
+        return agreement
+    rounds.most = rounds.held + MOST_TURNS
+    offers = Turns(rounds, dual).keep_limits(rounds.bookings())
+    price, result = dual.result(offers.net_import_kw)
+    check = rounds.check(price)
+    converged = agreement.converged and check.at_rest
+    return Agreement(check.round, price, result, converged, len(check.regretful))
