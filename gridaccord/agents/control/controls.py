@@ -84,10 +84,8 @@ class Controls:
                 excess_kw, key = net_kw - min(max(net_kw, least_kw), most_kw), actuator.key
                 if excess_kw and excess_kw * (own_kw := self._net_kw(done, [key])) > 0:
                     kw = copysign(max(abs(own_kw) - abs(excess_kw), 0.0), wish_kw)
-                    before, done[key] = (
-                        done[key],
-                        self._zeros[key] | actuator.act(kw, states[key], step),
-                    )
+                    before = done[key]
+                    done[key] = self._zeros[key] | actuator.act(kw, states[key], step)
                     if (after_kw := net_of()) == net_kw:
                         # It is not what passes this limit.
                         done[key] = before
