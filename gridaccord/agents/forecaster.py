@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gridaccord.arrays import Floats
 from gridaccord.errors import Origin
-from gridaccord.plugins import load_object, referenced_file
+from gridaccord.plugins import load_object
 
 ERROR_CORRELATION_PER_HOUR = 0.9
 
@@ -41,11 +40,6 @@ def correct_by_last_error(request: ForecastRequest) -> Floats:
     error_kw = float(request.past_actual_kw[-1] - request.past_base_kw[-1])
     lead_hours = np.arange(1, len(request.base_kw) + 1) * request.step_hours
     return request.base_kw + error_kw * ERROR_CORRELATION_PER_HOUR**lead_hours
-
-
-def forecaster_file(reference: str, toml_path: Path) -> Path | None:
-    """The file that a `FILE.py:FUNCTION` reference names; None for an installed module."""
-    return referenced_file(reference, toml_path.parent)
 
 
 def load_forecaster(reference: str | None, series: Origin) -> Forecaster:
