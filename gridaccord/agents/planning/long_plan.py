@@ -1,18 +1,21 @@
 """One linear program of the outlook: the microgrid's own model, relaxed, on base forecasts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from gridaccord.agents.devices.base import EndValues, Rates
+from gridaccord.agents.devices.base import EndValues, Inputs, Numbers, Rates, Window
 from gridaccord.agents.devices.grid import WAIVED
 from gridaccord.agents.planning.end_values import end_value, steady_worth, stores_among
+from gridaccord.agents.planning.layout import Layout
+from gridaccord.agents.planning.solvers.compiled import CompiledModel
 from gridaccord.agents.planning.solvers.what_if import WhatIf
-from gridaccord.arrays import Floats
+from gridaccord.arrays import Flags, Floats
+from gridaccord.clock import Clock
 
-if TYPE_CHECKING:
-    from gridaccord.agents.planning.planner import Planner, States
+States = Mapping[str, Numbers]
 
 LATER_SHARE = 0.999
 """Of a later saving: what is sure now goes before what is only foreseen."""
@@ -36,13 +39,26 @@ class WindowEnd:
     """From there on."""
 
 
+class Modeller(Protocol):
+    """What a long plan needs of the planner."""
+
+    clock: Clock
+    layout: Layout
+
+    def long_window(self, step: int, steps: int, end: WindowEnd) -> Window: ...
+    def inputs(self, window: Window, states: States) -> dict[str, Inputs]: ...
+    def compiled_for(self, steps: int) -> CompiledModel: ...
+    def rates_to_plan_by(self, billed: Rates) -> Rates: ...
+
+
 class LongPlan:
     def __init__(
         self,
-        planner: "Planner",
-        states: "States",
+        planner: Modeller,
+        states: States,
         step: int,
         prices: Floats,
+        cut_off: Flags,
         model_steps: int,
         end: WindowEnd | None,
     ) -> None:
@@ -54,7 +70,7 @@ class LongPlan:
         # It cannot count on its neighbours in an outage.
         upper = program.upper.reshape(-1, steps)
         for name in ("import", "export"):
-            upper[layout.grid[name], planner.outlook.cut_off(window.span)] = 0
+            upper[layout.grid[name], cut_off] = 0
         base, buy, sell = prices
         billed = Rates(base, buy, sell, 0.0, layout.microgrid.grid.spec.lost_load_cost, step)
         self._rates = rates = replace(

@@ -5,19 +5,16 @@ It follows from its basis alone, so a resumed run finds the same values.
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gridaccord.agents.devices.base import EndValues
-from gridaccord.agents.planning.long_plan import LongPlan, WindowEnd
+from gridaccord.agents.planning.long_plan import LongPlan, Modeller, States, WindowEnd
 from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
 from gridaccord.protocol import messages
 from gridaccord.protocol.messages import Prices
-
-if TYPE_CHECKING:
-    from gridaccord.agents.planning.planner import Planner, States
 
 STRATEGIES = ("dmpc", "alone", "dda")
 RENEWAL_HOURS = (6, 24)
@@ -33,7 +30,7 @@ class _Basis:
     """What was known when it was made."""
 
     step: int
-    devices: "States"
+    devices: States
     prices: dict[str, list[float]]
     """The window's, by the names of `Prices`."""
     public_prices: dict[str, list[float]] | None
@@ -54,8 +51,8 @@ def model_steps(clock: Clock, strategy: str) -> int:
 
 
 class Outlook:
-    def __init__(self, planner: "Planner") -> None:
-        self._planner, self._clock, strategy = planner, planner.clock, planner.rules.strategy
+    def __init__(self, planner: Modeller, strategy: str) -> None:
+        self._planner, self._clock = planner, planner.clock
         self._day_steps = math.ceil(24 / self._clock.step_hours)
         self._windows = _windows_served(self._clock, strategy)
         self._near_steps = model_steps(self._clock, strategy)
@@ -74,7 +71,7 @@ class Outlook:
         self._basis, self._near, self._valued = _Basis(**state) if state else None, None, None
 
     def renew(
-        self, step: int, states: "States", prices: Prices, told: messages.Outlook | None = None
+        self, step: int, states: States, prices: Prices, told: messages.Outlook | None = None
     ) -> bool:
         """Before the window of `prices` is planned. True if that changes what it plans with."""
         stop, basis = step + len(prices.base), self._basis
@@ -82,7 +79,7 @@ class Outlook:
             return False
         outages = told.outages if told else []
         if basis and stop in self._stops(basis):
-            devices = self._planner.microgrid.devices
+            devices = self._planner.layout.microgrid.devices
             news = step > basis.step and any(each.news_until(step) > stop for each in devices)
             if not news and all(outage in basis.outages for outage in outages):
                 return False
@@ -124,17 +121,19 @@ class Outlook:
         far_steps = min(MOST_COLUMNS // len(planner.layout.keys), clock.steps)
         far_stop = min(self._far_stop(step, last), step + far_steps, clock.steps)
         prices, self._doubted = self._prices(basis, max(stop, far_stop) - step)
-        end = None
-        if far_stop > stop:
-            far = LongPlan(planner, basis.devices, step, prices, far_steps, None)
-            end = WindowEnd(far.end_values(stop), far.plan_from(stop))
-        return LongPlan(
-            planner, basis.devices, step, prices[:, : stop - step], self._near_steps, end
-        )
+
+        def plan(stop: int, model_steps: int, end: WindowEnd | None) -> LongPlan:
+            known = prices[:, : stop - step], self.cut_off(slice(step, stop))
+            return LongPlan(planner, basis.devices, step, *known, model_steps, end)
+
+        if far_stop <= stop:
+            return plan(stop, self._near_steps, None)
+        far = plan(far_stop, far_steps, None)
+        return plan(stop, self._near_steps, WindowEnd(far.end_values(stop), far.plan_from(stop)))
 
     def _far_stop(self, step: int, last: int) -> int:
         """Where the devices' periods end, or a day after the coming spells without a connection."""
-        microgrid, rest = self._planner.microgrid, slice(step, self._clock.steps)
+        microgrid, rest = self._planner.layout.microgrid, slice(step, self._clock.steps)
         connected = (microgrid.grid.max_import_kw[rest] > 0) & ~self.cut_off(rest)
         lost = np.flatnonzero(~connected[: last - step + OUTAGE_NOTICE_DAYS * self._day_steps])
         stops = [device.outlook_stop(last) for device in microgrid.devices]
@@ -157,7 +156,9 @@ class Outlook:
             on_top[:] = seen[1] - seen[1].clip(now[2], now[1])
         # The prices of an outage say nothing of other days.
         ordinary = ~self.cut_off(slice(basis.step, basis.step + window_steps))
-        ordinary &= np.abs(seen).max(axis=0) < self._planner.microgrid.grid.spec.lost_load_cost
+        ordinary &= (
+            np.abs(seen).max(axis=0) < self._planner.layout.microgrid.grid.spec.lost_load_cost
+        )
         usual = np.median(on_top[:, ordinary], axis=1) if ordinary.any() else np.zeros(3)
         on_top[:, ~ordinary] = usual[:, None]
         last_day = on_top[:, -day:] if window_steps >= day else np.tile(usual[:, None], day)

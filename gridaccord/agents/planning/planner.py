@@ -60,7 +60,7 @@ class Planner:
             errors_kw = net_load_errors_kw(devices, self._series)
             self._margin = Margin(errors_kw, clock, replans=rules.balancing != "utility")
         self._crowding = Crowding(microgrid, self._spare.kw)
-        self.outlook = Outlook(self)
+        self.outlook = Outlook(self, rules.strategy)
         if not self.outlook.applies:
             self._compiled.clear()
 
