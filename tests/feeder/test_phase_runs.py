@@ -80,3 +80,4 @@ def test_ten_cars_on_one_phase_cost_the_optimum(tmp_path):
     for key, expected in json.loads((folder / "expected.json").read_text()).items():
         least, most = expected if isinstance(expected, list) else (expected, expected)
         assert least <= summary[key] <= most
+    assert summary["unconverged_at"] == []

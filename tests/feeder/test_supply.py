@@ -13,7 +13,7 @@ from gridaccord.operator.coordination.feeder.settlement import FeederStep, local
 from gridaccord.operator.coordination.feeder.supply import FeederSupply
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.scenario.read import read_public
-from tests.feeder.networks import CLOCK, TOWN, balanced_flow, pandapower_json
+from tests.feeder.networks import CLOCK, STREET, TOWN, balanced_flow, pandapower_json
 from tests.random_scenarios import write_scenario
 
 MEMBERS = {
@@ -164,3 +164,19 @@ def test_the_operator_loads_no_power_flow_without_a_feeder():
         "print({'power_grid_model', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_light_penalty_comes_to_rest_on_a_bent_limit(tmp_path):
+    """Power is free, and two members value it alike. Each gets P + 0.3·(P/V)² = 25 kW."""
+    lines = [{"from": "mv", "to": bus, "r_ohm": 0.3, "x_ohm": 0} for bus in "ab"]
+    feeder = STREET | {"lines": lines, "members": {bus: {"bus": bus} for bus in "ab"}}
+    public = {"clock": CLOCK, "utility": {"a1": 0, "a2": 0, "max_kw": 50}, "feeder": feeder}
+    folder = write_scenario(tmp_path / "in", public, {"a": {}, "b": {}})
+    scenario = read_public(folder / "scenario.toml")
+    supply = FeederSupply(scenario.feeder, 0, Tariff.for_window(scenario, 0, 1), ["a", "b"], {})
+    net_kw, price, rho = np.array([[40.0], [5.0]]), np.full((2, 1), 0.2), np.array([1e-5])
+    for _ in range(60):
+        supply.margin_kw(net_kw)
+        last, price = price, supply.clear(price, net_kw, rho, np.full((2, 1), 0.5)).price
+        net_kw = (net_kw + (0.2 - (2 * price - last)) / (2 * rho)).clip(0, 80)
+    assert net_kw == pytest.approx(25 - 0.3 * (25 / 0.4) ** 2 / 1000, abs=0.01)

@@ -8,7 +8,7 @@ from gridaccord.arrays import Flags, Floats
 from gridaccord.feeder.feeder import Feeder
 from gridaccord.feeder.flow import Indices
 from gridaccord.operator.coordination.feeder.box_qp import solve_box_qps
-from gridaccord.operator.coordination.feeder.limits import BALANCE, SOURCE_LIMITS, limits_of
+from gridaccord.operator.coordination.feeder.limits import BALANCE, LEAST, SOURCE_LIMITS, limits_of
 from gridaccord.operator.coordination.feeder.point import OperatingPoint
 from gridaccord.operator.coordination.feeder.source import Source
 from gridaccord.operator.coordination.supply import Clearing, Linearised, Supply
@@ -43,7 +43,7 @@ class FeederSupply(Supply):
         self._last: tuple[Floats, OperatingPoint] | None = None
         self._multipliers = np.zeros(self._bounds_kw.shape)
         """[step, limit] of the last z-update, from which the next one starts."""
-        self._modes: tuple[Floats, Floats, Floats] | None = None
+        self._modes: tuple[Floats, Floats, Floats, Floats] | None = None
 
     @property
     def is_flat(self) -> bool:
@@ -86,7 +86,9 @@ class FeederSupply(Supply):
         share = point.source_share[:, self._present]
         surcharge = self._source.surcharge(point.source_kw)
         cost = (self._source.price(point.source_kw) - surcharge)[:, None] * share
-        respond = self._response(point, rho, shares)
+        # Losses relieve the source's lower limit, so its price bends the other way.
+        congestion = np.abs(price.T - cost + self._multipliers[:, [LEAST]] * share).max(axis=1)
+        respond = self._response(point, rho, shares, congestion)
         steps = np.arange(len(rho))
         free_kw = respond(steps, price.T + penalty * beyond_kw - cost)
         limit_cost = self._hold_limits(point, free_kw, respond)
@@ -102,21 +104,27 @@ class FeederSupply(Supply):
         )
 
     def _response(
-        self, point: OperatingPoint, rho: Floats, shares: Floats
+        self, point: OperatingPoint, rho: Floats, shares: Floats, congestion: Floats
     ) -> Callable[[Indices, Floats], Floats]:
         """Multiplies rows by (H + r)⁻¹. The same modes make it diagonal in every step.
 
-        H only steers the rounds: where they come to rest d is 0, whatever H is.
+        H only steers the rounds: where they come to rest d is 0, whatever H is. A limit bends
+        about as the losses do, so its price counts in H too. Else a light penalty would swing.
         """
         if self._modes is None or not np.array_equal(self._modes[0], shares):
-            losses = 2 * self._limits.losses[np.ix_(self._present, self._present)]
-            typical_price = np.abs(self._source.price(point.source_kw)).mean()
-            curvature = typical_price * (losses + losses.T) / 2 + self._source.slope
             root = np.sqrt(shares)
-            values, vectors = np.linalg.eigh(root * curvature * root.T)
-            self._modes = shares.copy(), values.clip(min=0), root * vectors
-        _, values, modes = self._modes
-        return lambda steps, rows: (rows @ modes / (rho[steps, None] + values)) @ modes.T
+            losses = self._limits.losses[np.ix_(self._present, self._present)]
+            losses = root * (losses + losses.T) * root.T
+            typical_price = np.abs(self._source.price(point.source_kw)).mean()
+            curvature = typical_price * losses + self._source.slope * root * root.T
+            _, vectors = np.linalg.eigh(curvature if curvature.any() else losses)
+            own, bends = (
+                (each @ vectors * vectors).sum(axis=0).clip(min=0) for each in (curvature, losses)
+            )
+            self._modes = shares.copy(), own, bends, root * vectors
+        _, own, bends, modes = self._modes
+        values = rho[:, None] + own + congestion[:, None] * bends
+        return lambda steps, rows: (rows @ modes / values[steps]) @ modes.T
 
     def _effects(self, point: OperatingPoint, steps: Indices, limits: Indices) -> Floats:
         return point.effects(steps, limits, self._source.unpriced)[:, self._present]
