@@ -144,7 +144,7 @@ class Multipliers:
             self.restart(net_import_kw)
         else:
             primal, dual = (float(np.linalg.norm(kw)) for kw in (primal_kw, dual_kw.sum(axis=0)))
-            self._penalty.balance(primal, self.lag * dual, tolerance_kw)
+            self._penalty.balance(primal, self.lag**2 * dual, tolerance_kw)
             self._penalty.follow(primal_kw > tolerance_kw, self._price_per_kw)
         return max(
             self.primal_residual_kw, float(clearing.primal_residual_kw.max())
