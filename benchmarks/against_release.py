@@ -1,4 +1,4 @@
-"""This checkout beside release 0.1.0, on the same inputs and libraries."""
+"""This checkout beside release 0.2.0, on the same inputs and libraries."""
 
 import json
 from collections.abc import Callable
@@ -54,15 +54,15 @@ print(json.dumps([seconds, psutil.Process().memory_info().rss / 1e6]))
 def measure(
     site_steps: int = 1000, fleets: tuple[int, int] = (10, 40), workbook_days: int = 3653
 ) -> dict[str, float]:
-    with TemporaryDirectory() as folder, released_code() as release:
+    with TemporaryDirectory() as folder, released_code("0.2.0") as release:
         root = Path(folder)
 
         def both(task: Callable[[Path], Any]) -> list[Any]:
             return [task(code) for code in (release, CHECKOUT)]
 
-        def step_ms(scenario: Path | str) -> list[float]:
-            """The quicker of two turns each."""
-            turns = [both(lambda code: simulate(root, scenario, code=code)) for _ in range(2)]
+        def step_ms(scenario: Path | str, times: int = 2) -> list[float]:
+            """The quickest of so many runs each."""
+            turns = [both(lambda code: simulate(root, scenario, code=code)) for _ in range(times)]
             return list(1000 * np.min([[run.seconds_a_step for run in turn] for turn in turns], 0))
 
         def further_agent_mb(code: Path) -> float:
@@ -79,6 +79,7 @@ def measure(
             ),
             "one site: a year of hours, whole command, now, s": year.seconds,
             **_beside("five_day: a step", "ms", step_ms("five_day")),
+            **_beside("village: a step", "ms", step_ms("village", 1)),
             **_beside("a further agent", "MB", both(further_agent_mb)),
             **_beside("a script's first one-step run", "s", [each[0] for each in runs]),
             **_beside("its second", "s", [each[1] for each in runs]),
@@ -90,8 +91,8 @@ def measure(
 
 def _beside(what: str, unit: str, figures: list[float]) -> dict[str, float]:
     before, now = figures
-    gain = {"share of 0.1.0's": now / before} if unit == "MB" else {"times as fast": before / now}
-    named = {f"0.1.0, {unit}": before, f"now, {unit}": now, **gain}
+    gain = {"share of 0.2.0's": now / before} if unit == "MB" else {"times as fast": before / now}
+    named = {f"0.2.0, {unit}": before, f"now, {unit}": now, **gain}
     return {f"{what}, {name}": figure for name, figure in named.items()}
 
 

@@ -1,4 +1,4 @@
-"""The code of release 0.1.0, run side by side with this checkout's on the same libraries."""
+"""The code of a release, run side by side with this checkout's on the same libraries."""
 
 import compileall
 import io
@@ -11,17 +11,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-RELEASE_COMMIT = "11b0775"
+RELEASES = {"0.1.0": "11b0775", "0.2.0": "55c9b44"}
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 
 @contextmanager
-def released_code() -> Iterator[Path]:
-    """A folder that holds that commit's package and scenarios."""
-    command = ["git", "archive", RELEASE_COMMIT, "gridaccord", "scenarios"]
+def released_code(version: str) -> Iterator[Path]:
+    """A folder that holds that release's package and scenarios."""
+    commit = RELEASES[version]
+    command = ["git", "archive", commit, "gridaccord", "scenarios"]
     archive = subprocess.run(command, cwd=CHECKOUT, capture_output=True)
     if archive.returncode:
-        raise RuntimeError(f"this needs a git clone that holds commit {RELEASE_COMMIT}")
+        raise RuntimeError(f"this needs a git clone that holds commit {commit}")
     with TemporaryDirectory(prefix="gridaccord-release-") as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
