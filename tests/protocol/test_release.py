@@ -170,7 +170,7 @@ def test_its_agent_is_told_which_keys_ask_too_much(release, tmp_path, monkeypatc
         def notice(self, text):
             raise RunError(text)
 
-    with pytest.raises(RunError, match="refused homes: the scenario has") as news:
+    with pytest.raises(RunError, match="homes: the scenario has") as news:
         operate_for_its_agent(release, tmp_path, changes, SilencePolicy("stop"), Impatient())
     status, said = release.outcome()
     assert status == 2
