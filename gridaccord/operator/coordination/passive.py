@@ -43,4 +43,6 @@ def at_fixed_prices(rounds: Rounds, start: WarmStart) -> Agreement | WarmStart:
     check = rounds.check(price)
     typical_kw = max(start.typical_kw, typical_load_kw(net_kw))
     result = replace(start, congestion_price=np.zeros_like(price), typical_kw=typical_kw)
-    return start if check.regretful else Agreement(check.round, price, result, True, 0)
+    # A regret that is left at rest is the solver's unproven gap, which no further round closes.
+    agreement = Agreement(check.round, price, result, True, len(check.regretful))
+    return agreement if check.at_rest else start
