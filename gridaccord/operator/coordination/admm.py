@@ -8,7 +8,7 @@ from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.anderson import Accelerator
 from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.rounds import Offers, RegretCheck, Rounds, Signals
-from gridaccord.operator.coordination.turns import Turns
+from gridaccord.operator.coordination.turns import MOST_BATCHES, Turns
 from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import RoundKind
 
@@ -33,7 +33,7 @@ class Admm:
         if self._start.took_turns and self._start.known_steps and rounds.can_hold(3):
             # With no news, decisions that fit the limits are kept. New ones might fit worse.
             offers = rounds.ask(self._signals("refine", HOLDING))
-            if offers.unmoved and dual.fits(offers.net_import_kw):
+            if not offers.moving and dual.fits(offers.net_import_kw):
                 self._took_turns = True
                 return self._after_turns(offers)
             dual.anchor_kw = offers.net_import_kw
@@ -64,7 +64,16 @@ class Admm:
         return self._after_turns(self._turns.commit(offers, relaxed_kw, waiting))
 
     def iterate(self) -> Offers:
-        return self._hold(self._signals("refine"))
+        rounds, dual, offers = self._rounds, self._dual, self._hold(self._signals("refine"))
+        few = 0 < len(offers.moving) * MOST_BATCHES <= len(rounds.present) and rounds.can_hold(2)
+        if not (few and rounds.tariff.price_slope) or dual.at_a_limit(offers.net_import_kw).any():
+            return offers
+        # Under a whole fleet's penalty they would creep on, and keep all the others asked.
+        plans_kw = offers.net_import_kw
+        turn = self._turns.turn(list(offers.moving), plans_kw, rounds.supply.price(plans_kw))
+        offers = rounds.ask(replace(turn, kind="refine"))
+        dual.price = rounds.supply.price(offers.net_import_kw)
+        return self._after_turns(offers)
 
     def improve(self, check: RegretCheck) -> Offers | None:
         dual = self._dual

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from gridaccord.operator.coordination.method import Agreement
 from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.rounds import Rounds
@@ -15,10 +13,8 @@ MOST_TURNS = 400
 def conclude(agreement: Agreement, rounds: Rounds) -> Agreement:
     if rounds.links and rounds.settings.holds_limits:
         agreement = _within_limits(agreement, rounds)
-    result, unused = agreement.result, 0.0
-    if (price := np.abs(np.atleast_2d(result.congestion_price)).max(axis=0)).any():
-        room_kw = np.where(price > 0, rounds.supply.margin_kw(result.net_import_kw), 0).clip(min=0)
-        unused = round(rounds.tariff.weight_unit * float(price @ room_kw), 9)
+    result = agreement.result
+    unused = round(rounds.unused_value(result.net_import_kw, result.congestion_price), 9)
     return replace(agreement, gave_up=agreement.gave_up or rounds.gave_up, unused_room_value=unused)
 
 

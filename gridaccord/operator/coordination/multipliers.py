@@ -75,16 +75,16 @@ class Multipliers:
     def restart(self, net_import_kw: Floats) -> None:
         """Go on from plans that other rounds have made."""
         self.anchor_kw = net_import_kw
-        self._new_penalty(self._at_a_limit(net_import_kw))
+        self._new_penalty(self.at_a_limit(net_import_kw))
 
     def lighten(self) -> None:
         self._penalty.lighten()
-        self._penalty.follow(self._at_a_limit(self.anchor_kw), self._price_per_kw)
+        self._penalty.follow(self.at_a_limit(self.anchor_kw), self._price_per_kw)
 
     def fits(self, net_import_kw: Floats) -> bool:
         return bool(self._supply.margin_kw(net_import_kw).min() >= -self.tolerance_kw)
 
-    def _at_a_limit(self, net_import_kw: Floats) -> Flags:
+    def at_a_limit(self, net_import_kw: Floats) -> Flags:
         return self._supply.margin_kw(net_import_kw) <= 10 * self.tolerance_kw
 
     def next_price(self) -> tuple[Floats, Floats]:
@@ -110,7 +110,7 @@ class Multipliers:
     def result(self, net_import_kw: Floats) -> tuple[Floats, WarmStart]:
         """The base price that these plans lead to, and the next window's start."""
         congestion_price = self._clear(self.price, net_import_kw).congestion_price
-        congestion_price = congestion_price * self._at_a_limit(net_import_kw)
+        congestion_price = congestion_price * self.at_a_limit(net_import_kw)
         result = WarmStart(net_import_kw, congestion_price, self.typical_kw)
         return self.price_within_limits(net_import_kw) + congestion_price, result
 

@@ -48,8 +48,8 @@ class Offers:
     """By member and step."""
     settled: bool
     """All four ξ tests hold."""
-    unmoved: bool = False
-    """The members' three hold."""
+    moving: Sequence[int] = ()
+    """The members for which one of their three fails."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +105,13 @@ class Rounds:
         """How far a fleet of this size may pass a limit."""
         return min(self.settings.xi[1], LIMIT_TOLERANCE_SHARE * typical_kw)
 
+    def unused_value(self, net_import_kw: Floats, congestion_price: Floats) -> float:
+        """What the room that these plans leave at the limits is worth at that price."""
+        if not (price := np.abs(np.atleast_2d(congestion_price)).max(axis=0)).any():
+            return 0.0
+        room_kw = np.where(price > 0, self.supply.margin_kw(net_import_kw), 0).clip(min=0)
+        return self.tariff.weight_unit * float(price @ room_kw)
+
     def open(self, kind: RoundKind, start: WarmStart) -> WarmStart:
         """A cold window has nothing to stay near, so it opens with free answers to (25)."""
         if start.known_steps:
@@ -129,7 +136,8 @@ class Rounds:
         ]
         load, battery, generator, _ = map(all, zip(*flags, strict=True))
         xi_passed = (change is not None and change <= self.settings.xi[0], load, battery, generator)
-        offers = Offers(self.held, net_kw, all(xi_passed), all(xi_passed[1:]))
+        moving = [row for row, own in enumerate(flags) if not all(own[:3])]
+        offers = Offers(self.held, net_kw, all(xi_passed), moving)
         margin_kw = float(self.supply.margin_kw(net_kw).min())
         binds = margin_kw <= self.tolerance_kw(typical_load_kw(net_kw))
         binding_limit = self.supply.nearest_limit(net_kw) if binds else ""

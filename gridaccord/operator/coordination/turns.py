@@ -10,7 +10,7 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.multipliers import Multipliers
-from gridaccord.operator.coordination.room import rooms_of
+from gridaccord.operator.coordination.room import Rooms, rooms_of
 from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
 
 MOST_BATCHES = 12
@@ -23,6 +23,9 @@ HISTORY = 0.3
 """The share of the stake that stays on a step's price, so that members do not come back to it."""
 HASTE = 8.0
 """The stakes' growth after a sweep that moved nobody, and once half the rounds are gone."""
+SLIGHT_WASTE = 0.02
+"""Of the fleet's turnover. With more, the members try again in another order."""
+FORBIDDING = 1e3
 
 
 def _batches(members: Sequence[int]) -> list[list[int]]:
@@ -36,14 +39,39 @@ class Turns:
 
     def commit(self, offers: Offers, relaxed_kw: Floats, waiting: Sequence[int]) -> Offers:
         """Until their turn, the `waiting` members count with their relaxed plans."""
-        plans_kw = offers.net_import_kw.copy()
+        rounds, size, plans_kw = self._rounds, self._dual.price_size, offers.net_import_kw.copy()
         plans_kw[waiting] = relaxed_kw[waiting]
+        best = offers = self._share_out(offers, plans_kw, waiting)
+        slight = SLIGHT_WASTE * rounds.tariff.weight_unit * float((size * np.abs(relaxed_kw)).sum())
+        rows = np.arange(len(plans_kw))
+        for order in (rows[::-1], np.roll(rows, len(rows) // 2)):
+            waste = self._waste(best, relaxed_kw)
+            if waste <= slight or not rounds.can_hold(3 * rounds.most // 4):
+                break
+            offers = self._share_out(offers, relaxed_kw.copy(), order.tolist())
+            best = offers if self._waste(offers, relaxed_kw) < waste - slight / 2 else best
+        if best is not offers:
+            # A room of no width at a forbidding price takes everyone back.
+            plans_kw = best.net_import_kw
+            rooms = Rooms(plans_kw, plans_kw, np.full(plans_kw.shape, FORBIDDING * size.max()))
+            turn = self.turn(rows.tolist(), plans_kw, self._supply.price(plans_kw))
+            offers = rounds.ask(replace(turn, rooms=rooms))
+        # A feeder's room is only as good as its linear model.
+        return self.keep_limits(offers)
+
+    def _waste(self, offers: Offers, relaxed_kw: Floats) -> float:
+        """What prices show of a plan's loss: room left unused, and energy not bought."""
+        rounds, dual, plans_kw = self._rounds, self._dual, offers.net_import_kw
+        unbought = abs((relaxed_kw - plans_kw).sum()) * dual.price_size.mean()
+        unused = rounds.unused_value(plans_kw, dual.congestion_price())
+        return unused + rounds.tariff.weight_unit * float(unbought)
+
+    def _share_out(self, offers: Offers, plans_kw: Floats, waiting: Sequence[int]) -> Offers:
         offers, extra = self._negotiate(offers, plans_kw, waiting, WITHIN_ROOM)
         margin_kw = self._supply.margin_kw(offers.net_import_kw)
         if (extra * (margin_kw > 10 * self._dual.tolerance_kw)).any():
-            offers = self.use_what_is_left(offers, range(len(plans_kw)))
-        # A feeder's room is only as good as its linear model.
-        return self.keep_limits(offers)
+            return self.use_what_is_left(offers, range(len(plans_kw)))
+        return offers
 
     def use_what_is_left(self, offers: Offers, members: Sequence[int]) -> Offers:
         """Each pays what its move costs the supply and keeps its room, so no move does harm."""
@@ -54,7 +82,7 @@ class Turns:
             plans_kw = offers.net_import_kw
             limits = self._supply.linearised(plans_kw)
             free_kw, price = limits.margin_kw.clip(min=0), self._supply.price(plans_kw)
-            turn = self._turn(batch, plans_kw, price)
+            turn = self.turn(batch, plans_kw, price)
             turn = replace(turn, bounds=rooms_of(batch, plans_kw, free_kw, limits.effect, 0.0))
             if tariff.community_buy is not None and tariff.community_sell is not None:
                 # Its balance is one more limit, past which the buying price holds.
@@ -84,7 +112,7 @@ class Turns:
                     return offers, extra
                 limits = self._supply.linearised(plans_kw)
                 rooms = rooms_of(batch, plans_kw, limits.margin_kw, limits.effect, stake)
-                turn = self._turn(batch, plans_kw, dual.price_within_limits(plans_kw) + extra)
+                turn = self.turn(batch, plans_kw, dual.price_within_limits(plans_kw) + extra)
                 offers = rounds.ask(replace(turn, rooms=rooms))
                 plans_kw[batch], due = offers.net_import_kw[batch], due - set(batch)
             limits = self._supply.linearised(plans_kw)
@@ -99,7 +127,7 @@ class Turns:
                 stake = stake * np.where(passed, HASTE if stuck else 2, 1)
             stake, extra = np.where(lost, first_stake, stake), (extra + HISTORY * push) * ~lost
 
-    def _turn(self, batch: list[int], plans_kw: Floats, price: Floats) -> Signals:
+    def turn(self, batch: list[int], plans_kw: Floats, price: Floats) -> Signals:
         """The weight is the batch's own effect on the price."""
         tariff = self._rounds.tariff
         weight = np.full(plans_kw.shape, tariff.weight_unit * tariff.price_slope * len(batch))
