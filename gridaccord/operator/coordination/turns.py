@@ -24,7 +24,7 @@ HISTORY = 0.3
 HASTE = 8.0
 """The stakes' growth after a sweep that moved nobody, and once half the rounds are gone."""
 SLIGHT_WASTE = 0.02
-"""Of the fleet's turnover. With more, the members try again in another order."""
+"""Of the fleet's turnover. With more, the members try again in another order, for higher stakes."""
 FORBIDDING = 1e3
 
 
@@ -41,15 +41,15 @@ class Turns:
         """Until their turn, the `waiting` members count with their relaxed plans."""
         rounds, size, plans_kw = self._rounds, self._dual.price_size, offers.net_import_kw.copy()
         plans_kw[waiting] = relaxed_kw[waiting]
-        best = offers = self._share_out(offers, plans_kw, waiting)
+        best = offers = self._share_out(offers, plans_kw, waiting, FIRST_STAKE)
         slight = SLIGHT_WASTE * rounds.tariff.weight_unit * float((size * np.abs(relaxed_kw)).sum())
         rows = np.arange(len(plans_kw))
-        for order in (rows[::-1], np.roll(rows, len(rows) // 2)):
+        for order, times in ((rows[::-1], 2), (np.roll(rows, len(rows) // 2), 4)):
             waste = self._waste(best, relaxed_kw)
             if waste <= slight or not rounds.can_hold(3 * rounds.most // 4):
                 break
-            offers = self._share_out(offers, relaxed_kw.copy(), order.tolist())
-            best = offers if self._waste(offers, relaxed_kw) < waste - slight / 2 else best
+            offers = self._share_out(offers, relaxed_kw.copy(), order.tolist(), times * FIRST_STAKE)
+            best = offers if self._waste(offers, relaxed_kw) < waste else best
         if best is not offers:
             # A room of no width at a forbidding price takes everyone back.
             plans_kw = best.net_import_kw
@@ -66,8 +66,10 @@ class Turns:
         unused = rounds.unused_value(plans_kw, dual.congestion_price())
         return unused + rounds.tariff.weight_unit * float(unbought)
 
-    def _share_out(self, offers: Offers, plans_kw: Floats, waiting: Sequence[int]) -> Offers:
-        offers, extra = self._negotiate(offers, plans_kw, waiting, WITHIN_ROOM)
+    def _share_out(
+        self, offers: Offers, plans_kw: Floats, waiting: Sequence[int], stake: float
+    ) -> Offers:
+        offers, extra = self._negotiate(offers, plans_kw, waiting, WITHIN_ROOM, stake)
         margin_kw = self._supply.margin_kw(offers.net_import_kw)
         if (extra * (margin_kw > 10 * self._dual.tolerance_kw)).any():
             return self.use_what_is_left(offers, range(len(plans_kw)))
@@ -94,14 +96,19 @@ class Turns:
         return offers
 
     def keep_limits(self, offers: Offers) -> Offers:
-        return self._negotiate(offers, offers.net_import_kw.copy(), [], 1.0)[0]
+        return self._negotiate(offers, offers.net_import_kw.copy(), [], 1.0, FIRST_STAKE)[0]
 
     def _negotiate(
-        self, offers: Offers, plans_kw: Floats, waiting: Sequence[int], within_room: float
+        self,
+        offers: Offers,
+        plans_kw: Floats,
+        waiting: Sequence[int],
+        within_room: float,
+        first_share: float,
     ) -> tuple[Offers, Floats]:
         """Sweep until the limits hold. Returns what was added to the price within the room, too."""
         rounds, dual, limit_price = self._rounds, self._dual, self._dual.congestion_price()
-        first_stake = FIRST_STAKE * dual.price_size
+        first_stake = first_share * dual.price_size
         stake, extra = first_stake, within_room * limit_price
         due = set(waiting)
         batches = _batches([*waiting, *(row for row in range(len(plans_kw)) if row not in due)])
