@@ -54,7 +54,6 @@ def test_a_charge_is_booked_in_the_step_that_causes_it(folder, charge, booked):
     assert run_audited(folder, folder / "run").column("peak_cost") == pytest.approx(booked)
 
 
-@pytest.mark.parametrize("engine", ["fast", "reference"])
 @pytest.mark.parametrize(
     ("charge", "load_kw", "fuel", "cost"),
     [
@@ -69,11 +68,9 @@ def test_a_charge_is_booked_in_the_step_that_causes_it(folder, charge, booked):
         (MONTHLY | {"min_kw": 5}, [9, 1, 1], 4, 4 * 4 + 50),
     ],
 )
-def test_a_plan_shaves_just_the_peaks_that_are_worth_it(
-    folder, charge, load_kw, fuel, cost, engine
-):
+def test_a_plan_shaves_just_the_peaks_that_are_worth_it(folder, charge, load_kw, fuel, cost):
     write_days(folder, load_kw, {"peak_charge": [charge]}, fuel)
-    run = run_audited(folder, folder / "run", {"coordination.engine": engine})
+    run = run_audited(folder, folder / "run")
     assert run.summary["total_cost"] == pytest.approx(cost, abs=0.01)
 
 
@@ -92,8 +89,8 @@ def test_a_ratchet_forgets_a_peak_after_its_months(folder):
         own = write_days(folder / str(fuel), load_kw, {"peak_charge": [charge]}, fuel)
         run = run_audited(own, own / "run", {"coordination.strategy": "hindsight"})
         assert run.summary["total_cost"] == pytest.approx(cost, abs=0.01)
-    rolling = run_audited(own, own / "rolling", {"clock.horizon_steps": 2})
-    assert rolling.summary["total_cost"] >= cost - 0.01
+    rolling = run_audited(own, own / "rolling", {"clock.horizon_steps": 2}, steps=5)
+    assert rolling.column("peak_cost") == pytest.approx([90, 0, 0, 45, 0], abs=0.01)
 
 
 def random_site(folder, seed):
@@ -128,7 +125,7 @@ OTHER_WAYS = [
     {"coordination.strategy": "dda"},
     {"coordination.strategy": "rules"},
     {"coordination.strategy": "alone", "tariff.settlement": "scheduled"},
-    {"coordination.method": "paper"},
+    {"coordination.method": "paper", "coordination.engine": "reference", "clock.horizon_steps": 2},
     {"coordination.method": "central"},
 ]
 
