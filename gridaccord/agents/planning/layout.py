@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridaccord.agents.devices.base import Numbers, Rates
+from gridaccord.agents.devices.base import Inputs, Numbers, Rates, Window
 from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.devices.loads import CriticalLoad, FlexibleLoad
 from gridaccord.agents.devices.renewables import Pv, Wind
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.own_devices.find import is_built_in
+from gridaccord.agents.planning.model import END
 from gridaccord.agents.planning.solvers.compiled import CompiledModel
 from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective
 from gridaccord.arrays import Floats
@@ -73,6 +74,11 @@ class Layout:
 
     def column(self, numbers: Mapping[str, Numbers]) -> Floats:
         return np.array([[numbers[device_key][name]] for device_key, name in self.keys])
+
+    def inputs(self, window: Window, states: Mapping[str, Numbers]) -> dict[str, Inputs]:
+        devices = self.microgrid.devices
+        inputs = {device.key: device.inputs(window, states[device.key]) for device in devices}
+        return inputs | {END: vars(window.end_values)} if window.end_values else inputs
 
     def costs(
         self, rates: Rates, *, billed_only: bool = False, like: Objective | None = None

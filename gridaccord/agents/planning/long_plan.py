@@ -6,11 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from gridaccord.agents.devices.base import EndValues, Inputs, Numbers, Rates, Window
+from gridaccord.agents.devices.base import EndValues, Numbers, Rates, Window
 from gridaccord.agents.devices.grid import WAIVED
+from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.agents.planning.end_values import end_value, steady_worth, stores_among
 from gridaccord.agents.planning.layout import Layout
-from gridaccord.agents.planning.solvers.compiled import CompiledModel
+from gridaccord.agents.planning.long_model import LongModel
 from gridaccord.agents.planning.solvers.what_if import WhatIf
 from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
@@ -46,8 +47,6 @@ class Modeller(Protocol):
     layout: Layout
 
     def long_window(self, step: int, steps: int, end: WindowEnd) -> Window: ...
-    def inputs(self, window: Window, states: States) -> dict[str, Inputs]: ...
-    def compiled_for(self, steps: int) -> CompiledModel: ...
     def rates_to_plan_by(self, billed: Rates) -> Rates: ...
 
 
@@ -59,14 +58,15 @@ class LongPlan:
         step: int,
         prices: Floats,
         cut_off: Flags,
-        model_steps: int,
+        model: LongModel,
         end: WindowEnd | None,
     ) -> None:
         """`prices` has the rows base, buy and sell. `end` comes from a still longer plan."""
-        layout, steps = planner.layout, prices.shape[1]
+        layout, steps = model.layout, prices.shape[1]
         self._layout, self._step = layout, step
+        self._is_ended = end is None or end.plan is not None
         window = planner.long_window(step, steps, end or WindowEnd())
-        program = planner.compiled_for(model_steps).program(steps, planner.inputs(window, states))
+        program = model.compiled.program(steps, layout.inputs(window, states))
         # It cannot count on its neighbours in an outage.
         upper = program.upper.reshape(-1, steps)
         for name in ("import", "export"):
@@ -80,6 +80,10 @@ class LongPlan:
         unbilled = costs.linear - layout.costs(rates, billed_only=True).linear
         # A device that values a stock at the end itself is left to do so.
         self._stocks = [row for row in layout.stocks if not np.ptp(unbilled[row, -2:])]
+        for device in layout.microgrid.devices:
+            if not (is_built_in(type(device)) or states[device.key]):
+                # With no state, its running totals start anew in each window.
+                self._stocks = [row for row in self._stocks if layout.keys[row][0] != device.key]
         self._stores = stores_among(self._stocks, program, steps)
         if "reserve_miss" in layout.grid:
             costs.linear[layout.grid["reserve_miss"]] *= WAIVED
@@ -99,6 +103,15 @@ class LongPlan:
             self._program.make_whole(layout.period_binaries)
             beyond = [] if end is None or end.plan is None else [end.plan]
             self._plan = np.hstack([self._program.plan, *beyond])
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has a solution, as has the longer plan that ends it."""
+        return self._solved and self._is_ended
+
+    @property
+    def sheds_load(self) -> bool:
+        return self._solved and self._layout.sheds_load(self._plan)
 
     def plan_from(self, step: int) -> Floats | None:
         """None if no plan exists, which a window will explain when it gets that far."""

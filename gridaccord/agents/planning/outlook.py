@@ -3,18 +3,23 @@
 It follows from its basis alone, so a resumed run finds the same values.
 """
 
+import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gridaccord.agents.devices.base import EndValues
+from gridaccord.agents.planning.long_model import LongModels, Unfit
 from gridaccord.agents.planning.long_plan import LongPlan, Modeller, States, WindowEnd
+from gridaccord.agents.planning.solvers.compiled import CompiledModel
 from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
 from gridaccord.protocol import messages
 from gridaccord.protocol.messages import Prices
+from gridaccord.wording import printable
 
 STRATEGIES = ("dmpc", "alone", "dda")
 RENEWAL_HOURS = (6, 24)
@@ -51,12 +56,17 @@ def model_steps(clock: Clock, strategy: str) -> int:
 
 
 class Outlook:
-    def __init__(self, planner: Modeller, strategy: str) -> None:
+    def __init__(
+        self, planner: Modeller, strategy: str, compiled: Mapping[int, CompiledModel]
+    ) -> None:
         self._planner, self._clock = planner, planner.clock
         self._day_steps = math.ceil(24 / self._clock.step_hours)
         self._windows = _windows_served(self._clock, strategy)
         self._near_steps = model_steps(self._clock, strategy)
         self.applies = strategy in STRATEGIES and not planner.layout.has_no_choice
+        self._models = LongModels(planner.layout, compiled if self.applies else {})
+        self.warnings: dict[str, str] = {}
+        """What the user has been told in this run, by its subject."""
         self._basis: _Basis | None = None
         self._near: LongPlan | None = None
         self._doubted = False
@@ -104,8 +114,11 @@ class Outlook:
         basis = self._basis
         if basis is None or stop not in (stops := self._stops(basis)):
             return WindowEnd()
-        if self._near is None or (self._valued and self._valued[0] > stop):
+        if self._valued is None or self._valued[0] > stop:
             self._near, self._valued = self._plan(basis), None
+        if self._near is None:
+            self._valued = stops[0], None
+            return WindowEnd()
         # In order and with none left out, since each solve starts from the one before.
         stride = max(len(basis.prices["base"]) // VALUATIONS_A_WINDOW, 1)
         for each in range(self._valued[0] + stride if self._valued else stops[0], stop + 1, stride):
@@ -113,7 +126,47 @@ class Outlook:
         assert self._valued is not None
         return WindowEnd(self._valued[1], self._near.plan_from(stop))
 
-    def _plan(self, basis: _Basis) -> LongPlan:
+    def _plan(self, basis: _Basis) -> LongPlan | None:
+        """Without the users' devices that cannot follow it. None if it would then mislead."""
+        reasons: dict[str, str] = {}
+        plan = None
+        while plan is None:
+            try:
+                plan = self._plan_without(basis, frozenset(reasons))
+            except Unfit as unfit:
+                if unfit.table in reasons:
+                    break
+                reasons[unfit.table] = unfit.reason
+                continue
+            rest = [table for table in self._models.own_tables if table not in reasons]
+            if rest and not plan.is_whole:
+                plan, reasons = None, reasons | dict.fromkeys(rest, "it had no solution")
+        when = f"{self._clock.time(basis.step):%Y-%m-%d %H:%M}"
+        for table, reason in reasons.items():
+            self._warn(
+                table,
+                f"{table}: left out of the outlook, first at {when}, so what this device stores or "
+                f"needs past a window is not planned for; see docs/own-device.md. Cause: {reason}",
+            )
+        if plan and plan.sheds_load and self._models.any_supplies(frozenset(reasons)):
+            # It would hoard energy against a lack that the missing device covers.
+            plan = None
+        if not (plan and plan.is_whole):
+            cause = "cannot do without what it left out" if plan is None else "has no solution"
+            self._warn(
+                "",
+                f"the outlook {cause}, first at {when}, so stores may be left too empty at a "
+                "window's end; raise clock.horizon_steps",
+            )
+        return plan
+
+    def _warn(self, subject: str, text: str) -> None:
+        if subject not in self.warnings:
+            path = self._planner.layout.microgrid.path
+            self.warnings[subject] = printable(f"warning: {path}: {text}")
+            logging.getLogger("gridaccord").warning(self.warnings[subject])
+
+    def _plan_without(self, basis: _Basis, left_out: frozenset[str]) -> LongPlan:
         """A day past its last window. What matters beyond that gets a far plan, which ends it."""
         planner, step, clock = self._planner, basis.step, self._clock
         last = self._stops(basis)[-1]
@@ -124,7 +177,8 @@ class Outlook:
 
         def plan(stop: int, model_steps: int, end: WindowEnd | None) -> LongPlan:
             known = prices[:, : stop - step], self.cut_off(slice(step, stop))
-            return LongPlan(planner, basis.devices, step, *known, model_steps, end)
+            model = self._models.get(model_steps, left_out)
+            return LongPlan(planner, basis.devices, step, *known, model, end)
 
         if far_stop <= stop:
             return plan(stop, self._near_steps, None)

@@ -15,10 +15,9 @@ from gridaccord.agents.planning.crowding import Crowding
 from gridaccord.agents.planning.forecast import SeriesForecast, net_load_errors_kw
 from gridaccord.agents.planning.layout import Layout
 from gridaccord.agents.planning.long_plan import WindowEnd
-from gridaccord.agents.planning.model import END
 from gridaccord.agents.planning.outlook import Outlook, model_steps
 from gridaccord.agents.planning.search import PlanSearch
-from gridaccord.agents.planning.solvers.compiled import CompiledModel, compile_models
+from gridaccord.agents.planning.solvers.compiled import compile_models
 from gridaccord.agents.planning.solvers.fast import FastSolver
 from gridaccord.agents.planning.solvers.program import Program, Solver
 from gridaccord.agents.planning.solvers.simplex import Simplex
@@ -45,8 +44,8 @@ class Planner:
         self.contract, devices = microgrid.contract, microgrid.devices
         longest_steps = clock.longest_window_steps(rules.strategy)
         lengths = (longest_steps, model_steps(clock, rules.strategy))
-        self._compiled = compile_models(microgrid, lengths)
-        self.compiled = self._compiled[longest_steps]
+        compiled = compile_models(microgrid, lengths)
+        self.compiled = compiled[longest_steps]
         self.layout = Layout(microgrid, self.compiled)
         self._simplex = Simplex(self._typical_window)
         self._series = {
@@ -60,19 +59,7 @@ class Planner:
             errors_kw = net_load_errors_kw(devices, self._series)
             self._margin = Margin(errors_kw, clock, replans=rules.balancing != "utility")
         self._crowding = Crowding(microgrid, self._spare.kw)
-        self.outlook = Outlook(self, rules.strategy)
-        if not self.outlook.applies:
-            self._compiled.clear()
-
-    def compiled_for(self, steps: int) -> CompiledModel:
-        if steps not in self._compiled:
-            self._compiled |= compile_models(self.microgrid, [steps])
-        unlike = {key for key, _ in {*self._compiled[steps].variables} ^ {*self.compiled.variables}}
-        for device in reversed(self.microgrid.devices):
-            if device.key in unlike:
-                advice = "declare the same ones for every length"
-                raise device.origin.error(f"its variables depend on model.steps; {advice}")
-        return self._compiled[steps]
+        self.outlook = Outlook(self, rules.strategy, compiled)
 
     def window(self, step: int, steps: int, known_steps: int = 0) -> Window:
         """The first `known_steps` have their actual values, and the forecasts start after them."""
@@ -126,9 +113,7 @@ class Planner:
         return Moment(step, actual_kw, self.rules.strategy == "none", strategy=self.rules.strategy)
 
     def inputs(self, window: Window, states: States) -> dict[str, Inputs]:
-        devices = self.microgrid.devices
-        inputs = {device.key: device.inputs(window, states[device.key]) for device in devices}
-        return inputs | {END: vars(window.end_values)} if window.end_values else inputs
+        return self.layout.inputs(window, states)
 
     def blank(self, steps: int) -> Floats:
         return np.full((len(self.layout.keys), steps), np.nan)

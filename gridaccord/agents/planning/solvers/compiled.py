@@ -28,16 +28,15 @@ COMPILED_ELSEWHERE: dict[tuple[Path, int], Matrices] = {}
 
 
 def compile_models(microgrid: Microgrid, lengths: Sequence[int]) -> dict[int, "CompiledModel"]:
-    """By length, in rising order. One compilation serves all, unless a user's device takes part.
+    """By length, in rising order. One compilation serves all.
 
-    Such a device is checked against the model that it declares, and may depend on its length.
+    With a user's device it gives only the first: such a device may depend on the model's length.
     """
     ready = COMPILED_ELSEWHERE.pop((microgrid.path, lengths[-1]), None)
     if all(is_built_in(type(device)) for device in microgrid.devices):
         longest = ready or matrices_of(Model(microgrid, lengths[-1], matrices=True))
         return {steps: CompiledModel(_shortened(longest, steps)) for steps in lengths}
-    models = (Model(microgrid, steps, matrices=True) for steps in dict.fromkeys(lengths))
-    return {model.steps: CompiledModel(matrices_of(model)) for model in models}
+    return {lengths[0]: CompiledModel(matrices_of(Model(microgrid, lengths[0], matrices=True)))}
 
 
 def _shortened(matrices: Matrices, steps: int) -> Matrices:
