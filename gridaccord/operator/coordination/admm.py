@@ -15,8 +15,8 @@ from gridaccord.protocol.messages import RoundKind
 RHO_OVER_SLOPE = 0.6
 ROUGH_SHARE = 1e-2
 """Relaxed rounds only prepare the commit, so they stop at this share of the typical load."""
-HOLDING = 100.0
-"""The penalty under which plans that still hold stay as they are, in usual ones."""
+HOLDING = 500.0
+"""The ρ under which plans that still hold stay as they are, in prices per typical load."""
 
 
 class Admm:
@@ -32,7 +32,9 @@ class Admm:
         rounds, dual = self._rounds, self._dual
         if self._start.took_turns and self._start.known_steps and rounds.can_hold(3):
             # With no news, decisions that fit the limits are kept. New ones might fit worse.
-            offers = rounds.ask(self._signals("refine", HOLDING))
+            offers = rounds.ask(
+                self._signals("refine", HOLDING * dual.price_size / dual.typical_kw)
+            )
             if not offers.moving and dual.fits(offers.net_import_kw):
                 self._took_turns = True
                 return self._after_turns(offers)
@@ -126,9 +128,10 @@ class Admm:
         self._accelerator.forget()
         return replace(offers, settled=False)
 
-    def _signals(self, kind: RoundKind, heavier: float = 1.0) -> Signals:
+    def _signals(self, kind: RoundKind, rho: Floats | None = None) -> Signals:
         dual = self._dual
-        weight = heavier * dual.lag * self._rounds.tariff.weight_unit * dual.rho / dual.shares
+        rho = dual.lag * dual.rho if rho is None else rho
+        weight = self._rounds.tariff.weight_unit * rho / dual.shares
         if not self._rounds.held:
             # The anchors of the steps that are new to the window are only guesses.
             weight[:, self._start.known_steps :] = 0
