@@ -3,7 +3,9 @@
 from importlib.util import find_spec
 
 if not (find_spec("gymnasium") and find_spec("pettingzoo")):
-    raise ImportError('gridaccord.gym needs the extra rl; run: pip install "gridaccord[rl]"')
+    raise ImportError(
+        "gridaccord.gym needs an extra: in gridaccord's checkout, pip install '.[rl]'"
+    )
 
 from gridaccord.gym.environments import FleetEnv, SiteEnv
 

@@ -181,7 +181,7 @@ def test_a_faulty_circuit_or_place_is_named(tmp_path, script, place, said):
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "opendssdirect", None)
-    with pytest.raises(InputError, match=r"pip install 'gridaccord\[opendss\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[opendss\]'"):
         read_lane(tmp_path)
 
 

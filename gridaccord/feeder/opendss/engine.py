@@ -32,7 +32,7 @@ class Engine:
             from opendssdirect import dss
         except ImportError:
             raise file.error(
-                "an OpenDSS circuit needs the extra opendss; pip install 'gridaccord[opendss]'"
+                "a circuit needs OpenDSS: in gridaccord's checkout, pip install '.[opendss]'"
             ) from None
         self.dss: Any = dss.NewContext()
         basic = self.dss.Basic
