@@ -5,6 +5,7 @@ import numpy as np
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
+from gridaccord.series.bands import piece_means
 from gridaccord.series.cells.files import open_sheet
 from gridaccord.series.cells.sheet import Ints, Sheet, as_cells
 from gridaccord.series.paths import data_files
@@ -14,9 +15,11 @@ from gridaccord.series.resampling import (
     clipped,
     means_with_gaps,
     past_means,
+    piece_extremes,
     range_problem,
     refuse_outside,
     step_means,
+    step_pieces,
 )
 from gridaccord.series.spec import PowerSeries, Quantity, TimedValues, ValueColumn
 from gridaccord.series.values.column import Column, Measure, read_column
@@ -67,12 +70,14 @@ def read_values(
     origin: Origin,
     quantity: Quantity,
     bounds: tuple[float, float],
-) -> tuple[Floats, tuple[str, ...]]:
+) -> tuple[Floats, tuple[str, ...], Floats | None]:
+    """The means, the notes and the extremes."""
     column, reading = _value_column(spec, clock, origin, quantity)
     edges = _edges(clock)
-    values = step_means(column, edges, reading)
+    cuts, values = step_pieces(column, edges, reading)
     refuse_outside(column, edges, bounds, reading)
-    return values, tuple(dict.fromkeys(reading.notes))
+    notes = tuple(dict.fromkeys(reading.notes))
+    return piece_means(cuts, values, edges), notes, piece_extremes(cuts, values, edges)
 
 
 def read_earlier_prices(

@@ -26,6 +26,8 @@ class Values:
     values: Floats
     """One for each step."""
     notes: tuple[str, ...] = ()
+    extremes: Floats | None = None
+    """Where a file's rows differ within a step: each step's least, greatest and last value."""
 
 
 def load_power(spec: PowerSeries, clock: Clock, origin: Origin) -> PowerProfile:

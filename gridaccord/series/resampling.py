@@ -19,6 +19,11 @@ _ROUNDING = 1e-9
 
 def step_means(column: Column, edges: Ints, reading: Reading) -> Floats:
     """One value for each step between the edges."""
+    return piece_means(*step_pieces(column, edges, reading), edges)
+
+
+def step_pieces(column: Column, edges: Ints, reading: Reading) -> tuple[Ints, Floats]:
+    """Cuts at every edge and row, and the value between each two."""
     refuse_uncovered(column, edges, reading)
     intervals = column.intervals
     cuts = _cuts(intervals, edges)
@@ -28,7 +33,14 @@ def step_means(column: Column, edges: Ints, reading: Reading) -> Floats:
         first = edges[0] + (intervals.starts[0] - edges[0]) % pace
         cuts = np.union1d(cuts, np.arange(first, edges[-1], pace))
     values = values_at(intervals, (cuts[:-1] + cuts[1:]) / 2, intervals.values)
-    return piece_means(cuts, fill_gaps(column, cuts, values, reading), edges)
+    return cuts, fill_gaps(column, cuts, values, reading)
+
+
+def piece_extremes(cuts: Ints, values: Floats, edges: Ints) -> Floats | None:
+    """A row a step: its least, greatest and last value. None if none changes within a step."""
+    places = np.searchsorted(cuts, edges)
+    least, most = (pick.reduceat(values, places[:-1]) for pick in (np.minimum, np.maximum))
+    return np.column_stack([least, most, values[places[1:] - 1]]) if (least < most).any() else None
 
 
 def past_means(column: Column, edges: Ints, rated_kw: float | None, reading: Reading) -> Floats:

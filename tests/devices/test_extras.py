@@ -68,6 +68,19 @@ def test_a_band_shorter_than_a_step_keeps_its_stricter_bound(tmp_path):
     assert bands.tolist() == [[18, 22, 18, 10], [23, 23, 23, 15]]
 
 
+def test_a_files_rows_within_a_step_keep_their_stricter_bound(tmp_path):
+    room = ROOM | {
+        key: {"file": "band.csv", "column": key, "unit": "C"} for key in ("min_c", "max_c")
+    }
+    folder = write_home(tmp_path / "in", [0.2] * 3, {"heat_pump": [room]})
+    bands = ["18,23", "18,22", "21,23", "18,23", "18,23", "10,15"]
+    rows = [f"2025-03-04T0{n // 2}:{n % 2 * 3}0Z,{band}" for n, band in enumerate(bands)]
+    (folder / "band.csv").write_text("\n".join(["time,min_c,max_c", *rows]))
+    result = run(folder)
+    kept = np.array([result.column(f"room.{key}") for key in ("min_c", "max_c")])
+    assert kept.tolist() == [[18, 21, 10], [22, 23, 15]]
+
+
 @pytest.mark.parametrize(
     ("table", "keys", "message"),
     [

@@ -267,6 +267,7 @@ class Device(Generic[Spec]):
         """Its values over time, by key."""
         self.file_values: dict[str, Floats] = {}
         """What it read from files, by key. A run resumes only if these are unchanged."""
+        self._step_extremes: dict[str, Floats] = {}
 
     def over_time(
         self,
@@ -282,15 +283,17 @@ class Device(Generic[Spec]):
         loaded = load_values(given, self.clock, origin, quantity, least=least, most=most)
         self.notes += [f"{key}: {note}" for note in loaded.notes]
         self.values[key] = loaded.values
+        if loaded.extremes is not None:
+            self._step_extremes[key] = loaded.extremes
         if hasattr(given, "file"):
             self.file_values[key] = loaded.values
         return loaded.values
 
-    def _by_minute(self, key: str) -> Floats:
-        """A row a step for a key that `over_time` has read: bands by the minute, else one value."""
+    def _within_steps(self, key: str) -> Floats:
+        """A row a step for a key that `over_time` has read: with its extremes, and its end last."""
         clock, given = self.clock, getattr(self.spec, key)
         if not isinstance(given, Bands):
-            return self.values[key][:, None]
+            return self._step_extremes.get(key, self.values[key][:, None])
         minutes = replace(clock, step_minutes=1, steps=clock.steps * clock.step_minutes)
         return band_means(given, minutes).reshape(clock.steps, -1)
 

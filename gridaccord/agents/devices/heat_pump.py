@@ -76,12 +76,14 @@ class HeatPump(Device[HeatPumpTable]):
             )
 
     def _keep_stricter_bounds(self) -> None:
-        """Where a band of local time changes within a step. Its mean would be no stated bound."""
-        low, high = self._by_minute("min_c"), self._by_minute("max_c")
+        """Where a band changes within a step. Its mean would be no stated bound."""
+        low, high = self._within_steps("min_c"), self._within_steps("max_c")
         # Two bands that no one temperature keeps leave it to the one at the step's end.
         fits = low.max(axis=1) <= high.min(axis=1)
-        self._given_c["min_c"][:] = np.where(fits, low.max(axis=1), low[:, -1])
-        self._given_c["max_c"][:] = np.where(fits, high.min(axis=1), high[:, -1])
+        # Not in place: a file's means are the fingerprint by which a run resumes.
+        self.values["min_c"] = np.where(fits, low.max(axis=1), low[:, -1])
+        self.values["max_c"] = np.where(fits, high.min(axis=1), high[:, -1])
+        self._given_c |= {key: self.values[key] for key in ("min_c", "max_c")}
 
     def _next_c(self, step: int, before_c: float, power_kw: Numbers) -> float:
         pumped_k = sum(self._k_per_kw[mode][step] * kw for mode, kw in power_kw.items())
