@@ -1,7 +1,7 @@
 """Before, during and after a simulation: refuse what cannot work, run, and sum up."""
 
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +20,7 @@ from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.codec import SetupError
 from gridaccord.scenario.locate import locate_scenario
 from gridaccord.scenario.overrides import Overrides
+from gridaccord.store.checkpoint import read_points
 from gridaccord.store.files import lock_folder
 from gridaccord.store.run_folder import RunFolder, choose_run_folder
 from gridaccord.view.output import Mode
@@ -66,6 +67,15 @@ def refuse_what_cannot_work(launch: Launch, cluster: str | None, in_process: boo
             raise InputError("--bind: give the address at which the workers reach this machine")
 
 
+def _repeat_warnings(checked: CheckedScenario, run: RunFolder) -> None:
+    """The live view draws over what agents print, and a cluster's workers print elsewhere."""
+    for name in checked.microgrids:
+        with suppress(InputError, OSError):
+            state = read_points(run.agent(name))[-1].state() or {}
+            for warning in state.get("warnings", {}).values():
+                print(printable(warning), file=sys.stderr)
+
+
 def carry_out(
     launch: Launch, processes: LocalProcesses | None, cluster: str | None, report: bool
 ) -> None:
@@ -85,6 +95,8 @@ def carry_out(
                 print(note, flush=True)
         if settled_steps >= launch.end_step:
             return
+        if processes and (cluster or launch.view == "live"):
+            stack.callback(_repeat_warnings, checked, run)
         if processes is None:
             from gridaccord.launch.in_process import play_in_process
 

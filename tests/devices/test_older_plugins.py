@@ -158,7 +158,7 @@ def test_a_site_goes_without_an_outlook_that_lacks_its_supply(tmp_path, caplog):
 def test_an_outlook_with_no_solution_is_told_once_in_a_run(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(WhatIf, "solve", lambda *arguments: False)
     folder = write_home(tmp_path / "home", PRICES, {"battery": [BATTERY]}, horizon_steps=2)
-    run(folder)
+    run(folder, out=run(folder, steps=1).folder, resume=True)
     (warning,) = caplog.messages
     assert "site.toml: the outlook has no solution, first at 2025-03-04 00:00" in warning
 

@@ -65,6 +65,8 @@ class Ems:
             return {"devices": self.device_states, "whole_run": self._whole_run, "steps_left": left}
         plan = {} if self._plan is None else self._saved(self._plan)
         state = {"devices": self.device_states, "plan": plan, "coordinated": self._coordinated}
+        if warnings := self.planner.outlook.warnings:
+            state["warnings"] = dict(warnings)
         outlook = self.planner.outlook.state()
         return state | {"outlook": outlook} if outlook else state
 
@@ -80,6 +82,7 @@ class Ems:
     def restore(self, state: dict[str, Any]) -> None:
         self._head_start.forget()
         self.planner.outlook.restore(state.get("outlook"))
+        self.planner.outlook.warnings |= state.get("warnings", {})
         self.device_states, self._whole_run = state["devices"], state.get("whole_run", {})
         self._coordinated, self._plan, self._negotiation = (
             state.get("coordinated", False),
