@@ -27,7 +27,8 @@ PROMISED = {
     "Scenario.to_dict": "(self)",
     "Scenario.warnings": "property",
     "Scenario.save": "(self, folder)",
-    "Scenario.simulate": "(self, out=None, *, steps=None, resume=False, view='quiet')",
+    "Scenario.simulate": "(self, out=None, *, steps=None, resume=False, view='quiet', "
+    "processes=True)",
     "Run.open": "(folder, *others)",
     "Run.folder": "property",
     "Run.summary": "property",

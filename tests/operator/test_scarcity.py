@@ -32,7 +32,7 @@ def agreed(folder):
     rows = bench.run(on_round=rounds.append)
     assert rows[0]["converged"]
     assert sum(row["ev_missed_kwh"] + row["unserved_kw"] for row in bench.agent_rows) == 0
-    return bench.social_cost(rows), rounds[-1]
+    return bench.social_cost(rows), [each for each in rounds if each.kind == "regret"][-1]
 
 
 @pytest.mark.parametrize(("seed", "currencies"), [(1, (1e-3, 1, 1e4)), (0, (3,))])

@@ -189,8 +189,12 @@ def test_contracts_and_devices_stay_off_the_wire_of_a_metered_run(tmp_path):
         kinds = {key: type(value) for key, value in message.items() if key != "type"}
         assert kinds == UPWARD[message["type"]]
     for message in messages(tap.downward[0]):
-        bounds = {"least_net_kw", "most_net_kw", "firm"} if message["type"] == "settle" else set()
-        assert message.keys() - {"type"} - bounds == DOWNWARD[message["type"]]
+        optional = {
+            "settle": {"least_net_kw", "most_net_kw", "firm"},
+            "plan": {"room", "bounds", "outlook"},
+        }.get(message["type"], set())
+        assert message.keys() - {"type"} - optional == DOWNWARD[message["type"]]
+        assert message.get("outlook", {}).keys() <= {"outages", "prices"}
     rows = read_rows(out / "agents" / "home" / "steps.csv")
     for column in ("contract_cost", "peak_cost", "ev_kw", "heat_pump_kw", "appliance_kw"):
         assert sum(float(row[column]) for row in rows) > 0

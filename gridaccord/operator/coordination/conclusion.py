@@ -8,6 +8,7 @@ from gridaccord.operator.coordination.rounds import Rounds
 from gridaccord.operator.coordination.turns import Turns
 
 MOST_TURNS = 400
+"""Beyond `max_rounds`, which the method may have used up."""
 
 
 def conclude(agreement: Agreement, rounds: Rounds) -> Agreement:

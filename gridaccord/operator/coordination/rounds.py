@@ -145,28 +145,24 @@ class Rounds:
         if residuals is None:
             moved_kw = float(np.abs(net_kw - before_kw).max()) if self.held else None
             residuals = max(0.0, -margin_kw), moved_kw
-        self._last_cost, self._last = (
-            cost,
-            RoundRecord(
-                step=self.step,
-                round=self.held,
-                kind=signals.kind if signals.members is None else "turn",
-                utility_cost=float(cost.sum()),
-                cost_change=change,
-                xi_passed=xi_passed,
-                unsettled=tuple(
-                    n for n, own in zip(self.present, flags, strict=True) if not all(own)
-                ),
-                seconds=time.perf_counter() - started,
-                base_price=price.mean(axis=0) if price.ndim > 1 else price,
-                utility_kw=utility_kw,
-                net_import_kw=dict(zip(self.present, net_kw, strict=True)),
-                reply_seconds=dict(self._fleet.reply_seconds()),
-                local_price=dict(zip(self.present, price, strict=True)) if price.ndim > 1 else None,
-                primal_residual_kw=residuals[0],
-                dual_residual_kw=residuals[1],
-                binding_limit=binding_limit,
-            ),
+        self._last_cost = cost
+        self._last = RoundRecord(
+            step=self.step,
+            round=self.held,
+            kind=signals.kind if signals.members is None else "turn",
+            utility_cost=float(cost.sum()),
+            cost_change=change,
+            xi_passed=xi_passed,
+            unsettled=tuple(n for n, own in zip(self.present, flags, strict=True) if not all(own)),
+            seconds=time.perf_counter() - started,
+            base_price=price.mean(axis=0) if price.ndim > 1 else price,
+            utility_kw=utility_kw,
+            net_import_kw=dict(zip(self.present, net_kw, strict=True)),
+            reply_seconds=dict(self._fleet.reply_seconds()),
+            local_price=dict(zip(self.present, price, strict=True)) if price.ndim > 1 else None,
+            primal_residual_kw=residuals[0],
+            dual_residual_kw=residuals[1],
+            binding_limit=binding_limit,
         )
         self._on_round(self._last)
         self.held += 1

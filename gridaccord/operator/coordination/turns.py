@@ -26,6 +26,7 @@ HASTE = 8.0
 SLIGHT_WASTE = 0.02
 """Of the fleet's turnover. With more, the members try again in another order, for higher stakes."""
 FORBIDDING = 1e3
+"""In prices."""
 
 
 def _batches(members: Sequence[int]) -> list[list[int]]:
