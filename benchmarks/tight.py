@@ -77,7 +77,9 @@ def write_tight_fleet(folder: Path, seed: int) -> Path:
 
 
 def least_social_cost(folder: Path) -> float:
-    central = Bench(folder, ONE_WINDOW | {"coordination.method": "central"})
+    central = Bench(
+        folder, ONE_WINDOW | {"coordination.method": "central", "coordination.solver_seconds": 10}
+    )
     return central.social_cost(central.run())
 
 

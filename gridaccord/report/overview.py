@@ -83,8 +83,8 @@ def _equilibrium_card(summary: Summary) -> Card:
     if failed := summary["no_equilibrium_steps"]:
         value = "Not always" if failed < summary["steps"] else "Never"
         note = f"missed in {verdict.short_of_equilibrium(summary)}"
-        if summary["gap_bound_share"] is not None:
-            note += f"; at most {percent(summary['gap_bound_share'])} above the optimum"
+        if summary["gap_bound"] is not None:
+            note += f"; no window is over {amount(summary['gap_bound'])} above its optimum"
         return Card("Equilibrium", value, note, "bad")
     if (strategy := summary["strategy"]) in verdict.NOT_SEEKING:
         reason = f"strategy {strategy} {verdict.NOT_SEEKING[strategy]}"
