@@ -97,8 +97,13 @@ def test_a_method_can_post_a_room(fleet):
 
 
 def test_a_method_logs_its_own_residuals_and_the_regret_round_repeats_them(fleet):
-    read = "True\n\n    def residuals(self):\n        return "
+    read = "True\n\n    def traced_residuals_kw(self):\n        return "
     _, rounds = run_mine(fleet, read=read + "3, 0.5")
     assert [(r.primal_residual_kw, r.dual_residual_kw) for r in rounds[1:]] == [(3, 0.5)] * 2
-    with pytest.raises(InputError, match="residuals must return two numbers"):
+    with pytest.raises(InputError, match="traced_residuals_kw must return two numbers"):
         run_mine(fleet, read=read + "np.nan, 1")
+
+
+def test_a_method_may_keep_its_own_attribute_named_residuals(fleet):
+    _, rounds = run_mine(fleet, read="True\n\n    residuals = []")
+    assert [record.kind for record in rounds] == ["relax", "commit", "regret"]

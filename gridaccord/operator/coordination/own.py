@@ -81,7 +81,7 @@ class OwnMethod(ABC):
     def read(self, offers: Offers) -> bool:
         """Take in the members' answers, and return True to stop."""
 
-    def residuals(self) -> tuple[float, float] | None:
+    def traced_residuals_kw(self) -> tuple[float, float] | None:
         """The primal and the dual residual after `read`, in kW, for the trace."""
         return None
 
@@ -112,7 +112,7 @@ class OwnSolver:
             nonlocal stopped
             with users_code(self._origin, failure):
                 stopped = bool(method.read(replace(offers, net_import_kw=offers.net_import_kw + 0)))
-                residuals = method.residuals()
+                residuals = method.traced_residuals_kw()
             return None if residuals is None else self._residuals(residuals)
 
         while True:
@@ -140,7 +140,9 @@ class OwnSolver:
             primal_kw, dual_kw = map(float, given)
             if 0 <= primal_kw < np.inf and 0 <= dual_kw < np.inf:
                 return primal_kw, dual_kw
-        raise self._origin.error(f"{self._name}.residuals must return two numbers of 0 or more")
+        raise self._origin.error(
+            f"{self._name}.traced_residuals_kw must return two numbers of 0 or more"
+        )
 
     def _signals(self, post: object, rounds: Rounds) -> Signals:
         where = f"at step {rounds.step}, round {rounds.held}, {self._name}.post"
