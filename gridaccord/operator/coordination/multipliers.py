@@ -5,7 +5,7 @@ import numpy as np
 from gridaccord.arrays import Flags, Floats
 from gridaccord.operator.coordination.penalty import Penalty
 from gridaccord.operator.coordination.rounds import Offers, Rounds, typical_load_kw
-from gridaccord.operator.coordination.supply import Clearing, for_anyone
+from gridaccord.operator.coordination.supply import Clearing, for_anyone, largest
 from gridaccord.operator.coordination.warm_start import WarmStart
 
 LOOSE_RHO = 0.03
@@ -56,13 +56,13 @@ class Multipliers:
             return self._own_price
         # A scenario in a large unit of money has a small floor too.
         guess = min(GUESSED_PRICE, 10 * self._rounds.settings.regret_floor) or GUESSED_PRICE
-        prices = _largest(self.price)
+        prices = largest(self.price)
         return max(guess, float(np.median(prices[prices > 0]))) if prices.any() else guess
 
     @property
     def price_size(self) -> Floats:
         """Each step's largest price, or the typical one if that is larger."""
-        return np.maximum(_largest(self.price), self._typical_price)
+        return np.maximum(largest(self.price), self._typical_price)
 
     @property
     def _price_per_kw(self) -> Floats:
@@ -149,9 +149,3 @@ class Multipliers:
         return max(
             self.primal_residual_kw, float(clearing.primal_residual_kw.max())
         ), self.dual_residual_kw
-
-
-def _largest(price: Floats) -> Floats:
-    """In each step, among the members."""
-    largest: Floats = np.abs(np.atleast_2d(price)).max(axis=0)
-    return largest

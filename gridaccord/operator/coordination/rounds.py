@@ -11,7 +11,7 @@ from gridaccord.operator.coordination.fleet import Fleet, MemberLost
 from gridaccord.operator.coordination.links import Heard, Links
 from gridaccord.operator.coordination.records import RoundRecord
 from gridaccord.operator.coordination.room import Rooms
-from gridaccord.operator.coordination.supply import SingleBus, Supply
+from gridaccord.operator.coordination.supply import SingleBus, Supply, largest
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import Outlook, Plan, RoundKind
@@ -107,7 +107,7 @@ class Rounds:
 
     def unused_value(self, net_import_kw: Floats, congestion_price: Floats) -> float:
         """What the room that these plans leave at the limits is worth at that price."""
-        if not (price := np.abs(np.atleast_2d(congestion_price)).max(axis=0)).any():
+        if not (price := largest(congestion_price)).any():
             return 0.0
         room_kw = np.where(price > 0, self.supply.margin_kw(net_import_kw), 0).clip(min=0)
         return self.tariff.weight_unit * float(price @ room_kw)

@@ -40,6 +40,12 @@ def for_anyone(flags: Flags) -> Flags:
     return np.asarray(np.atleast_2d(flags).any(axis=0))
 
 
+def largest(price: Floats) -> Floats:
+    """A price's size in each step, for the member that has the largest."""
+    size: Floats = np.abs(np.atleast_2d(price)).max(axis=0)
+    return size
+
+
 class Supply(ABC):
     """One window's supply.
 

@@ -13,6 +13,7 @@ from gridaccord.operator.coordination.feeder.point import OperatingPoint
 from gridaccord.operator.coordination.feeder.rows import bus_rows, line_rows
 from gridaccord.operator.coordination.feeder.source import Source
 from gridaccord.operator.coordination.records import Row
+from gridaccord.operator.coordination.room import LEAST_EFFECT
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.wording import amount, printable
@@ -20,8 +21,6 @@ from gridaccord.wording import amount, printable
 NEAR_KW, NEAR_SHARE = 1.0, 0.005
 """A limit may carry a price if it is within this much, or this share of the fleet's exchange."""
 PRICE_NOISE = 1e-4
-LEAST_EFFECT = 0.01
-"""A member that moves a limit by less than this share of the most is not held to it."""
 SHRINKING, MAX_SHRINKS = 0.8, 12
 
 
