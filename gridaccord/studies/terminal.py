@@ -66,7 +66,7 @@ class StudyProgress:
     def describe(self, text: str) -> None:
         count = f"{self._finished}/{len(self._runs)} runs"
         shown = showable(f"{count}  {text[:LONGEST_LABEL]}", encoding_of(sys.stdout))
-        self._bar.update(self._task, description=shown)
+        self._bar.update(self._task, description=shown, refresh=True)
 
     def begin(self, run: PlannedRun) -> None:
         self.describe(self._name(run))
