@@ -18,6 +18,7 @@ __all__ = [
     "KeyProblem",
     "Linearised",
     "Linked",
+    "LinkingDevice",
     "Moment",
     "NamedTable",
     "Numbers",
@@ -46,13 +47,13 @@ if TYPE_CHECKING:
         DeviceModel,
         Flows,
         Inputs,
-        Linked,
         Moment,
         NamedTable,
         Numbers,
         Rates,
         Window,
     )
+    from gridaccord.agents.devices.hooks import Linked, LinkingDevice
     from gridaccord.arrays import Floats
     from gridaccord.clock import Clock
     from gridaccord.errors import Origin
@@ -67,8 +68,9 @@ else:
     # Loaded on first use: a method runs in the operator, which must not load devices or solvers.
     _NAMES = {
         "agents.devices.base": (
-            "Cost Device DeviceModel Flows Inputs Linked Moment NamedTable Numbers Rates Window"
+            "Cost Device DeviceModel Flows Inputs Moment NamedTable Numbers Rates Window"
         ),
+        "agents.devices.hooks": "Linked LinkingDevice",
         "arrays": "Floats",
         "clock": "Clock",
         "errors": "Origin",

@@ -13,7 +13,7 @@ from gridaccord.agents.devices.base import Device, NamedTable
 from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.forecaster import load_forecaster
-from gridaccord.agents.links import join_links
+from gridaccord.agents.links import Links
 from gridaccord.agents.own_devices.find import Kind, is_built_in, own_kinds
 from gridaccord.agents.own_devices.guard import guarded
 from gridaccord.clock import Clock
@@ -26,8 +26,12 @@ from gridaccord.scenario.toml_file import Document, read_toml
 from gridaccord.scenario.validation import all_problems, refuse_newer_format, validate
 from gridaccord.series.load import PowerProfile
 from gridaccord.series.parsed_files import parsing_once
+from gridaccord.series.spec import PowerSeries
 from gridaccord.tables import KeyProblem, Table
 from gridaccord.wording import printable
+
+LATER_KEYS = {"controller", "inverter"}
+"""Keys that 0.2.0 lacked. A user's device may have such a table, and then takes its place."""
 
 
 class _Header(Table):
@@ -73,7 +77,8 @@ def _field(kind: type[Device[Any]]) -> Any:
 
 @lru_cache(maxsize=64)
 def _file_model(*own: Any) -> type[MicrogridTables]:
-    kinds = (*device_types(), *own)
+    replaced = {kind.table for kind in own}
+    kinds = (*(kind for kind in device_types() if kind.table not in replaced), *own)
     fields = {kind.table: _field(kind) for kind in kinds}
     model = create_model("MicrogridFile", __base__=MicrogridTables, __module__=__name__, **fields)
     model.device_kinds = kinds
@@ -91,6 +96,9 @@ class Microgrid:
     path: Path
     spec: MicrogridFile
     devices: list[Device[Any]]
+    links: Links
+    series_owners: list[Device[Any]]
+    """Whatever has a series with a forecast: devices, and such keys of theirs."""
 
     @property
     def name(self) -> str:
@@ -104,39 +112,46 @@ class Microgrid:
     def contract(self) -> Contract | None:
         return next((device for device in self.devices if isinstance(device, Contract)), None)
 
-    @cached_property
-    def linked(self) -> dict[str, Device[Any]]:
-        """By key: the devices that link to others, and those others."""
-        return {each.key: each for each in self.devices if each.links or each.is_linked}
-
     @property
-    def series_owners(self) -> list[Device[Any]]:
-        """Whatever has a series with a forecast: devices, and such keys of theirs."""
-        owners = (each for device in self.devices for each in (device, *device.own_series))
-        return [each for each in owners if each.profile]
+    def controller(self) -> str | None:
+        """Unless a user's device has taken that name for its table."""
+        return self.spec.controller if isinstance(self.spec.controller, str) else None
 
     @property
     def profiles(self) -> dict[str, PowerProfile]:
         return {each.key: each.profile for each in self.series_owners if each.profile}
 
 
+def _with_series(device: Device[Any]) -> Iterator[Device[Any]]:
+    """The device, if it has a series with a forecast, and a stand-in for each such key of it."""
+    if device.profile:
+        yield device
+    for key, table in device.spec:
+        if isinstance(table, PowerSeries):
+            series = Device(table, device.clock, device.origin.child(key))
+            if series.profile is None:
+                raise series.origin.error("has no values; give kw, or file, column and unit")
+            device.notes += [f"{key}: {note}" for note in series.profile.notes]
+            yield series
+
+
 @parsing_once()
 def load_microgrid(spec: MicrogridFile, path: Path, clock: Clock) -> Microgrid:
     """Read every series, and report all that fail together."""
-    devices, problems = [], []
+    devices, series_owners, problems = [], [], []
     for kind, key, table in spec.device_specs():
         origin = Origin(path, key)
         try:
             given = table, clock, origin
             devices.append(kind(*given) if is_built_in(kind) else guarded(kind, *given))
-            for each in (devices[-1], *devices[-1].own_series):
+            for each in _with_series(devices[-1]):
                 load_forecaster(getattr(each.spec, "forecaster", None), each.origin)
+                series_owners.append(each)
         except InputError as error:
             problems.append(error)
     if problems:
         raise all_problems(problems)
-    join_links(devices)
-    return Microgrid(path, spec, devices)
+    return Microgrid(path, spec, devices, Links(devices), series_owners)
 
 
 def _model_for(document: Document, overrides: Overrides, path: Path) -> type[MicrogridTables]:
@@ -144,7 +159,7 @@ def _model_for(document: Document, overrides: Overrides, path: Path) -> type[Mic
     plugins = json_value(overrides.get("plugins", document.get("plugins")))
     plugins = validate(_Header, {} if plugins is None else {"plugins": plugins}, path).plugins
     tables = {*document, *(key.partition(".")[0] for key in overrides)}
-    taken = {*MicrogridFile.model_fields, *dir(MicrogridFile)}
+    taken = {*MicrogridFile.model_fields, *dir(MicrogridFile)} - LATER_KEYS
     own: tuple[Any, ...] = own_kinds(plugins, tables, taken, Origin(path))
     return _file_model(*own)
 

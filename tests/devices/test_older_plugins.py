@@ -1,8 +1,14 @@
 """Devices that ran under 0.2.0, where no window was longer than the horizon."""
 
+import re
+from pathlib import Path
+from typing import Generic
+
 import pytest
 
+from benchmarks.windows import Bench
 from gridaccord.agents.planning.solvers.what_if import WhatIf
+from gridaccord.extend import Device, Origin, Table
 from tests.devices.sites import run, write_home
 from tests.helpers import gridaccord
 
@@ -129,6 +135,43 @@ def test_the_outlook_goes_on_without_a_device_that_cannot_follow_it(tmp_path, ca
 def test_the_outlook_leaves_no_trace_in_a_devices_windows(tmp_path, caplog, habit):
     result = run(home(tmp_path, FIT[habit]))
     assert result.summary["total_cost"] == pytest.approx(BY_HAND, abs=1e-3)
+    assert not caplog.messages
+
+
+def test_the_base_class_has_no_name_that_it_lacked_in_0_2_0():
+    device = Device(Table(), Bench("quick").public.clock, Origin(Path("site.toml"), "kiln"))
+    assert {name for name in dir(device) if not name.startswith("__")} - {*dir(Generic)} == {
+        *("spec", "clock", "origin", "key", "name", "profile", "notes", "values", "file_values"),
+        *("summary", "required", "held_in_real_time", "gives_way", "totals", "dark_at_night"),
+        *("over_time", "initial_state", "constrain", "flows", "inputs", "costs", "spare_kw"),
+        *("recharge_kw", "round_binaries", "realise", "next_state", "columns"),
+    }
+
+
+@pytest.mark.parametrize("table", ["inverter", "controller"])
+def test_a_device_may_use_names_that_later_releases_took(tmp_path, caplog, table):
+    names = f"""
+    table = "{table}"
+    links = through_range_kw = outlook_stop = "its own"
+
+    @property
+    def own_series(self):
+        return 2
+
+    def is_linked(self):
+        return self.own_series
+
+    link = feeds = news_until = is_linked
+
+    def columns(self, done):
+        return {{"task_kw": done["power"], "tier_cost": self.link()}}
+"""
+    folder = home(tmp_path, names)
+    site = folder / "site.toml"
+    site.write_text(re.sub(r"kiln( = \[|\]\])", rf"{table}\1", site.read_text()))
+    result = run(folder)
+    assert result.summary["total_cost"] == pytest.approx(BY_HAND, abs=1e-3)
+    assert set(result.column("kiln.tier_cost")) == {2}
     assert not caplog.messages
 
 

@@ -36,9 +36,9 @@ def actuators_of(microgrid: Microgrid) -> list[Actuator[Any]]:
 
 def load_policy(microgrid: Microgrid) -> Policy | None:
     """The member's `controller`, if it has one."""
-    if microgrid.spec.controller is None:
+    if microgrid.controller is None:
         return None
     origin = Origin(microgrid.path, "controller")
     if not actuators_of(microgrid):
         raise origin.error("has no device to control; add one, such as a battery, or remove it")
-    return cast(Policy, load_object(microgrid.spec.controller, origin.file.parent, origin))
+    return cast(Policy, load_object(microgrid.controller, origin.file.parent, origin))

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from unicodedata import category
 
@@ -12,7 +12,6 @@ from pydantic import Field, field_validator
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
-from gridaccord.series.bands import Bands, band_means
 from gridaccord.series.load import PowerProfile, load_power, load_values
 from gridaccord.series.spec import OverTime, PowerSeries, Quantity
 from gridaccord.tables import Table
@@ -172,15 +171,6 @@ class Flows:
         return self.battery + self.generator + self.renewable - self.spilled
 
 
-@dataclass(frozen=True)
-class Linked:
-    """Another device, as `Device.link` sees it in a plan."""
-
-    spec: Any
-    variables: Mapping[str, Any]
-    flows: Flows
-
-
 class DeviceModel(Protocol):
     """A device's share of its microgrid's program. Variables and parameters are cvxpy's."""
 
@@ -220,7 +210,10 @@ class DeviceModel(Protocol):
 
 
 class Device(Generic[Spec]):
-    """Only `constrain`, `flows` and `columns` have no default."""
+    """Only `constrain`, `flows` and `columns` have no default.
+
+    It gains no names, since a user's subclass may have any. A new hook goes on a new subclass.
+    """
 
     table: ClassVar[str]
     """Its table in NAME.toml. A spec with a `name` makes that an array of tables."""
@@ -235,12 +228,6 @@ class Device(Generic[Spec]):
     """Those of its columns that steps.csv adds up, beyond the ones that every microgrid has."""
     dark_at_night: ClassVar[bool] = False
     """Where its series is zero, that is known for certain."""
-    links: tuple[str, ...] = ()
-    """The keys of the other devices that it constrains or feeds, such as "heat_pump.tank"."""
-    through_range_kw: tuple[float, float] | None = None
-    """The least and most that those may supply together, in a plan and as a step turns out."""
-    is_linked = False
-    """Whether another device links to it."""
 
     def __init__(self, spec: Spec, clock: Clock, origin: Origin) -> None:
         self.spec = spec
@@ -253,21 +240,10 @@ class Device(Generic[Spec]):
             self.profile = load_power(spec, clock, origin)
         self.notes: list[str] = []
         """What it assumed or left out while reading; `gridaccord check` prints these."""
-        self.own_series: list[Device[PowerSeries]] = [
-            Device(series, clock, origin.child(key))
-            for key, series in spec
-            if isinstance(series, PowerSeries)
-        ]
-        """Its keys that are a series with a forecast, each of which has a profile."""
-        for series in self.own_series:
-            if series.profile is None:
-                raise series.origin.error("has no values; give kw, or file, column and unit")
-            self.notes += [f"{series.key.rpartition('.')[2]}: {n}" for n in series.profile.notes]
         self.values: dict[str, Floats] = {}
         """Its values over time, by key."""
         self.file_values: dict[str, Floats] = {}
         """What it read from files, by key. A run resumes only if these are unchanged."""
-        self._step_extremes: dict[str, Floats] = {}
 
     def over_time(
         self,
@@ -283,19 +259,9 @@ class Device(Generic[Spec]):
         loaded = load_values(given, self.clock, origin, quantity, least=least, most=most)
         self.notes += [f"{key}: {note}" for note in loaded.notes]
         self.values[key] = loaded.values
-        if loaded.extremes is not None:
-            self._step_extremes[key] = loaded.extremes
         if hasattr(given, "file"):
             self.file_values[key] = loaded.values
         return loaded.values
-
-    def _within_steps(self, key: str) -> Floats:
-        """A row a step for a key that `over_time` has read: with its extremes, and its end last."""
-        clock, given = self.clock, getattr(self.spec, key)
-        if not isinstance(given, Bands):
-            return self._step_extremes.get(key, self.values[key][:, None])
-        minutes = replace(clock, step_minutes=1, steps=clock.steps * clock.step_minutes)
-        return band_means(given, minutes).reshape(clock.steps, -1)
 
     def initial_state(self) -> Numbers:
         return {}
@@ -306,13 +272,6 @@ class Device(Generic[Spec]):
 
     def flows(self, variables: Mapping[str, Any]) -> Flows:
         raise NotImplementedError
-
-    def link(self, model: DeviceModel, others: Mapping[str, Linked]) -> None:
-        """Like `constrain`, once `others` are declared: those of `links`, and the grid."""
-
-    def feeds(self, variables: Mapping[str, Any]) -> dict[str, Any]:
-        """In kW, by a key of `links`. Like `flows`, for a plan and for one step's numbers."""
-        return {}
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         return {}
@@ -327,14 +286,6 @@ class Device(Generic[Spec]):
     def recharge_kw(self) -> float:
         """Its claim on that supply."""
         return 0.0
-
-    def outlook_stop(self, step: int) -> int:
-        """The step up to which what it does in `step` matters, if that may be days away."""
-        return 0
-
-    def news_until(self, step: int) -> int:
-        """The step up to which what it first learns in `step` bears on a plan."""
-        return 0
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         """Guess its binaries from a relaxed plan. A guess is checked, and SCIP mends a bad one."""

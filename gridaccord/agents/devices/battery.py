@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 
 from gridaccord.agents.devices.base import (
     Cost,
-    Device,
     DeviceModel,
     Flows,
     Inputs,
@@ -20,6 +19,7 @@ from gridaccord.agents.devices.base import (
     Window,
 )
 from gridaccord.agents.devices.grid import UNOPTIMISED
+from gridaccord.agents.devices.hooks import Foresighted
 from gridaccord.arrays import Flags, Floats
 from gridaccord.tables import KeyProblem, require_order
 
@@ -87,7 +87,7 @@ class BatteryTable(NamedTable):
         return self
 
 
-class Battery(Device[BatteryTable]):
+class Battery(Foresighted[BatteryTable]):
     table = "battery"
     spec_type = BatteryTable
     summary = "A battery."

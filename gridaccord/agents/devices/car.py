@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from gridaccord.agents.devices.base import Device, Inputs, Numbers, Window
+from gridaccord.agents.devices.base import Inputs, Numbers, Window
 from gridaccord.agents.devices.charger import ROUNDING_KWH, Charger
 from gridaccord.agents.devices.ev_table import EvTable
+from gridaccord.agents.devices.hooks import Foresighted
 from gridaccord.agents.devices.visits import Visit, list_visits
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
@@ -21,7 +22,7 @@ SERIES = (
 )
 
 
-class Car(Device[EvTable]):
+class Car(Foresighted[EvTable]):
     def __init__(self, spec: EvTable, clock: Clock, origin: Origin) -> None:
         super().__init__(spec, clock, origin)
         self._visits = visits = list_visits(spec, clock, origin, self.notes)

@@ -8,7 +8,6 @@ from pydantic import Field
 
 from gridaccord.agents.devices.base import (
     Cost,
-    Device,
     DeviceModel,
     Flows,
     Inputs,
@@ -22,6 +21,7 @@ from gridaccord.agents.devices.charges.peak import PeakPerKw
 from gridaccord.agents.devices.charges.peak_tiers import PeakTiers
 from gridaccord.agents.devices.charges.tables import EnergyTierTable, PeakChargeTable
 from gridaccord.agents.devices.grid import UNOPTIMISED, Grid
+from gridaccord.agents.devices.hooks import Foresighted
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
@@ -46,7 +46,7 @@ class ContractTable(Table):
     """Higher prices for what a day or month imports beyond some energy."""
 
 
-class Contract(Device[ContractTable]):
+class Contract(Foresighted[ContractTable]):
     table = "contract"
     spec_type = ContractTable
     summary = "The microgrid's own supplier, whose prices stay private."

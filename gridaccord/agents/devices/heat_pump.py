@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from gridaccord.agents.devices.heat_pump_table import COLDEST_C, HeatPumpTable
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
+from gridaccord.series.bands import Bands, band_means
+from gridaccord.series.load import load_values
 
 ROUNDING_K = 1e-5
 TOKEN = 1e-6
@@ -37,6 +40,8 @@ class HeatPump(Device[HeatPumpTable]):
     summary = "A heat pump that keeps a building or a tank within a band of temperature."
     gives_way = True
     totals = ("heat_pump_kw", "discomfort_kh")
+    is_fed = False
+    """Whether another device links to it, and so may give it heat."""
 
     def __init__(self, spec: HeatPumpTable, clock: Clock, origin: Origin) -> None:
         super().__init__(spec, clock, origin)
@@ -84,6 +89,15 @@ class HeatPump(Device[HeatPumpTable]):
         self.values["min_c"] = np.where(fits, low.max(axis=1), low[:, -1])
         self.values["max_c"] = np.where(fits, high.min(axis=1), high[:, -1])
         self._given_c |= {key: self.values[key] for key in ("min_c", "max_c")}
+
+    def _within_steps(self, key: str) -> Floats:
+        """A row a step: with its extremes, and its end last."""
+        clock, given = self.clock, getattr(self.spec, key)
+        if isinstance(given, Bands):
+            minutes = replace(clock, step_minutes=1, steps=clock.steps * clock.step_minutes)
+            return band_means(given, minutes).reshape(clock.steps, -1)
+        loaded = load_values(given, clock, self.origin.child(key), "temperature")
+        return loaded.values[:, None] if loaded.extremes is None else loaded.extremes
 
     def _next_c(self, step: int, before_c: float, power_kw: Numbers) -> float:
         pumped_k = sum(self._k_per_kw[mode][step] * kw for mode, kw in power_kw.items())
@@ -164,7 +178,7 @@ class HeatPump(Device[HeatPumpTable]):
         span = window.span
         given: Inputs = {key: values[span] for key, values in self._given_c.items()}
         unaided_kw = {}
-        if window.strategy in ("none", "rules") and not self.is_linked:
+        if window.strategy in ("none", "rules") and not self.is_fed:
             unaided_kw = self._thermostat_kw(span, state)
         if self._compressor:
             given |= self._compressor.inputs(window, state, timed=bool(unaided_kw))
@@ -179,10 +193,10 @@ class HeatPump(Device[HeatPumpTable]):
         unaided = rates.strategy in ("none", "rules")
         forgone = Cost((4 * rates.buy if unaided else 0.9 * rates.lost_load) * hours, billed=False)
         planned = None if per_kh and not unaided else TOKEN
-        if unaided and self.is_linked:
+        if unaided and self.is_fed:
             # Its thermostat cannot tell beforehand what it will be fed, so the plan holds the band.
             planned = rates.lost_load * hours
-        timed = unaided and not self.is_linked
+        timed = unaided and not self.is_fed
         return {
             "outside": Cost(per_kh * hours, planned=planned),
             **{f"forgone_{mode}": forgone for mode in self._max_kw},

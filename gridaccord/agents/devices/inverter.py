@@ -7,14 +7,13 @@ from pydantic import Field, field_validator
 
 from gridaccord.agents.devices.base import (
     Cost,
-    Device,
     DeviceModel,
     Flows,
-    Linked,
     NamedTable,
     Numbers,
     Rates,
 )
+from gridaccord.agents.devices.hooks import Linked, LinkingDevice
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
 
@@ -36,7 +35,7 @@ class InverterTable(NamedTable):
         return devices
 
 
-class Inverter(Device[InverterTable]):
+class Inverter(LinkingDevice[InverterTable]):
     table = "inverter"
     spec_type = InverterTable
     summary = "An inverter, which limits the summed flow of the devices behind it."

@@ -14,11 +14,11 @@ from gridaccord.agents.devices.base import (
     DeviceModel,
     Flows,
     Inputs,
-    Linked,
     Numbers,
     Rates,
     Window,
 )
+from gridaccord.agents.devices.hooks import Linked, LinkingDevice
 from gridaccord.agents.own_devices.linear import CheckedModel, Misuse, refuse_nonlinear_or_ahead
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
@@ -35,34 +35,40 @@ SUPPLY_SIGNS = {
 RESERVED_COLUMNS = (
     *("step", "time", "import_kw", "export_kw", "shortfall_kw", "surplus_kw", "unserved_kw"),
     *("booked_kw", "cost", "scheduled_cost", "device_cost", "window_cost", "contract_cost"),
-    *("peak_cost", "tier_cost", "regret", "absent"),
+    *("peak_cost", "regret", "absent"),
 )
 HOOKS = (
     *("initial_state", "constrain", "flows", "inputs", "costs", "spare_kw", "recharge_kw"),
-    *("round_binaries", "realise", "next_state", "columns", "outlook_stop", "news_until"),
+    *("round_binaries", "realise", "next_state", "columns"),
 )
-LINK_HOOKS = ("link", "feeds")
 
 
 def guarded(kind: type[Device[Any]], spec: Table, clock: Clock, origin: Origin) -> Device[Any]:
     with users_code(origin, f"cannot set up {kind.__name__}"):
         device = kind(spec, clock, origin)
-    if not hasattr(device, "file_values"):
-        place = place_of_function(kind.__init__)
-        raise origin.error(f"{place}: __init__ must call super().__init__(spec, clock, origin)")
-    if isinstance(device.links, str) or not all(isinstance(key, str) for key in device.links):
-        place = place_of_function(kind.__init__)
-        raise origin.error(f'{place}: links must be a tuple of keys, such as ("heat_pump.tank",)')
-    if (ends := device.through_range_kw) is not None and not (
-        np.shape(ends) == (2,) and -np.inf < ends[0] <= 0 <= ends[1] < np.inf
-    ):
-        place = place_of_function(kind.__init__)
-        raise origin.error(f"{place}: through_range_kw must be two numbers with 0 between them")
+    if problem := _set_up_problem(device):
+        raise origin.error(f"{place_of_function(kind.__init__)}: {problem}")
     guard = _Guard(device)
-    # A device from before there were links may use those two names for something else.
-    for hook in (*HOOKS, *LINK_HOOKS) if device.links else HOOKS:
+    for hook in hooks_of(device):
         setattr(device, hook, guard.wrap(hook))
     return device
+
+
+def hooks_of(device: Device[Any]) -> tuple[str, ...]:
+    return (*HOOKS, "link", "feeds") if isinstance(device, LinkingDevice) else HOOKS
+
+
+def _set_up_problem(device: Device[Any]) -> str | None:
+    if not hasattr(device, "file_values"):
+        return "__init__ must call super().__init__(spec, clock, origin)"
+    if not isinstance(device, LinkingDevice):
+        return None
+    if isinstance(device.links, str) or not all(isinstance(key, str) for key in device.links):
+        return 'links must be a tuple of keys, such as ("heat_pump.tank",)'
+    ends = device.through_range_kw
+    if ends is None or (np.shape(ends) == (2,) and -np.inf < ends[0] <= 0 <= ends[1] < np.inf):
+        return None
+    return "through_range_kw must be two numbers with 0 between them"
 
 
 def _array(value: Any, what: str, steps: int | None = None) -> Floats | float:
@@ -106,7 +112,7 @@ class _Guard:
 
     def __init__(self, device: Device[Any]) -> None:
         self._device = device
-        self._own = {hook: getattr(device, hook) for hook in (*HOOKS, *LINK_HOOKS)}
+        self._own = {hook: getattr(device, hook) for hook in hooks_of(device)}
         self._model: CheckedModel
         self._columns: list[str] | None = None
         self._calling = False
@@ -134,7 +140,7 @@ class _Guard:
 
     def _place_of(self, hook: str) -> str:
         kind = type(self._device)
-        inherited = getattr(kind, hook) is getattr(Device, hook)
+        inherited = getattr(kind, hook) is getattr(LinkingDevice, hook)
         return inspect.getfile(kind) if inherited else place_of_function(self._own[hook])
 
     def _require_variables(self, names: Collection[str], what: str = "names") -> None:
@@ -165,6 +171,7 @@ class _Guard:
         self._own["link"](self._model, others)
 
     def feeds(self, variables: Mapping[str, Any]) -> Mapping[str, Any]:
+        assert isinstance(self._device, LinkingDevice)
         feeds = _named(self._own["feeds"](variables))
         for key in {*feeds} - {*self._device.links}:
             raise Misuse(f"names {key!r}, which is not in its links; add it there")
@@ -197,12 +204,6 @@ class _Guard:
 
     def recharge_kw(self) -> float:
         return float(_array(self._own["recharge_kw"](), "its answer"))
-
-    def outlook_stop(self, step: int) -> int:
-        return int(_array(self._own["outlook_stop"](step), "its answer"))
-
-    def news_until(self, step: int) -> int:
-        return int(_array(self._own["news_until"](step), "its answer"))
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> Inputs:
         guesses = _named(self._own["round_binaries"](relaxed, inputs))

@@ -1,7 +1,7 @@
 """A step as a row of agents/NAME/steps.csv."""
 
 from gridaccord.agents.devices.base import NamedTable, Numbers, Rates
-from gridaccord.agents.links import through_kw
+from gridaccord.agents.devices.hooks import LinkingDevice
 from gridaccord.agents.planning.layout import Layout
 from gridaccord.agents.planning.planner import States
 from gridaccord.agents.planning.realtime import ROUNDING_KW, total_flows
@@ -32,8 +32,8 @@ def device_columns(layout: Layout, done: States) -> Numbers:
                 totals[column] += value
             if named:
                 own[f"{device.name}.{column}"] = value
-        if named and device.through_range_kw:
-            own[f"{device.name}.through_kw"] = through_kw(device, layout.microgrid.linked, done)
+        if named and isinstance(device, LinkingDevice) and device.through_range_kw:
+            own[f"{device.name}.through_kw"] = layout.microgrid.links.through_kw(device, done)
     return totals | own
 
 

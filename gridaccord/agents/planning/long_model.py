@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from gridaccord.agents.devices.base import Device, DeviceModel, Flows
+from gridaccord.agents.links import Links
 from gridaccord.agents.own_devices.find import is_built_in
-from gridaccord.agents.own_devices.guard import guarded
+from gridaccord.agents.own_devices.guard import guarded, hooks_of
 from gridaccord.agents.planning.layout import Layout
 from gridaccord.agents.planning.model import Model
 from gridaccord.agents.planning.solvers.compiled import CompiledModel, matrices_of
@@ -69,7 +70,8 @@ class LongModels:
             for device in self._own
         }
         devices = [others.get(device.key, device) for device in layout.microgrid.devices]
-        microgrid = replace(layout.microgrid, devices=devices)
+        links = Links(devices)
+        microgrid = replace(layout.microgrid, devices=devices, links=links)
         compiled = CompiledModel(matrices_of(Model(microgrid, steps, matrices=True)))
         long = Layout(microgrid, compiled)
         if (long.keys, long.stocks) != (layout.keys, layout.stocks):
@@ -98,8 +100,7 @@ def _twin(device: Device[Any]) -> Device[Any]:
         return tried
 
     twin: Device[Any] = blamed(guarded)(type(device), device.spec, device.clock, device.origin)
-    twin.is_linked = device.is_linked
-    for hook in ("constrain", "flows", "inputs", "costs", *(("link", "feeds") * bool(twin.links))):
+    for hook in hooks_of(twin):
         setattr(twin, hook, blamed(getattr(twin, hook)))
     return twin
 
@@ -109,12 +110,12 @@ class _Absent(Device[Table]):
 
     def __init__(self, device: Device[Any], layout: Layout) -> None:
         super().__init__(Table(), device.clock, device.origin)
-        self.is_linked = device.is_linked
+        self._is_linked = device.key in layout.microgrid.links.targets
         self._variables, self._stocks = _names(layout, device)
 
     def constrain(self, model: DeviceModel) -> None:
         for name in self._variables:
-            is_fed = self.is_linked and name == "fed"
+            is_fed = self._is_linked and name == "fed"
             model.variable(name, *((None, None) if is_fed else (0.0, 0.0)))
         for stock in (model.variables[name] for name in self._stocks):
             model.require(stock == model.previous(stock, np.zeros(1)))

@@ -7,7 +7,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from gridaccord.agents.devices.base import Flows, Inputs, Linked
+from gridaccord.agents.devices.base import Flows, Inputs
+from gridaccord.agents.devices.hooks import Linked
 from gridaccord.agents.devices.sums import total
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.arrays import Floats
@@ -56,9 +57,8 @@ class Model:
         self.loose_binaries: set[Key] = set()
         self.stocks: dict[Key, None] = {}
         """The variables that an equation carries from step to step."""
-        parts = {
-            device.key: _Part(self, device.key, device.is_linked) for device in microgrid.devices
-        }
+        fed = microgrid.links.targets
+        parts = {each.key: _Part(self, each.key, each.key in fed) for each in microgrid.devices}
         for device in microgrid.devices:
             device.constrain(parts[device.key])
         _link(microgrid, parts)
@@ -106,22 +106,19 @@ class Model:
 
 def _link(microgrid: Microgrid, parts: dict[str, "_Part"]) -> None:
     """The constraints among devices."""
-    devices = microgrid.linked | {microgrid.grid.key: microgrid.grid}
-    fed: dict[str, list[Any]] = {key: [0.0] for key in devices if "fed" in parts[key].variables}
-    for device in (device for device in devices.values() if device.links):
+    links, devices = microgrid.links, {device.key: device for device in microgrid.devices}
+    variables = {key: part.variables for key, part in parts.items()}
+    fed: dict[str, list[Any]] = {key: [0.0] for key in links.targets if "fed" in variables[key]}
+    for device in links.owners:
         part, others = parts[device.key], {}
         for key in (*device.links, microgrid.grid.key):
-            variables = parts[key].variables
-            others[key] = Linked(devices[key].spec, variables, devices[key].flows(variables))
+            own = variables[key]
+            others[key] = Linked(devices[key].spec, own, devices[key].flows(own))
         device.link(part, others)
-        if device.through_range_kw:
-            through = total(
-                [others[key].flows.supply - others[key].flows.load for key in device.links]
-            )
+        if ends := device.through_range_kw:
+            through = links.through_kw(device, variables)
             if isinstance(through, cp.Expression):
-                part.require(
-                    through >= device.through_range_kw[0], through <= device.through_range_kw[1]
-                )
+                part.require(through >= ends[0], through <= ends[1])
         for key, kw in device.feeds(part.variables).items():
             if key not in fed:
                 raise device.origin.error(

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gridaccord.agents.devices.base import EndValues
+from gridaccord.agents.devices.hooks import Foresighted
 from gridaccord.agents.planning.long_model import LongModels, Unfit
 from gridaccord.agents.planning.long_plan import LongPlan, Modeller, States, WindowEnd
 from gridaccord.agents.planning.solvers.compiled import CompiledModel
@@ -65,6 +66,8 @@ class Outlook:
         self._near_steps = model_steps(self._clock, strategy)
         self.applies = strategy in STRATEGIES and not planner.layout.has_no_choice
         self._models = LongModels(planner.layout, compiled if self.applies else {})
+        devices = planner.layout.microgrid.devices
+        self._telling = [device for device in devices if isinstance(device, Foresighted)]
         self.warnings: dict[str, str] = {}
         """What the user has been told in this run, by its subject."""
         self._basis: _Basis | None = None
@@ -89,8 +92,7 @@ class Outlook:
             return False
         outages = told.outages if told else []
         if basis and stop in self._stops(basis):
-            devices = self._planner.layout.microgrid.devices
-            news = step > basis.step and any(each.news_until(step) > stop for each in devices)
+            news = step > basis.step and any(each.news_until(step) > stop for each in self._telling)
             if not news and all(outage in basis.outages for outage in outages):
                 return False
         public = told.prices.model_dump() if told else None
@@ -190,11 +192,11 @@ class Outlook:
         microgrid, rest = self._planner.layout.microgrid, slice(step, self._clock.steps)
         connected = (microgrid.grid.max_import_kw[rest] > 0) & ~self.cut_off(rest)
         lost = np.flatnonzero(~connected[: last - step + OUTAGE_NOTICE_DAYS * self._day_steps])
-        stops = [device.outlook_stop(last) for device in microgrid.devices]
+        stops = [device.outlook_stop(last) for device in self._telling]
         if len(lost) and microgrid.grid.max_import_kw.any():
             back = lost[-1] + np.append(connected[lost[-1] :], True).argmax()
             stops.append(step + int(back) + self._day_steps)
-        return max(stops)
+        return max(stops, default=0)
 
     def _prices(self, basis: _Basis, steps: int) -> tuple[Floats, bool]:
         """The public prices plus the window's excess at that time of day, and if they may move."""

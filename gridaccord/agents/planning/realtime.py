@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from gridaccord.agents.devices.base import Flows, Moment, Numbers
-from gridaccord.agents.links import keep_links
 from gridaccord.agents.planning.layout import Layout
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.protocol.messages import Settle
@@ -61,7 +60,7 @@ def follow_plan(
         if device.gives_way and (unserved_kw := done[grid.key]["unserved"]) > ROUNDING_KW:
             starved = replace(moment, unsupplied_kw=unserved_kw)
             running[device.key] = device.realise(running[device.key], states[device.key], starved)
-            keep_links(layout.microgrid.linked, running, states, moment)
+            layout.microgrid.links.keep(running, states, moment)
             done = _meet_at_the_grid(
                 planner, running, total_flows(layout, running), moment, booking
             )
@@ -118,7 +117,7 @@ def _run_devices(
 ) -> tuple[dict[str, Numbers], Flows]:
     devices = layout.microgrid.devices
     done = {d.key: d.realise(planned[d.key], states[d.key], moment) for d in devices}
-    keep_links(layout.microgrid.linked, done, states, moment)
+    layout.microgrid.links.keep(done, states, moment)
     flows = total_flows(layout, done)
     for device in devices:
         unsupplied_kw = -(flows.supply + flows.spilled + most_import_kw)
@@ -126,9 +125,9 @@ def _run_devices(
             break
         starved = replace(moment, unsupplied_kw=unsupplied_kw)
         # A link may have cut it back already.
-        before = (done if device.is_linked else planned)[device.key]
+        before = (done if device.key in layout.microgrid.links.targets else planned)[device.key]
         done[device.key] = device.realise(before, states[device.key], starved)
-        keep_links(layout.microgrid.linked, done, states, moment)
+        layout.microgrid.links.keep(done, states, moment)
         flows = total_flows(layout, done)
     return done, flows
 

@@ -20,7 +20,7 @@ def agent_info(microgrid: Microgrid, clock: Clock, rules: Rules, run_id: str) ->
     del given["spec"]["plugins"]
     return {
         **common_info(run_id, microgrid.name, clock, rules, solver_versions()),
-        "controlled": microgrid.spec.controller is not None,
+        "controlled": microgrid.controller is not None,
         "grid": given["spec"]["grid"],
         "devices": [
             {
@@ -38,20 +38,19 @@ def agent_info(microgrid: Microgrid, clock: Clock, rules: Rules, run_id: str) ->
 def _fingerprints(microgrid: Microgrid) -> dict[str, str]:
     """Of everything that the TOML file only points to."""
     found = {}
-    series = [each for device in microgrid.devices for each in device.own_series]
-    for device in (*microgrid.devices, *series):
+    for device in dict.fromkeys((*microgrid.devices, *microgrid.series_owners)):
         if profile := device.profile:
             found[device.key] = fingerprint(profile.actual_kw, profile.forecast_kw)
             if len(profile.past_kw):
                 found[f"{device.key}.history"] = fingerprint(profile.past_kw)
         for key, values in device.file_values.items():
             found[f"{device.key}.{key}"] = fingerprint(values)
-        if device not in series and not is_built_in(type(device)):
+        if not is_built_in(type(device)):
             source = Path(inspect.getfile(type(device))).read_bytes()
             found[f"{device.key}.plugin"] = hashlib.sha256(source).hexdigest()
         if reference := getattr(device.spec, "forecaster", None):
             found[f"{device.key}.forecaster"] = _code_fingerprint(reference, microgrid.path)
-    if reference := microgrid.spec.controller:
+    if reference := microgrid.controller:
         found["controller"] = _code_fingerprint(reference, microgrid.path)
     return found
 
