@@ -23,8 +23,9 @@ from gridaccord.feeder.network import (
     some_buses,
 )
 from gridaccord.feeder.network_file import NetworkFile
-from gridaccord.feeder.table import ConnectionTable, FeederTable, LineTable, LoadTable, RowsFile
+from gridaccord.feeder.table import ConnectionTable, FeederTable, LineTable, LoadTable
 from gridaccord.series.load import load_values
+from gridaccord.series.reading_keys import RowsFile
 from gridaccord.series.spec import OverTime
 from gridaccord.tables import Table
 from gridaccord.wording import amount, did_you_mean, printable
@@ -57,14 +58,16 @@ def load_feeder(
     members = {name: replace(m, bus=network.by_name[m.bus.name]) for name, m in members.items()}
     if network.engine:
         notes += network.engine.settle_controls(source)
-    feeder = Feeder(spec, network, members, network.loads, (*network.notes, *notes))
+    feeder = Feeder(
+        spec, network, members, network.loads, tuple(dict.fromkeys((*network.notes, *notes)))
+    )
     _require_solution(feeder, origin)
     return feeder
 
 
 def _saved_network(spec: FeederTable, clock: Clock, origin: Origin) -> Network:
     file = NetworkFile(origin.file.parent / str(spec.file), origin.child("file"))
-    if file.is_circuit:
+    if file.path.suffix.lower() == ".dss":
         from gridaccord.feeder.opendss.read import read_circuit
 
         return read_circuit(file, clock)
@@ -149,7 +152,7 @@ def _written(spec: FeederTable, origin: Origin, notes: list[str]) -> Network:
     entries = _entries(spec.lines, LineTable, ["from", "to"], origin.child("lines"), notes)
     lines = [line for line, _ in entries]
     names = dict.fromkeys(name for line in lines for name in line.ends)
-    check_size(origin.child("lines"), buses=len(names))
+    check_size(origin.child("lines").error, buses=len(names))
     buses = {name: Bus(name, node, spec.voltage_kv) for node, name in enumerate(names)}
     if (source := str(spec.source)) not in buses:
         advice = did_you_mean(source, buses)

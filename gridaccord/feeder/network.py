@@ -1,6 +1,6 @@
 """A network's one-line diagram, in per unit of 1 kVA and of each bus's nominal voltage."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Final, Literal, Protocol, TypeVar
@@ -174,15 +174,9 @@ def some_buses(names: Iterable[str]) -> str:
     return f"bus {names[0]}" if len(names) == 1 else f"the buses {listed(names)}"
 
 
-def too_many(kind: str, count: int) -> str:
-    """The complaint about that many buses, lines, loads or switches, if there is one."""
-    remedy = "keep only the part with members, and give the rest as a few loads"
-    return f"has {count:,} {kind}, over the limit of {MOST[kind]:,}; {remedy}" * (
-        count > MOST[kind]
-    )
-
-
-def check_size(origin: Origin, **counts: int) -> None:
+def check_size(error: Callable[[str], Exception], **counts: int) -> None:
+    """Of buses, lines, loads or switches."""
     for kind, count in counts.items():
-        if problem := too_many(kind, count):
-            raise origin.error(problem)
+        if count > MOST[kind]:
+            remedy = "keep only the part with members, and give the rest as a few loads"
+            raise error(f"has {count:,} {kind}, over the limit of {MOST[kind]:,}; {remedy}")

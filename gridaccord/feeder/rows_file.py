@@ -2,20 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from pydantic import ValidationError
 
 from gridaccord.errors import InputError, Origin
-from gridaccord.feeder.network import too_many
-from gridaccord.feeder.table import LineTable, RowsFile
+from gridaccord.feeder.network import check_size
+from gridaccord.feeder.table import LineTable
 from gridaccord.series.cells.files import open_sheet
 from gridaccord.series.cells.sheet import Ints, Sheet, matching_columns
 from gridaccord.series.reading import Reading, quote, quote_all
-from gridaccord.series.reading_keys import ReadingKeys
+from gridaccord.series.reading_keys import ReadingKeys, RowsFile
 from gridaccord.series.times.rows import Rows, refuse_unsaved
-from gridaccord.series.times.stamps import Stamps
 from gridaccord.series.times.time_columns import TimeColumns
 from gridaccord.series.values.numbers import parse_numbers
 from gridaccord.series.values.units import unit_in
@@ -58,17 +57,17 @@ def _read(
         notes.append(f"{spec.file} is read as cp1252; set encoding if its buses' names look wrong")
     columns = _columns(sheet, model, reading, notes)
     index = _filled_rows(sheet, "lines" if model is LineTable else "loads", reading)
-    refuse_unsaved(sheet, columns.values(), index, reading)
-    nothing = np.zeros(0)
     # The buses' columns stand in for the times, so that names never decide the decimal mark.
-    names = TimeColumns(tuple(columns[key] for key in texts))
-    no_stamps = Stamps.at(nothing, 0, "")
-    cells: dict[str, list[Any]] = {}
-    for key, column in columns.items():
-        cells[key] = sheet.texts(column, index).tolist()
-        if key not in texts:
-            rows = Rows(sheet, column, names, index, index, no_stamps, nothing, index[:0])
-            cells[key] = _numbers(rows, key, cells[key], _scale(rows, key, reading, notes), reading)
+    rows = Rows(
+        sheet, 0, index, index, index[:0], TimeColumns(tuple(columns[key] for key in texts))
+    )
+    refuse_unsaved(rows, rows.times.all, reading)
+    cells = {
+        key: rows.of(column).texts
+        if key in texts
+        else _numbers(rows.of(column), key, reading, notes)
+        for key, column in columns.items()
+    }
     found = []
     for row, line in enumerate(sheet.lines[index].tolist()):
         given = {key: values[row] for key, values in cells.items() if values[row] != ""}
@@ -106,8 +105,7 @@ def _columns(
 
 def _filled_rows(sheet: Sheet, kind: str, reading: Reading) -> Ints:
     index = np.flatnonzero((sheet.cells != "").any(axis=1))
-    if problem := too_many(kind, len(index)):
-        raise reading.error(problem)
+    check_size(reading.error, **{kind: len(index)})
     if not len(index):
         raise reading.error("has no rows below its header; export it again", sheet.header_line)
     named = 1 + max(place for place, name in enumerate(sheet.header) if name)
@@ -123,7 +121,7 @@ def _filled_rows(sheet: Sheet, kind: str, reading: Reading) -> Ints:
 
 def _scale(rows: Rows, key: str, reading: Reading, notes: list[str]) -> float:
     """What turns the unit that a column's header states in brackets into that of its key."""
-    name, scale = rows.sheet.name(rows.column), 1.0
+    name, scale = rows.name, 1.0
     sizes = UNITS[unit := key.rpartition("_")[2]]
     for stated in _BRACKETED.findall(name):
         if (folded := stated.strip().casefold()) in sizes:
@@ -136,17 +134,15 @@ def _scale(rows: Rows, key: str, reading: Reading, notes: list[str]) -> float:
     return scale
 
 
-def _numbers(
-    rows: Rows, key: str, texts: list[str], scale: float, reading: Reading
-) -> list[float | str]:
-    numbers = parse_numbers(rows, reading)
-    for unit in {*map(unit_in, numbers.units)} - {None, "kW" if scale == 1 else None}:
+def _numbers(rows: Rows, key: str, reading: Reading, notes: list[str]) -> list[float | str]:
+    scale, (values, units) = _scale(rows, key, reading, notes), parse_numbers(rows, reading)
+    for unit in {*map(unit_in, units)} - {None, "kW" if scale == 1 else None}:
         raise reading.error(f"column {quote(key)} is in {unit}; use the unit of its name")
-    for text, value, line in zip(texts, numbers.values, rows.lines, strict=True):
+    for text, value, line in zip(rows.texts, values, rows.lines, strict=True):
         if np.isnan(value) and text.casefold() not in NO_VALUE:
             problem = f"{quote(text)} in column {quote(key)} is no number; correct it"
             raise reading.error(problem, int(line))
-    return ["" if np.isnan(value) else value for value in (scale * numbers.values).tolist()]
+    return ["" if np.isnan(value) else value for value in (scale * values).tolist()]
 
 
 def _problem(error: ValidationError) -> str:

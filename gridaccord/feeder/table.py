@@ -1,14 +1,13 @@
 """The [feeder] table of scenario.toml."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
-from gridaccord.feeder.network import too_many
+from gridaccord.feeder.network import check_size
+from gridaccord.series.reading_keys import RowsFile
 from gridaccord.series.spec import OverTime
 from gridaccord.tables import KeyProblem, Table, require_order
-from gridaccord.wording import did_you_mean
 
 BusName = Annotated[str, Field(min_length=1, max_length=200)] | int
 Voltage = Annotated[float, Field(ge=0.5, le=1.5)]
@@ -48,17 +47,6 @@ class LoadTable(Table):
     """The active power that it draws; negative for generation."""
     kvar: OverTime = 0
     """The reactive power that it draws."""
-
-
-class RowsFile(Table):
-    file: str = Field(min_length=1)
-    """A CSV, TSV or xlsx file with a column for each key, relative to this TOML file."""
-    sheet: str | None = None
-    """The workbook's sheet, where several have these columns."""
-    encoding: str | None = None
-    """The code page of a text file that is neither Unicode nor cp1252, such as `cp1251`."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, where numbers such as 1.234 leave it open."""
 
 
 class ConnectionTable(Table):
@@ -110,8 +98,8 @@ class FeederTable(Table):
     @field_validator("lines", "loads", mode="before")
     @classmethod
     def _check_size(cls, given: object, info: ValidationInfo) -> object:
-        if isinstance(given, list) and (problem := too_many(str(info.field_name), len(given))):
-            raise ValueError(problem)
+        if isinstance(given, list):
+            check_size(ValueError, **{str(info.field_name): len(given)})
         return given
 
     @model_validator(mode="after")
@@ -130,13 +118,3 @@ class FeederTable(Table):
             if 2 * self.margin_pu > self.max_voltage_pu - self.min_voltage_pu:
                 raise KeyProblem("margin_pu", "leaves no voltage between the limits; lower it")
         return self
-
-    def check_members(self, microgrids: Sequence[str]) -> None:
-        """For the validator of the whole file."""
-        for name in self.members:
-            if name not in microgrids:
-                advice = did_you_mean(name, microgrids, "add it there, or use one of")
-                raise KeyProblem(f"feeder.members.{name}", f"is not in microgrids; {advice}")
-        for name in microgrids:
-            if name not in self.members:
-                raise KeyProblem("feeder.members", f'lacks {name}; add {name} = {{ bus = "..." }}')

@@ -5,8 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from gridaccord.clock import Clock
 from gridaccord.protocol.messages import MAX_WINDOW_STEPS
@@ -29,7 +28,13 @@ def _read_moment(moment: Any) -> Any:
     return datetime.combine(moment, time()) if type(moment) is date else moment
 
 
-Moment = Annotated[datetime, BeforeValidator(_read_moment)]
+def _checked_year(moment: datetime) -> datetime:
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise ValueError(f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}")
+    return moment
+
+
+Moment = Annotated[datetime, BeforeValidator(_read_moment), AfterValidator(_checked_year)]
 
 
 def in_zone(moment: datetime, timezone: str, key: str) -> datetime:
@@ -80,8 +85,6 @@ class ClockTable(Table):
 
     @model_validator(mode="after")
     def _check_span(self) -> Self:
-        if not FIRST_YEAR <= self.start.year <= LAST_YEAR:
-            raise KeyProblem("start", f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}")
         if (self.start + timedelta(minutes=self.step_minutes * self.steps)).year > LAST_YEAR:
             raise KeyProblem("steps", f"takes the run past the year {LAST_YEAR}; lower it")
         in_zone(self.start, self.timezone, "start")
@@ -97,8 +100,7 @@ class ClockTable(Table):
         # The longest days, where a zone crossed the date line, had 48 hours.
         if min(self.steps, 48 * 60 / self.step_minutes) <= MAX_WINDOW_STEPS:
             return True
-        day_steps = np.diff(np.flatnonzero(self.clock().day_ends), prepend=-1)
-        return bool(day_steps.max() <= MAX_WINDOW_STEPS)
+        return self.clock().longest_window_steps("dda") <= MAX_WINDOW_STEPS
 
 
 def _zone_advice(name: str) -> str:

@@ -15,12 +15,7 @@ from gridaccord.clock import Clock
 from gridaccord.errors import Origin
 from gridaccord.feeder.feeder import Feeder
 from gridaccord.feeder.table import FeederTable
-from gridaccord.protocol.messages import (
-    MAX_HINDSIGHT_STEPS,
-    MAX_WINDOW_STEPS,
-    Rules,
-    Settlement,
-)
+from gridaccord.protocol.messages import MAX_HINDSIGHT_STEPS, MAX_WINDOW_STEPS, Rules, Settlement
 from gridaccord.scenario.clock_table import ClockTable, in_zone
 from gridaccord.scenario.coordination_table import CoordinationTable as CoordinationTable
 from gridaccord.scenario.coordination_table import LinksTable
@@ -122,12 +117,14 @@ class ScenarioFile(Table):
 
     @model_validator(mode="after")
     def _check_across_tables(self) -> Self:
-        for name in self.external:
-            if name not in self.microgrids:
+        members = dict.fromkeys(self.microgrids)
+        placed = self.feeder.members if self.feeder else members
+        for key, names in (("external", self.external), ("feeder.members", placed)):
+            for name in (name for name in names if name not in members):
                 advice = did_you_mean(name, self.microgrids, "add it there, or use one of")
-                raise KeyProblem(f"external.{name}", f"is not in microgrids; {advice}")
-        if self.feeder:
-            self.feeder.check_members(self.microgrids)
+                raise KeyProblem(f"{key}.{name}", f"is not in microgrids; {advice}")
+        for name in (name for name in self.microgrids if name not in placed):
+            raise KeyProblem("feeder.members", f'lacks {name}; add {name} = {{ bus = "..." }}')
         strategy = self.coordination.strategy
         if self.community and (self.utility.a1 or self.utility.a2 != 0):
             raise KeyProblem(
@@ -145,10 +142,6 @@ class ScenarioFile(Table):
                 "clock.step_minutes",
                 f"makes a day longer than the limit of {MAX_WINDOW_STEPS:,} steps a plan; raise it",
             )
-        return self
-
-    @model_validator(mode="after")
-    def _check_outages(self) -> Self:
         for place, (start, end) in enumerate(self.outage_times()):
             if end.timestamp() <= start.timestamp():
                 raise KeyProblem(f"outage[{place}].end", "is not after start; correct one of them")

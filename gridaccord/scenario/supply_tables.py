@@ -1,14 +1,12 @@
 """The tables of scenario.toml that say what the fleet is supplied with, and when it is not."""
 
-from typing import Self
-
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from gridaccord.scenario.clock_table import Moment
-from gridaccord.scenario.sizes import FIRST_YEAR, LAST_YEAR, MAX_PRICE
+from gridaccord.scenario.sizes import MAX_PRICE
 from gridaccord.series.day_ahead import PublishedAt
 from gridaccord.series.spec import OverTime
-from gridaccord.tables import KeyProblem, Table, require_order
+from gridaccord.tables import Table
 
 
 class UtilityTable(Table):
@@ -24,12 +22,6 @@ class UtilityTable(Table):
     """The most total net import; no limit if left out."""
     margin: float = Field(0, ge=0, lt=1)
     """The share of each limit that plans leave free for forecast errors."""
-
-    @model_validator(mode="after")
-    def _check_limits(self) -> Self:
-        if all(isinstance(limit, int | float) for limit in (self.min_kw, self.max_kw)):
-            require_order(self, "min_kw", "max_kw")
-        return self
 
 
 class CommunityTable(Table):
@@ -48,10 +40,3 @@ class OutageTable(Table):
     """When the supply is back. A step that is partly in an outage counts as wholly in it."""
     announced: bool = False
     """Whether plans know of it beforehand. If not, they learn of it and its end when it begins."""
-
-    @model_validator(mode="after")
-    def _check_years(self) -> Self:
-        for key, moment in (("start", self.start), ("end", self.end)):
-            if not FIRST_YEAR <= moment.year <= LAST_YEAR:
-                raise KeyProblem(key, f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}")
-        return self

@@ -1,6 +1,6 @@
 """Read a TOML file however an editor saved it."""
 
-import codecs
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -16,13 +16,6 @@ Document = dict[str, Any]
 MAX_KEY_PARTS = 32
 MAX_TABLES = 500_000
 
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _PATH_KEY = re.compile(r"(?<!\.where)\.(file|forecaster|method)$|^plugins$")
 _TEXT_OR_COMMENT = re.compile(
@@ -51,12 +44,11 @@ _SYNTAX_ADVICE = (
 def read_toml(path: Path) -> Document:
     text = _decode(_read_bytes(path), path).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        document: Document = _checked_text(parse_toml(text, path), Origin(path))
+        return dict(_checked_text(parse_toml(text, path), Origin(path)))
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(path, text, str(error)) from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: holds a value that is too long or too deeply nested") from None
-    return document
 
 
 def parse_toml(text: str, source: Path | str) -> Document:
@@ -89,15 +81,12 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode(content: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)), None)
-    # TOML begins with an ASCII character, so a zero byte beside it shows unmarked UTF-16.
-    if encoding is None and 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    if encoding is None:
-        # A legacy code page does no harm in a comment; in a value it is refused later.
-        return content.decode("utf-8", errors="surrogateescape").lstrip("\ufeff")
+    # Like JSON, TOML begins with an ASCII character, whose zero bytes show an unmarked encoding.
+    encoding = json.detect_encoding(content)
+    # A legacy code page does no harm in a comment; in a value it is refused later.
+    errors = "surrogateescape" if encoding.startswith("utf-8") else "strict"
     try:
-        return content.decode(encoding).lstrip("\ufeff")
+        return content.decode(encoding, errors).lstrip("\ufeff")
     except UnicodeDecodeError:
         raise InputError(f"{path}: is not a text file, or is cut short; save it as UTF-8") from None
 

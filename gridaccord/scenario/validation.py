@@ -1,15 +1,16 @@
 """Check a TOML document against its model, and report all its problems at once."""
 
 import json
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
-from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from gridaccord.errors import InputError
+from gridaccord.scenario.overrides import is_within
 from gridaccord.scenario.sizes import MAX_NUMBER
 from gridaccord.scenario.toml_file import Document
 from gridaccord.tables import KeyProblem
@@ -66,11 +67,13 @@ def word_problems(
             found.append((key, f"unknown key; {_unknown_key_advice(model, where, document)}"))
         elif error["type"] == "missing":
             if where not in explained:
-                found.append((key, f"is missing; add it{_purpose(model, where, document)}"))
+                field = _table_at(model, where[:-1], document).model_fields.get(str(where[-1]))
+                purpose = " ".join(((field and field.description) or "").split())
+                found.append((key, f"is missing; add it{purpose and '. '}{purpose}"))
         elif isinstance(cause := error.get("ctx", {}).get("error"), KeyProblem):
             found.append((".".join(filter(None, (key, cause.key))), str(cause)))
         else:
-            found.append((key, _wrong_value(_field_at(model, where, document), error)))
+            found.append((key, _wrong_value(error)))
     return found
 
 
@@ -122,19 +125,6 @@ def _keys_at(model: type[BaseModel], where: Location, document: Document) -> lis
     return list(_table_at(model, where, document).model_fields)
 
 
-def _field_at(model: type[BaseModel], where: Location, document: Document) -> FieldInfo | None:
-    while where and isinstance(where[-1], int):
-        where = where[:-1]
-    if not where:
-        return None
-    return _table_at(model, where[:-1], document).model_fields.get(str(where[-1]))
-
-
-def _purpose(model: type[BaseModel], where: Location, document: Document) -> str:
-    field = _field_at(model, where, document)
-    return f". {' '.join(field.description.split())}" if field and field.description else ""
-
-
 def _unknown_key_advice(model: type[BaseModel], where: Location, document: Document) -> str:
     key, keys = str(where[-1]), _keys_at(model, where[:-1], document)
     homes = [
@@ -159,7 +149,7 @@ def _wrong_kind(where: Location, kinds: list[str], value: Any) -> str:
     return f"must be {wanted}, not {_shown(value)}"
 
 
-def _wrong_value(field: FieldInfo | None, error: ErrorDetails) -> str:
+def _wrong_value(error: ErrorDetails) -> str:
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     if kind in _BOUNDS:
         (bound,) = context.values()
@@ -176,16 +166,10 @@ def _wrong_value(field: FieldInfo | None, error: ErrorDetails) -> str:
     if kind == "too_long":
         return f"has {len(value):,} entries; give at most {context['max_length']:,}"
     if kind == "literal_error":
-        choices = _choices(field.annotation) if field else []
+        choices = re.findall("'([^']*)'", context["expected"])
         advice = did_you_mean(str(value), choices) if choices else f"use {context['expected']}"
         return f"cannot be {_shown(value)}; {advice}"
     return str(context.get("error") or f"{error['msg']}, not {_shown(value)}")
-
-
-def _choices(annotation: Any) -> list[str]:
-    if get_origin(annotation) is Literal:
-        return [str(choice) for choice in get_args(annotation)]
-    return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
 def _shown(value: Any) -> str:
@@ -239,7 +223,7 @@ def validate(
             return checked
     lines = []
     for key, problem in found:
-        from_override = any(f"{key}.".startswith((f"{k}.", f"{k}[")) for k in overridden)
+        from_override = any(is_within(key, each) for each in overridden)
         place = f"{path}: {key}" if key else str(path)
         lines.append(printable(f"{place}{' (overridden)' if from_override else ''}: {problem}"))
     raise all_problems(lines)

@@ -85,7 +85,7 @@ def read_earlier_prices(
 ) -> Floats:
     """For the steps of these days before the run; NaN where there is none."""
     column, _ = _value_column(spec, clock, origin, "price")
-    return means_with_gaps(column, column.intervals.values, _edges_before(clock, days))
+    return means_with_gaps(column, column.intervals.measured, _edges_before(clock, days))
 
 
 def _value_column(

@@ -1,7 +1,5 @@
 """Time for which a column has no value: refused with a remedy that fits, or filled on request."""
 
-from datetime import datetime
-
 import numpy as np
 
 from gridaccord.arrays import Flags, Floats
@@ -9,7 +7,6 @@ from gridaccord.errors import InputError
 from gridaccord.series.cells.sheet import Ints
 from gridaccord.series.reading import DAY, Reading, duration, quote, quote_all
 from gridaccord.series.times.intervals import Intervals
-from gridaccord.series.times.time_columns import names_an_end
 from gridaccord.series.values.column import Column
 from gridaccord.wording import counted
 
@@ -28,15 +25,9 @@ def fill_gaps(column: Column, cuts: Ints, values: Floats, reading: Reading) -> F
     if not missing.any():
         return values
     opens = np.flatnonzero(missing & ~np.concatenate([[False], missing[:-1]]))
-    if _mixes_years(column, reading):
-        setting = reading.setting("typical_year", True)
-        remedy = f"its months come from several years, so read it with {setting}"
+    if (method := reading.keys.fill_gaps) is None or _mixes_years(column):
+        remedy = _remedy(column, cuts, missing, len(opens), reading)
         raise _gap_error(column, cuts, missing, remedy, reading)
-    method = reading.keys.fill_gaps
-    if method is None:
-        raise _gap_error(
-            column, cuts, missing, _remedy(column, cuts, missing, len(opens), reading), reading
-        )
     filled = values.copy()
     filled[missing] = _estimate(column.intervals, (cuts[:-1] + cuts[1:])[missing] / 2, method)
     if np.isnan(filled).any():
@@ -59,7 +50,7 @@ def fill_gaps(column: Column, cuts: Ints, values: Floats, reading: Reading) -> F
 
 
 def _estimate(intervals: Intervals, times: Floats, method: str) -> Floats:
-    known = np.isfinite(intervals.values)
+    known = np.isfinite(measured := intervals.measured)
     starts, ends, values = intervals.starts[known], intervals.ends[known], intervals.values[known]
     found = np.full(len(times), 0.0 if method == "zero" else np.nan)
     if method == "previous" and len(values):
@@ -71,16 +62,18 @@ def _estimate(intervals: Intervals, times: Floats, method: str) -> Floats:
         for days in range(1, _MOST_DAYS_BACK + 1):
             if not (open_ := np.isnan(found)).any():
                 break
-            found[open_] = values_at(intervals, times[open_] - days * DAY, intervals.values)
-    if intervals.known_totals is None:
-        return found
-    spread = values_at(intervals, times, intervals.known_totals)
+            found[open_] = values_at(intervals, times[open_] - days * DAY, measured)
+    # Across a meter's gap the mean is known.
+    spread = values_at(intervals, times, intervals.values)
     return np.where(np.isnan(spread), found, spread)
 
 
 def _remedy(column: Column, cuts: Ints, missing: Flags, gaps: int, reading: Reading) -> str:
+    if _mixes_years(column):
+        setting = reading.setting("typical_year", True)
+        return f"its months come from several years, so read it with {setting}"
     more = f"it is the first of {gaps:,} gaps; " if gaps > 1 else ""
-    if column.intervals.known_totals is not None:
+    if column.intervals.bridged is not None:
         setting = reading.setting("fill_gaps", "interpolate")
         return f"{more}{setting} spreads the energy between two readings evenly"
     if others := _complements(column):
@@ -116,7 +109,7 @@ def _gap_error(
     intervals = column.intervals
     index = int(np.searchsorted(intervals.ends, start, side="right"))
     cause = "no row"
-    if intervals.known_totals is not None:
+    if intervals.bridged is not None:
         cause = "no reading"
     elif intervals.starts[index] <= start:
         cause = f"no number ({quote(column.cell(index))})" if column.cell(index) else "no number"
@@ -130,17 +123,18 @@ def refuse_uncovered(column: Column, edges: Ints, reading: Reading) -> None:
     if first <= edges[0] and last >= edges[-1]:
         return
     remedy = "change clock.start or clock.steps, or add the data"
-    early, usual = first - edges[0], intervals.usual_seconds
-    may_shift = (
-        0 < early <= usual and last - early >= edges[-1] and _stamps_may_move(column, reading)
-    )
-    if may_shift and early < usual:
-        setting = reading.setting("stamp", "within")
-        remedy += f"; if stamps lie inside their intervals, set {setting}"
-    elif may_shift:
-        remedy += f"; if stamps end their intervals, set {reading.setting('stamp', 'end')}"
-    elif _has_the_runs_days(column, edges, reading):
-        remedy += f"; {reading.setting('typical_year', True)} lays the file's days on the run's"
+    early, stamps = first - edges[0], column.rows.stamps
+    # A meter's readings belong to their instants.
+    if intervals.bridged is None:
+        is_open = not (reading.keys.stamp or np.isfinite(stamps.length).any())
+        elsewhere = not column.is_typical_year and max(-early, last - edges[-1]) > 180 * DAY
+        if is_open and 0 < early <= intervals.usual_seconds and last - early >= edges[-1]:
+            setting = reading.setting(
+                "stamp", "end" if early == intervals.usual_seconds else "within"
+            )
+            remedy += f"; if stamps do not start their intervals, set {setting}"
+        elif elsewhere and reading.time(edges[0])[5:10] in _days_of_the_year(column):
+            remedy += f"; {reading.setting('typical_year', True)} lays the file's days on the run's"
     if not reading.paths:
         remedy += "; a plain list, as from to_numpy(), gives a value a step whatever its times"
     raise reading.error(
@@ -150,52 +144,29 @@ def refuse_uncovered(column: Column, edges: Ints, reading: Reading) -> None:
     )
 
 
-def _stamps_may_move(column: Column, reading: Reading) -> bool:
-    rows = column.rows
-    settled = np.isfinite(rows.stamps.length).any() or names_an_end(rows.times.name(rows.sheet))
-    is_meter = column.intervals.known_totals is not None
-    return not (settled or is_meter or rows.stamps.counts_to_24 or reading.keys.stamp)
-
-
-def _has_the_runs_days(column: Column, edges: Ints, reading: Reading) -> bool:
-    """Whether the file holds each of them once, in whatever year."""
-    intervals = column.intervals
-    if column.is_typical_year or intervals.known_totals is not None:
-        return False
-    dates = _dates((intervals.starts + intervals.ends) // 2, reading)
-    middles = (edges[:-1] + edges[1:]) // 2
-    lacking = middles[(edges[:-1] < intervals.starts[0]) | (edges[1:] > intervals.ends[-1])]
-    own = {day[5:] for day in dates}
-    needed = {day[5:] for day in _dates(middles, reading)} - {"02-29"}
-    is_partial = set(_dates(lacking, reading)) <= set(dates)
-    return len(own) == len(dates) and needed <= own and not is_partial
-
-
-def _dates(instants: Ints, reading: Reading) -> list[str]:
-    offset = datetime.fromtimestamp(int(instants[0]), reading.zone).utcoffset()
-    days = np.unique((instants + int(offset.total_seconds() if offset else 0)) // DAY)
-    return [str(day) for day in days.astype("datetime64[D]")]
-
-
-def _mixes_years(column: Column, reading: Reading) -> bool:
+def _mixes_years(column: Column) -> bool:
     """As a typical year does, whose months are each taken from another."""
     intervals = column.intervals
     if column.is_typical_year or not (intervals.starts[1:] - intervals.ends[:-1] > 300 * DAY).any():
         return False
-    wall = np.sort(column.rows.stamps.wall).astype(np.int64).astype("datetime64[s]")
-    dates, counts = np.unique(wall.astype("datetime64[D]"), return_counts=True)
+    days = _days_of_the_year(column)
+    return len(days) == len(set(days)) and intervals.bridged is None
+
+
+def _days_of_the_year(column: Column) -> list[str]:
+    """Of each date in the file, as MM-DD."""
+    days, counts = np.unique(column.rows.stamps.wall.astype(np.int64) // DAY, return_counts=True)
     # A month's last hour may spill into the next day.
-    days = [str(day)[5:] for day in dates[counts > np.median(counts) / 2]]
-    return len(days) == len(set(days)) and intervals.known_totals is None
+    return [str(day)[5:] for day in days[counts > np.median(counts) / 2].astype("datetime64[D]")]
 
 
 def _complements(column: Column) -> list[str]:
     """The columns that have numbers where this one has none, and only there."""
     rows, sheet = column.rows, column.rows.sheet
     index = rows.index[column.intervals.places]
-    empty = np.isnan(column.intervals.values)
+    empty = np.isnan(column.intervals.measured)
     found, covered = [], ~empty
-    for other in sorted(set(range(len(sheet.header))) - {*column.places, *rows.times.all}):
+    for other in sorted({*rows.other_columns} - {*column.places}):
         filled = np.array([text[-1:].isdecimal() for text in sheet.texts(other, index)])
         if (filled & empty).any() and (filled & ~empty).sum() <= 0.1 * (~empty).sum():
             found.append(sheet.name(other))

@@ -1,6 +1,5 @@
 """Parsed files are shared while a scenario is being read, and dropped when it has been."""
 
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,14 +9,14 @@ Parsed = TypeVar("Parsed")
 
 # Bytes on disk that stay parsed within a scope; the latest file always does.
 _KEPT_BYTES = 16_000_000
-_kept: ContextVar[OrderedDict[Hashable, tuple[Any, int]] | None] = ContextVar("kept", default=None)
+_kept: ContextVar[dict[Hashable, tuple[Any, int]] | None] = ContextVar("kept", default=None)
 
 
 @contextmanager
 def parsing_once() -> Iterator[None]:
     """Series that are read within it share their files. It nests, and is also a decorator."""
     outer = _kept.get()
-    token = _kept.set(OrderedDict() if outer is None else outer)
+    token = _kept.set({} if outer is None else outer)
     try:
         yield
     finally:
@@ -28,10 +27,8 @@ def parsed(key: Hashable, size_bytes: int, parse: Callable[[], Parsed]) -> Parse
     kept = _kept.get()
     if kept is None:
         return parse()
-    if key not in kept:
-        kept[key] = parse(), size_bytes
-    kept.move_to_end(key)
+    kept[key] = kept.pop(key) if key in kept else (parse(), size_bytes)
     while len(kept) > 1 and sum(size for _, size in kept.values()) > _KEPT_BYTES:
-        kept.popitem(last=False)
+        del kept[next(iter(kept))]
     found: Parsed = kept[key][0]
     return found

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 
 from gridaccord.errors import InputError, Origin
-from gridaccord.series.reading_keys import ReadingKeys
+from gridaccord.series.reading_keys import ReadingKeys, find_zone
 from gridaccord.wording import counted, printable
 
 DAY = 86_400
@@ -38,6 +38,10 @@ class Reading:
     """What the file says of itself."""
     notes: list[str] = field(default_factory=list)
     """What was assumed, left out or changed."""
+
+    @property
+    def given_zone(self) -> tzinfo | None:
+        return find_zone(self.keys.timezone) if self.keys.timezone else None
 
     def key(self, name: str) -> str:
         return name if self.origin else flag(name)

@@ -36,6 +36,14 @@ def _checked_zone(name: str) -> str:
     return name
 
 
+def _checked_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is no text encoding; use a name such as cp1251") from None
+    return name
+
+
 def as_text(time: object) -> object:
     return time.isoformat() if isinstance(time, date) else time
 
@@ -57,15 +65,18 @@ IsoTime = Annotated[str, BeforeValidator(as_text), AfterValidator(_checked_time)
 Zone = Annotated[str, AfterValidator(_checked_zone)]
 
 
-class FileKeys(Table):
-    """What any data file may leave in doubt. None is needed until a message asks for it."""
-
+class CellKeys(Table):
     sheet: str | None = None
     """The workbook's sheet, where several have the column."""
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = None
     """The code page of a text file that is neither Unicode nor cp1252, such as `cp1251`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where numbers such as 1.234 leave it open."""
+
+
+class FileKeys(CellKeys):
+    """What any data file may leave in doubt. None is needed until a message asks for it."""
+
     missing: list[str] = Field([])
     """Cell texts that stand for no value, such as `["-9999"]`; those with no digit always do."""
     where: dict[str, str] = Field({})
@@ -79,12 +90,6 @@ class FileKeys(Table):
 
     @model_validator(mode="after")
     def _check_file(self) -> Self:
-        if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, ValueError):
-                problem = f"{self.encoding!r} is no text encoding; use a name such as cp1251"
-                raise KeyProblem("encoding", problem) from None
         if self.time_format is not None and self.date_order is not None:
             raise KeyProblem("date_order", "is already settled by time_format; remove one of them")
         return self
@@ -93,6 +98,10 @@ class FileKeys(Table):
 class _OneFile(Table):
     file: str = Field(min_length=1)
     """A CSV, TSV or xlsx file, relative to this TOML file."""
+
+
+class RowsFile(CellKeys, _OneFile):
+    """A file with a column for each key of a table."""
 
 
 class RecordFile(FileKeys, _OneFile):

@@ -9,10 +9,10 @@ from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError, Origin
 from gridaccord.series.cells.files import open_sheet
-from gridaccord.series.cells.sheet import Ints, Sheet
+from gridaccord.series.cells.sheet import Ints
 from gridaccord.series.reading import Reading, quote
 from gridaccord.series.reading_keys import ReadingKeys, RecordFile
-from gridaccord.series.times.rows import Rows, filtered_rows, refuse_unsaved, stamped_rows
+from gridaccord.series.times.rows import Rows, filtered_rows, stamped_rows
 from gridaccord.series.times.time_columns import TimeColumns
 from gridaccord.series.times.zones import event_instants
 from gridaccord.series.values.numbers import parse_numbers
@@ -49,7 +49,7 @@ def read_records(
     sheet = open_sheet([main_name], reading)
     main = sheet.find(main_name, main_key, reading)
     first, *later = (TimeColumns((sheet.find(name, key, reading),)) for key, name in times.items())
-    rows = stamped_rows(sheet, main, first, filtered_rows(sheet, main, reading), reading)
+    rows = stamped_rows(filtered_rows(sheet, main, reading), first, reading)
     instants = [event_instants(rows, None, reading)]
     instants += [_later_instants(rows, each, instants[0], reading) for each in later]
     start = clock.start.timestamp()
@@ -61,27 +61,20 @@ def read_records(
 
 def _later_instants(rows: Rows, times: TimeColumns, after: Floats, reading: Reading) -> Floats:
     instants = np.full(len(rows.index), np.nan)
-    filled = np.flatnonzero(_has_digit(rows.sheet, times.stamp[0], rows.index, reading))
-    if len(filled):
-        chosen = rows.choice(filled)
-        own = stamped_rows(rows.sheet, times.stamp[0], times, chosen, reading, strict=True)
+    rows, missing = rows.of(times.stamp[0]), reading.keys.missing
+    has_digit = [any(map(str.isdecimal, text)) and text not in missing for text in rows.texts]
+    if len(filled := np.flatnonzero(has_digit)):
+        own = stamped_rows(rows.keep(filled), times, reading, strict=True)
         instants[filled] = event_instants(own, after[filled], reading)
     return instants
 
 
-def _has_digit(sheet: Sheet, column: int, index: Ints, reading: Reading) -> list[bool]:
-    texts = sheet.texts(column, index)
-    return [any(map(str.isdecimal, text)) and text not in reading.keys.missing for text in texts]
-
-
 def _amounts(rows: Rows, in_kwh: bool, reading: Reading) -> Floats:
-    refuse_unsaved(rows.sheet, [rows.column], rows.index, reading)
-    numbers = parse_numbers(rows, reading)
-    stated = stated_unit(rows, numbers.units, reading) if in_kwh else None
+    values, units = parse_numbers(rows, reading)
+    stated = stated_unit(rows, units, reading) if in_kwh else None
     if stated is None:
-        return numbers.values
+        return values
     if not is_energy(stated.unit):
-        name = quote(rows.sheet.name(rows.column))
-        problem = f"column {name} is in {stated.unit}, which is no energy; name another column"
+        problem = f"column {quote(rows.name)} is in {stated.unit}, which is no energy; name another"
         raise reading.error(problem, rows.sheet.header_line)
-    return numbers.values * SIZES[stated.unit]
+    return values * SIZES[stated.unit]

@@ -32,7 +32,7 @@ def step_pieces(column: Column, edges: Ints, reading: Reading) -> tuple[Ints, Fl
         pace = max(intervals.usual_seconds, 60)
         first = edges[0] + (intervals.starts[0] - edges[0]) % pace
         cuts = np.union1d(cuts, np.arange(first, edges[-1], pace))
-    values = values_at(intervals, (cuts[:-1] + cuts[1:]) / 2, intervals.values)
+    values = values_at(intervals, (cuts[:-1] + cuts[1:]) / 2, intervals.measured)
     return cuts, fill_gaps(column, cuts, values, reading)
 
 
@@ -45,7 +45,7 @@ def piece_extremes(cuts: Ints, values: Floats, edges: Ints) -> Floats | None:
 
 def past_means(column: Column, edges: Ints, rated_kw: float | None, reading: Reading) -> Floats:
     """Like `step_means`, with NaN for a step that has a gap or an impossible power."""
-    values = column.intervals.values.copy()
+    values = column.intervals.measured.copy()
     if len(outside := _outside(column, edges, (0, rated_kw or np.inf))):
         values[outside] = np.nan
         reading.notes.append(
@@ -89,7 +89,7 @@ def range_problem(
     outside = _outside(column, edges, (0, rated_kw or np.inf))
     if not len(outside):
         return None
-    value, clip = _best_values(column)[outside[0]], reading.setting("clip", True)
+    value, clip = column.intervals.values[outside[0]], reading.setting("clip", True)
     found = f"{quote(column.cell(outside[0]))} in column {column.name} is {value:.6g} kW"
     others = f" (one of {len(outside):,} values out of range)" if len(outside) > 1 else ""
     if value < 0:
@@ -106,7 +106,7 @@ def clipped(column: Column, edges: Ints, rated_kw: float | None, reading: Readin
     """With its values kept from 0 to the rating; those that move within the edges are counted."""
     intervals, outside = column.intervals, _outside(column, edges, (0, rated_kw or np.inf))
     if len(outside):
-        values = _best_values(column)[outside]
+        values = column.intervals.values[outside]
         hours = (intervals.ends - intervals.starts)[outside] / 3600
         change_kwh = (np.clip(values, 0, rated_kw) - values) @ hours
         bounds = "0" if rated_kw is None else f"the range 0 to {rated_kw:g} kW"
@@ -114,22 +114,11 @@ def clipped(column: Column, edges: Ints, rated_kw: float | None, reading: Readin
             f"clipped {counted(len(outside), 'value')} of column {column.name} to {bounds} "
             f"({change_kwh:+.4g} kWh), first on {reading.line(column.line(outside[0]))}"
         )
-    totals = intervals.known_totals
-    kept = replace(
-        intervals,
-        values=np.clip(intervals.values, 0, rated_kw),
-        known_totals=None if totals is None else np.clip(totals, 0, rated_kw),
-    )
-    return replace(column, intervals=kept)
-
-
-def _best_values(column: Column) -> Floats:
-    totals = column.intervals.known_totals
-    return column.intervals.values if totals is None else totals
+    return replace(column, intervals=replace(intervals, values=intervals.values.clip(0, rated_kw)))
 
 
 def _outside(column: Column, edges: Ints, bounds: tuple[float, float]) -> Ints:
-    values, (low, high) = _best_values(column), bounds
+    values, (low, high) = column.intervals.values, bounds
     low, high = low - abs(low) * _ROUNDING, high + abs(high) * _ROUNDING
     used = (column.intervals.ends > edges[0]) & (column.intervals.starts < edges[-1])
     return np.flatnonzero(used & ((values < low) | (values > high)))

@@ -7,11 +7,7 @@ import pytest
 
 from gridaccord.errors import InputError
 from gridaccord.feeder.network import MOST
-from tests.feeder.networks import (
-    STREET,
-    pandapower_json,
-    read_feeder,
-)
+from tests.feeder.networks import STREET, pandapower_json, read_feeder
 from tests.helpers import ROOT
 
 LINES = "from,to,r_ohm,x_ohm,max_kva\nmv,a,0.015,0.04,100\nb,a,0.05,0.02,80\na,c,0.03,0.01,\n"
@@ -72,6 +68,7 @@ def test_a_bad_row_is_named_by_its_line(tmp_path, old, new, said):
         ({"members": {"sight": {"bus": "a"}}}, "is not in microgrids; did you mean site?"),
         ({"loads": [{"bus": "z", "kw": 1}]}, 'feeder.loads[0]: the feeder has no bus "z"'),
         ({"loads": [{"bus": "b", "kw": [1, 1, 5000, 1]}]}, "(5,000 kW at step 2) does not conv"),
+        ({"loads": {"file": "d.csv", "encoding": "x"}}, "loads.encoding: 'x' is no text encoding"),
         ({"source": "MV"}, 'feeder.source: no line ends at "MV"; did you mean mv?'),
         ({"file": "net.json"}, "feeder.lines: cannot go with file"),
         ({"lines": [*STREET["lines"], {"from": 1, "to": 2, "r_ohm": 1, "x_ohm": 0}]}, "buses 1, 2"),

@@ -4,18 +4,13 @@ import cmath
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from gridaccord.errors import InputError
-from gridaccord.feeder.matpower.statements import TABLES, Case
+from gridaccord.feeder.matpower.statements import Case
 from gridaccord.feeder.network import Branch, Bus, Load, Network, Source
 from gridaccord.feeder.network_file import NetworkFile
 from gridaccord.wording import counted
 
 HOLDS_VOLTAGE, REFERENCE, ISOLATED = 2, 3, 4
 """Types of bus."""
-UNUSED_COLUMNS = {"gen": [3, 4, 6], "branch": [6, 7]}
-"""Limits, which may be infinite."""
 
 
 def read_matpower(file: NetworkFile) -> Network:
@@ -24,7 +19,7 @@ def read_matpower(file: NetworkFile) -> Network:
 
 class _Reader:
     def __init__(self, file: NetworkFile) -> None:
-        self._file, self._case, self._line = file, Case(file), 0
+        self._file, self._case = file, Case(file)
         for name in ("bus", "gen", "branch"):
             if name not in self._case.tables:
                 raise file.error(f"has no mpc.{name}; name a case of MATPOWER's format version 2")
@@ -34,28 +29,19 @@ class _Reader:
         self._buses: dict[float, Bus] = {}
         self._types: dict[float, float] = {}
 
-    def _error(self, problem: str) -> InputError:
-        return self._file.error(f"line {self._line}: {problem}")
-
-    def _rows(self, name: str) -> Iterator[list[float]]:
-        """The columns that a power flow needs. Errors meanwhile name the row's line."""
-        for place, row in enumerate(self._case.tables.get(name, [])):
-            self._line, row = self._case.lines[name][place], row[: TABLES[name][1]]
-            if not (np.abs(np.delete(row, UNUSED_COLUMNS.get(name, []))) < 1e12).all():
-                raise self._error("has a number that is not finite, or over 1e12; correct it")
-            yield row.tolist()
-
     def _bus(self, number: float) -> Bus | None:
         """None for one that is isolated."""
         if number not in self._types:
-            raise self._error(f"there is no bus {number:.12g}; correct its number")
+            raise self._case.error(f"there is no bus {number:.12g}; correct its number")
         return self._buses.get(number)
 
     def network(self) -> Network:
         loads, shunts = [], []
-        for number, kind, mw, mvar, shunt_mw, shunt_mvar, _, _, _, kv in self._rows("bus"):
+        for number, kind, mw, mvar, shunt_mw, shunt_mvar, _, _, _, kv in self._case.rows("bus"):
             if number in self._types or kind not in (1, 2, 3, 4):
-                raise self._error("a bus needs a number of its own, and a type from 1 to 4; set it")
+                raise self._case.error(
+                    "a bus needs a number of its own, and a type from 1 to 4; set it"
+                )
             self._types[number] = kind
             if kind != ISOLATED:
                 bus = self._buses[number] = Bus(f"{number:.12g}", len(self._buses), kv)
@@ -63,8 +49,8 @@ class _Reader:
                     loads.append(Load(bus, (1000 * complex(mw, mvar),), names=(bus.name,)))
                 if shunt_mw or shunt_mvar:
                     shunts.append((bus, 1000 * complex(shunt_mw, shunt_mvar)))
-        if any(row[2] for row in self._rows("dcline")):
-            raise self._error("DC lines are not supported; remove mpc.dcline")
+        if any(row[2] for row in self._case.rows("dcline")):
+            raise self._case.error("DC lines are not supported; remove mpc.dcline")
         (sources, generators), branches = self._generators(), list(self._branches())
         notes = ["its limits on voltages and generators are not used; set them in [feeder]"]
         if self._case.is_per_phase:
@@ -84,12 +70,12 @@ class _Reader:
 
     def _generators(self) -> tuple[list[Source], list[Load]]:
         sources, loads = dict[Bus, Source](), []
-        for number, mw, mvar, _, _, voltage_pu, _, status in self._rows("gen"):
+        for number, mw, mvar, _, _, voltage_pu, _, status in self._case.rows("gen"):
             if not (bus := self._bus(number)) or status <= 0:
                 continue
             kind = self._types[number]
             if kind in (HOLDS_VOLTAGE, REFERENCE) and not 0.5 <= voltage_pu <= 1.5:
-                raise self._error("Vg must lie between 0.5 and 1.5; correct it")
+                raise self._case.error("Vg must lie between 0.5 and 1.5; correct it")
             if kind == REFERENCE:
                 sources.setdefault(bus, Source(bus, voltage_pu))
             else:
@@ -100,12 +86,12 @@ class _Reader:
         return list(sources.values()), loads
 
     def _branches(self) -> Iterator[Branch]:
-        for first, second, r, x, b, mva, _, _, tap, degrees, status in self._rows("branch"):
+        for first, second, r, x, b, mva, _, _, tap, degrees, status in self._case.rows("branch"):
             start, end = self._bus(first), self._bus(second)
             if not (start and end and status):
                 continue
             if start == end or abs(complex(r, x)) < 1e-12 or mva < 0 or not 0.1 < (tap or 1) < 10:
-                raise self._error(
+                raise self._case.error(
                     "a branch needs two buses, an impedance, a rateA of 0 or more, and a ratio of "
                     "0 or near 1; correct it"
                 )

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.errors import InputError
+from gridaccord.feeder.network import check_size
 from gridaccord.feeder.network_file import NetworkFile, as_text
 
 PD, QD, BASE_KV, BR_R, BR_X = 2, 3, 9, 2, 3
@@ -18,6 +19,8 @@ TABLES = {
     "dcline": ("lines", 3),
 }
 """Those that matter to a power flow: what each counts as, and the columns that it needs."""
+UNUSED_COLUMNS = {"gen": [3, 4, 6], "branch": [6, 7]}
+"""Limits, which may be infinite."""
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _VALUE = re.compile(rf"([-+]?(?:{_NUMBER}|Inf|NaN))(?:/({_NUMBER})|/sqrt\(({_NUMBER})\))?")
@@ -42,21 +45,29 @@ class Case:
         self._file, self._line, self.is_per_phase = file, 0, False
         self.values: dict[str, float] = {}
         self.tables: dict[str, Floats] = {}
-        self.lines: dict[str, list[int]] = {}
+        self._lines: dict[str, list[int]] = {}
         """By table, the file's line of each row."""
         for self._line, statement in _statements(as_text(file.read())):
             try:
                 with np.errstate(all="raise"):
                     self._follow(statement)
             except KeyError as error:
-                raise self._error(
+                raise self.error(
                     f"{error.args[0]} is used before it is set; set it first"
                 ) from None
             except (ArithmeticError, IndexError, ValueError):
-                raise self._error("this has no value; correct the numbers that it uses") from None
+                raise self.error("this has no value; correct the numbers that it uses") from None
 
-    def _error(self, problem: str) -> InputError:
+    def error(self, problem: str) -> InputError:
         return self._file.error(f"line {self._line}: {problem}")
+
+    def rows(self, name: str) -> Iterator[list[float]]:
+        """The columns that a power flow needs. Errors meanwhile name the row's line."""
+        for place, row in enumerate(self.tables.get(name, [])):
+            self._line, row = self._lines[name][place], row[: TABLES[name][1]]
+            if not (np.abs(np.delete(row, UNUSED_COLUMNS.get(name, []))) < 1e12).all():
+                raise self.error("has a number that is not finite, or over 1e12; correct it")
+            yield row.tolist()
 
     def _follow(self, statement: str) -> None:
         if table := _TABLE.fullmatch(statement):
@@ -77,13 +88,12 @@ class Case:
         elif found := re.fullmatch(_divided("bus", "PD,?QD") + f"({_NUMBER})", code):
             self.tables["bus"][:, [PD, QD]] /= float(found[1])
         elif code == "mpc.bus(:,QD)=mpc.bus(:,PD)*sin(acos(pf))":
-            self.tables["bus"][:, QD] = self.tables["bus"][:, PD] * math.sin(
-                math.acos(values["pf"])
-            )
+            sine = math.sin(math.acos(values["pf"]))
+            self.tables["bus"][:, QD] = self.tables["bus"][:, PD] * sine
         elif code == "mpc.bus(:,PD)=mpc.bus(:,PD)*pf":
             self.tables["bus"][:, PD] *= values["pf"]
         else:
-            raise self._error(
+            raise self.error(
                 f"{' '.join(statement[:60].split())!r} is neither a table nor one of MATPOWER's "
                 "conversions of units, and nothing is run. In MATPOWER, load the case with "
                 "loadcase, and write it out with savecase"
@@ -95,18 +105,18 @@ class Case:
         for text in body.split("\n"):
             found += [(self._line, row) for row in text.split(";") if row.strip(", \t\v")]
             self._line += 1 + text.count(_CONTINUED)
-        self._file.check_size(**{kind: len(found)})
+        check_size(self._file.error, **{kind: len(found)})
         rows: list[list[float]] = []
         for self._line, row in found:
             rows.append([self._value(cell) for cell in row.replace(",", " ").split()])
             if len(rows[-1]) != (needed := max(len(rows[0]), width)):
-                raise self._error(f"has {len(rows[-1])} numbers, not {needed}; correct the row")
+                raise self.error(f"has {len(rows[-1])} numbers, not {needed}; correct the row")
         self.tables[name] = np.array(rows) if rows else np.zeros((0, width))
-        self.lines[name] = [line for line, _ in found]
+        self._lines[name] = [line for line, _ in found]
 
     def _value(self, text: str) -> float:
         if not (found := _VALUE.fullmatch(text)):
-            raise self._error(f"{text[:60]!r} is no number; write its value")
+            raise self.error(f"{text[:60]!r} is no number; write its value")
         return float(found[1]) / float(found[2] or 1) / math.sqrt(float(found[3] or 1))
 
 

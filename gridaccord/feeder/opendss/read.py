@@ -14,6 +14,7 @@ from gridaccord.feeder.network import (
     Network,
     Port,
     Source,
+    check_size,
     depths,
     neighbours,
     some_buses,
@@ -25,7 +26,6 @@ from gridaccord.wording import counted
 WIRES, NEUTRAL = (1, 2, 3), 4
 DEFAULT_AMPS = 400
 """What OpenDSS assumes for a line that states no rating."""
-NO_DUTY = "duty shapes are not followed; name them as daily or yearly"
 SERIES = ("line", "transformer", "autotrans", "reactor", "capacitor")
 
 
@@ -79,7 +79,7 @@ class _Reader:
 
     def network(self) -> Network:
         engine, dss = self._engine, self._dss
-        engine.file.check_size(buses=dss.Circuit.NumBuses())
+        check_size(engine.file.error, buses=dss.Circuit.NumBuses())
         for place, name in enumerate(dss.Circuit.AllBusNames()):
             dss.Circuit.SetActiveBusi(place)
             if set(wires := dss.Bus.Nodes()) & set(WIRES):
@@ -152,7 +152,7 @@ class _Reader:
         if self._engine.value("conn") == "delta":
             ports = list(zip(wires[:phases], [*wires[1:], wires[0]], strict=False))
         if self._engine.value("duty") and not any(map(self._engine.value, ("yearly", "daily"))):
-            self._notes += [NO_DUTY] * (NO_DUTY not in self._notes)
+            self._notes.append("duty shapes are not followed; name them as daily or yearly")
         if bus in self._buses:
             names = (name.removeprefix("load."), name)
             yield Load(self._buses[bus], (), names=names, ports=tuple(ports))

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from gridaccord.feeder.network import check_size
 from gridaccord.feeder.network_file import NetworkFile, as_text
 
 MAX_DEPTH = 50
@@ -33,7 +34,7 @@ def circuit_files(master: NetworkFile) -> dict[Path, bytes]:
             raise NetworkFile(path, master.origin).error("redirects to itself; remove that line")
         text, folder = _COMMENT.sub("", as_text(read(path))), path.parent
         kinds.extend(map(str.lower, _NEW.findall(text)))
-        master.check_size(lines=len(kinds) - kinds.count("load"), loads=kinds.count("load"))
+        check_size(master.error, lines=len(kinds) - kinds.count("load"), loads=kinds.count("load"))
         for line in text.split("\n"):
             if runs := _RUNS_A_SCRIPT.match(line):
                 for script in _named(line[runs.end() :], folder)[:1]:

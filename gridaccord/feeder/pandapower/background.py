@@ -64,16 +64,15 @@ class Profiles:
         if (name := element.get("profile")) is None or element.table not in PROFILE_TABLES:
             return load
         if not self._file.has_profiles:
-            self._note("it names profiles but holds none, so the background keeps its saved power")
+            self._notes.append(
+                "it names profiles but holds none, so the background keeps its saved power"
+            )
             return load
-        self._note("the background follows its profiles, as factors on the saved power")
+        self._notes.append("the background follows its profiles, as factors on the saved power")
         if element.table != "load":
             return replace(load, kw_factor=self._find(element, str(name)))
         kw, kvar = (self._find(element, f"{name}_{x}load") for x in "pq")
         return replace(load, kw_factor=kw, kvar_factor=kvar)
-
-    def _note(self, note: str) -> None:
-        self._notes += [note] * (note not in self._notes)
 
     def _find(self, element: Element, column: str) -> Floats:
         for table in PROFILE_TABLES[element.table]:
@@ -105,7 +104,7 @@ class Profiles:
         if starts[0] < 0 or starts[-1] + self._clock.step_hours > edges[-1]:
             years = (self._clock.time(0).year - stamps[0].year) * (not 0 <= starts[0] < edges[-1])
             starts -= 7 * 24 * round(years * 365.2425 / 7)
-            self._note(
+            self._notes.append(
                 f"its profiles run from {stamps[0]:%Y-%m-%d} to {stamps[-1]:%Y-%m-%d}, and are "
                 "repeated; in another year, each day takes the nearest like weekday"
             )

@@ -3,7 +3,16 @@
 from collections import Counter
 
 from gridaccord.clock import Clock
-from gridaccord.feeder.network import Branch, Bus, Load, Network, Source, depths, neighbours
+from gridaccord.feeder.network import (
+    Branch,
+    Bus,
+    Load,
+    Network,
+    Source,
+    check_size,
+    depths,
+    neighbours,
+)
 from gridaccord.feeder.network_file import NetworkFile
 from gridaccord.feeder.pandapower.background import (
     SIGNS,
@@ -40,7 +49,9 @@ def read_pandapower(file: NetworkFile, clock: Clock | None) -> Network:
 class _Reader:
     def __init__(self, file: PandapowerFile) -> None:
         self._file, self._notes = file, list[str]()
-        file.check_size(**{kind: sum(map(file.count, names)) for kind, names in SIZES.items()})
+        check_size(
+            file.error, **{kind: sum(map(file.count, names)) for kind, names in SIZES.items()}
+        )
         self._tables = {name: file.table(name) for name in sorted(READ)}
         self._indices = {name: {row.index for row in rows} for name, rows in self._tables.items()}
         self._left_out: list[Element] = []

@@ -70,7 +70,7 @@ class Element:
 
 class PandapowerFile:
     def __init__(self, file: NetworkFile) -> None:
-        self._file, self.error, self.check_size = file, file.error, file.check_size
+        self._file, self.error = file, file.error
         document = self._parse(file.read())
         is_net = isinstance(document, dict) and document.get("_class") == "pandapowerNet"
         content = document.get("_object") if is_net else None

@@ -87,5 +87,4 @@ def unfolded(sheet: Sheet, days: DayColumns, reading: Reading) -> Sheet:
         description=f"{sheet.description}, with {count} values in each day's row",
         unsaved=unsaved,
         value_column=len(header) - 1,
-        memo={},
     )

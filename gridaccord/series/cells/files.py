@@ -1,20 +1,20 @@
 """Open each data file as what its bytes say it is, and join several into one table."""
 
 import re
-import stat
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
 from gridaccord.series.cells.day_rows import day_columns, unfolded
-from gridaccord.series.cells.epw import Epw, is_epw
+from gridaccord.series.cells.epw import read_epw
 from gridaccord.series.cells.header import day_table_error
-from gridaccord.series.cells.nem12 import Nem12, is_nem12
+from gridaccord.series.cells.nem12 import Nem12, nem12_separator
 from gridaccord.series.cells.sheet import MAX_FILE_BYTES, Sheet, as_cells, check_size, fold
 from gridaccord.series.cells.text_file import TextFile, plain_text
 from gridaccord.series.parsed_files import parsed
+from gridaccord.series.paths import ordinary_file
 from gridaccord.series.reading import LINES_A_FILE, Reading, quote_all
 from gridaccord.wording import counted
 
@@ -24,8 +24,8 @@ _NOT_TABLES = {
 }
 
 
-class _Source(Protocol):
-    def sheet(self, columns: list[str], reading: Reading) -> Sheet: ...
+Source = Callable[[list[str], Reading], Sheet]
+"""An opened file, which gives the table that has the wanted columns."""
 
 
 def open_sheet(columns: list[str], reading: Reading) -> Sheet:
@@ -38,20 +38,13 @@ def open_sheet(columns: list[str], reading: Reading) -> Sheet:
 
 
 def _one_sheet(path: Path, columns: list[str], reading: Reading) -> Sheet:
-    try:
-        source = _source(path, reading)
-    except FileNotFoundError:
-        hint = ", which is relative to the TOML file" if reading.origin else ""
-        if "\\" in str(path):
-            hint += " and has / between folders"
-        problem = "no file fits this wildcard" if "*" in path.name else "there is no such file"
-        raise reading.error(f"{problem}; correct the path{hint}") from None
-    except OSError as error:
-        problem = f"cannot be read ({error.strerror}); check its path and permissions"
-        raise reading.error(problem) from None
-    if reading.keys.sheet is not None and isinstance(source, TextFile | Nem12 | Epw):
+    with ordinary_file(path, MAX_FILE_BYTES, reading.error, in_toml=bool(reading.origin)) as status:
+        changed = (status.st_mtime_ns, status.st_ctime_ns)
+        key = (path.resolve(), status.st_size, changed, reading.keys.encoding)
+        source = parsed(key, status.st_size, lambda: _open(path.read_bytes(), reading))
+    sheet = source(columns, reading)
+    if reading.keys.sheet is not None and sheet.separator is not None:
         raise reading.error(f"is text, not a workbook; remove {reading.key('sheet')}")
-    sheet = source.sheet(columns, reading)
     days = day_columns(sheet.header)
     if days is None:
         return sheet
@@ -62,36 +55,22 @@ def _one_sheet(path: Path, columns: list[str], reading: Reading) -> Sheet:
     return sheet
 
 
-def _source(path: Path, reading: Reading) -> _Source:
-    if "\0" in str(path):
-        raise FileNotFoundError
-    status = path.stat()
-    if not stat.S_ISREG(status.st_mode):
-        raise reading.error("is not an ordinary file; name a CSV, TSV or xlsx file")
-    if status.st_size > MAX_FILE_BYTES:
-        raise reading.error(
-            f"has {status.st_size / 1e6:,.0f} MB, over the limit of {MAX_FILE_BYTES / 1e6:,.0f} "
-            "MB; keep only the columns and dates that you need"
-        )
-    changed = (status.st_mtime_ns, status.st_ctime_ns)
-    key = (path.resolve(), status.st_size, changed, reading.keys.encoding)
-    return parsed(key, status.st_size, lambda: _open(path.read_bytes(), reading))
-
-
-def _open(data: bytes, reading: Reading) -> _Source:
+def _open(data: bytes, reading: Reading) -> Source:
     if data.startswith(b"PK\x03\x04"):
         from gridaccord.series.cells.workbook import Workbook
 
-        return Workbook(data, reading)
+        return Workbook(data, reading).sheet
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise reading.error("is an old or password-protected workbook; save it as xlsx or CSV")
     text, encoding = plain_text(data, reading)
     for name, form in _NOT_TABLES.items():
         if form.fullmatch(text[:100] + text[-100:]):
             raise reading.error(f"is {name}, not a table; export or convert it to CSV or xlsx")
-    if is_epw(text):
-        return Epw(text, reading)
-    return Nem12(text, reading) if is_nem12(text) else TextFile(text, encoding)
+    if weather := read_epw(text, reading):
+        return lambda *_: weather
+    if separator := nem12_separator(text):
+        return Nem12(text, separator, reading).sheet
+    return TextFile(text, encoding).sheet
 
 
 def _joined(sheets: list[Sheet], reading: Reading) -> Sheet:
@@ -119,7 +98,6 @@ def _joined(sheets: list[Sheet], reading: Reading) -> Sheet:
         lines=np.concatenate(lines),
         description=f"{counted(len(sheets), 'file')}, the first being {first.description}",
         unsaved=unsaved,
-        memo={},
     )
 
 

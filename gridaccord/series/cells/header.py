@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gridaccord.errors import InputError
 from gridaccord.series.cells.day_rows import day_columns
-from gridaccord.series.cells.sheet import matching_columns, missing_column
+from gridaccord.series.cells.sheet import Ints, Sheet, Texts, matching_columns, missing_column
 from gridaccord.series.cells.stamp_text import stamp_kind
 from gridaccord.series.reading import Reading
 
@@ -25,6 +25,12 @@ class Header(NamedTuple):
     names: tuple[str, ...]
     value_column: int | None = None
     """Of a table that has only one."""
+
+    def over(
+        self, cells: Texts, lines: Ints, titles: list[str], separator: str | None, description: str
+    ) -> Sheet:
+        names, line, only = list(self.names), max(self.row + 1, 1), self.value_column
+        return Sheet(names, line, titles, cells, lines, separator, description, value_column=only)
 
 
 def find_header(rows: Head, column: str | None) -> Header | None:

@@ -7,17 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridaccord.series.cells.day_rows import interval_texts
+from gridaccord.series.cells.header import Header
 from gridaccord.series.cells.sheet import Sheet, as_cells, check_size
 from gridaccord.series.reading import Reading, quote, quote_all
 
 _MARKET_TIME = "NEM12 times are UTC+10:00"
 
 
-def is_nem12(text: str) -> bool:
-    return _separator(text) is not None
-
-
-def _separator(text: str) -> str | None:
+def nem12_separator(text: str) -> str | None:
+    """None for another format."""
     opening = re.search(r'(?m)^\W*200"? ?([,;\t|]).*\n+\W*300\W+\d{8}\W', text[:4000])
     opening = opening or re.match(r'\W*100"? ?([,;\t|])\W*NEM12', text[:100])
     return opening[1] if opening else None
@@ -36,10 +34,9 @@ class _Day:
 class Nem12:
     """A record 200 opens a data stream, each 300 holds a day, and a 400 grades part of it."""
 
-    def __init__(self, text: str, reading: Reading) -> None:
-        self._separator = _separator(text)
-        check_size(text.count(str(self._separator)) // 8, 8, reading)
-        self._days = list(_days(text, reading))
+    def __init__(self, text: str, separator: str, reading: Reading) -> None:
+        check_size(text.count(separator) // 8, 8, reading)
+        self._separator, self._days = separator, list(_days(text, separator, reading))
 
     def sheet(self, columns: list[str], reading: Reading) -> Sheet:
         """With a column for each of these streams, which go by their suffix, as E1."""
@@ -67,23 +64,14 @@ class Nem12:
                     parts += [own.values, [own.unit] * count] if own else [[""] * count] * 2
                 rows += zip(*parts, strict=True)
                 lines += [min(day.line for day in days.values())] * count
-        header = ["NMI", "date", "time of day", *(n for s in wanted for n in (s, f"{s} unit"))]
-        cells, only = as_cells(rows, len(header)), None if columns else 3
-        return Sheet(
-            header,
-            1,
-            [_MARKET_TIME],
-            cells,
-            np.array(lines),
-            self._separator,
-            "NEM12",
-            value_column=only,
-        )
+        names = ("NMI", "date", "time of day", *(n for s in wanted for n in (s, f"{s} unit")))
+        header, cells = Header(0, names, None if columns else 3), as_cells(rows, len(names))
+        return header.over(cells, np.array(lines), [_MARKET_TIME], self._separator, "NEM12")
 
 
-def _days(text: str, reading: Reading) -> Iterator[_Day]:
+def _days(text: str, separator: str, reading: Reading) -> Iterator[_Day]:
     opening: list[str] = []
-    day, separator = None, _separator(text)
+    day = None
     for line, record in enumerate(text.split("\n"), 1):
         cells = [cell.strip(' "') for cell in record.split(separator)]
         if cells[0] == "200":

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,7 +43,7 @@ class Sheet:
     """By column: the lines of formulas that have no saved value."""
     value_column: int | None = None
     """Where the layout leaves no choice of column."""
-    memo: dict[object, Any] = field(default_factory=dict)
+    memo: dict[object, Any] = field(default_factory=dict, init=False)
     """Parsed stamps, which the file's columns share."""
 
     def texts(self, column: int, rows: Ints | slice = slice(None)) -> Texts:
@@ -97,6 +97,12 @@ def factorize(texts: Texts) -> tuple[Ints, Texts]:
     cells = texts.tolist()
     places = {text: place for place, text in enumerate(dict.fromkeys(cells))}
     return np.fromiter(map(places.get, cells), np.int64, len(cells)), as_texts(list(places))
+
+
+def each_distinct(texts: Texts, parse: Callable[[str], object], kind: type = float) -> Texts:
+    """What `parse` gives for each cell. It sees each distinct text once."""
+    codes, distinct = factorize(texts)
+    return np.array([parse(text) for text in distinct], dtype=kind)[codes]
 
 
 def sample_of(rows: Ints) -> Ints:

@@ -3,8 +3,10 @@
 import codecs
 import csv
 import io
+import json
 import re
 from contextlib import suppress
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,12 +24,7 @@ from gridaccord.series.cells.sheet import (
 from gridaccord.series.reading import Reading, quote
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "UTF-32"),
-    (codecs.BOM_UTF32_BE, "UTF-32"),
-    (codecs.BOM_UTF16_LE, "UTF-16"),
-    (codecs.BOM_UTF16_BE, "UTF-16"),
-)
+_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
@@ -38,16 +35,14 @@ class TextFile:
     def __init__(self, text: str, encoding: str) -> None:
         self._text, self._encoding = text, encoding
         self._head = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
-        self._split_heads: dict[str, list[list[str]]] = {}
-        self._headers: dict[tuple[str, str | None], Header | None] = {}
+        self._rows = rows = cache(partial(_split_records, self._head))
+        self._header = cache(lambda separator, column: find_header(rows(separator), column))
         self._sheets: dict[tuple[str, Header], Sheet] = {}
 
     def sheet(self, columns: list[str], reading: Reading) -> Sheet:
         column = columns[0] if columns else None
         for separator in self._separators(reading):
-            if (separator, column) not in self._headers:
-                self._headers[separator, column] = find_header(self._rows(separator), column)
-            if header := self._headers[separator, column]:
+            if header := self._header(separator, column):
                 if (separator, header) not in self._sheets:
                     self._sheets[separator, header] = self._parse(separator, header, reading)
                 return self._sheets[separator, header]
@@ -70,28 +65,15 @@ class TextFile:
         # A tab that the file lacks leaves each line whole, as a lone column needs.
         return list(dict.fromkeys([*found, "\t"]))
 
-    def _rows(self, separator: str) -> list[list[str]]:
-        if separator not in self._split_heads:
-            self._split_heads[separator] = _split_records(self._head, separator)
-        return self._split_heads[separator]
-
     def _parse(self, separator: str, header: Header, reading: Reading) -> Sheet:
         top = header.row + 1
         if header.value_column is not None and not any(map(any, self._rows(separator)[:top])):
-            top = 0  # an empty first line may be a value that is missing
+            top, header = 0, header._replace(row=-1)  # an empty first line may be a missing value
         body = self._text[sum(len(line) + 1 for line in self._head[:top]) :].rstrip("\n")
         cells, lines = _split_body(body, separator, len(header.names), top + 1, reading)
         layout = f"separated by {SEPARATORS[separator]}" if cells.shape[1] > 1 else "in one column"
-        return Sheet(
-            list(header.names),
-            max(top, 1),
-            self._head[: max(top - 1, 0)],
-            cells,
-            lines,
-            separator,
-            f"{self._encoding} text, {layout}",
-            value_column=header.value_column,
-        )
+        titles = self._head[: max(top - 1, 0)]
+        return header.over(cells, lines, titles, separator, f"{self._encoding} text, {layout}")
 
     def _no_header(self, column: str | None, reading: Reading) -> InputError:
         if not self._text.strip():
@@ -174,7 +156,7 @@ def plain_text(data: bytes, reading: Reading) -> tuple[str, str]:
 
 
 def _decode(data: bytes, reading: Reading) -> tuple[str, str]:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = data.startswith(_MARKS) and json.detect_encoding(data).upper()
     encoding = marked or reading.keys.encoding or _unmarked_utf16(data[:200])
     if encoding:
         try:

@@ -9,30 +9,44 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from gridaccord.errors import InputError
 from gridaccord.series.cells.header import Header, find_header, other_columns
-from gridaccord.series.cells.sheet import MAX_TITLE_LINES, Sheet, Texts, as_texts, check_size
-from gridaccord.series.cells.workbook_xml import Archive, Inspection
+from gridaccord.series.cells.sheet import MAX_TITLE_LINES, Sheet, as_cells, check_size
+from gridaccord.series.cells.workbook_xml import Archive
 from gridaccord.series.reading import Reading, quote, quote_all
-
-_DAY_ZERO_1904 = (date(1904, 1, 1) - date(1970, 1, 1)).days
 
 
 class _Worksheet:
-    def __init__(self, cells: CalamineSheet, inspection: Inspection) -> None:
-        self._cells, (self.unsaved, self._errors) = cells, inspection
-        self.head = [[_text(cell) for cell in row] for row in self.rows(MAX_TITLE_LINES)]
+    def __init__(
+        self, book: CalamineWorkbook, archive: Archive, name: str, reading: Reading
+    ) -> None:
+        self.unsaved, self._errors = archive.inspect(name, reading)
+        self._cells, self._day_zero = book.get_sheet_by_name(name), archive.day_zero
+        last_row, last_column = self._cells.end or (0, 0)
+        check_size(last_row + 1, last_column + 1, reading)
+        self.head = self._rows(MAX_TITLE_LINES)
         self.header = cache(partial(find_header, self.head))
-        self.tables: dict[Header, Sheet] = {}
+        self._tables: dict[Header, Sheet] = {}
 
-    def rows(self, most: int | None = None) -> list[list[Any]]:
+    def _rows(self, most: int | None = None) -> list[list[Any]]:
         rows = self._cells.to_python(skip_empty_area=False, nrows=most)
-        for (row, column), text in self._errors.items():
-            if row < len(rows):
-                rows[row][column] = text
+        for row in rows:
+            row[:] = map(_text, row)
+        for (place, column), text in self._errors.items():
+            if place < len(rows):
+                rows[place][column] = text
         return rows
+
+    def table(self, header: Header) -> Sheet:
+        if header not in self._tables:
+            rows, top = self._rows(), header.row + 1
+            cells, lines = as_cells(rows[top:], len(rows[0])), np.arange(top, len(rows)) + 1
+            titles = ["\t".join(row).rstrip() for row in rows[: max(header.row, 0)]]
+            sheet = header.over(cells, lines, titles, None, f"sheet {quote(self._cells.name)}")
+            self._tables[header] = replace(sheet, day_zero=self._day_zero, unsaved=self.unsaved)
+        return self._tables[header]
 
 
 class Workbook:
@@ -46,19 +60,21 @@ class Workbook:
 
     def sheet(self, columns: list[str], reading: Reading) -> Sheet:
         column = columns[0] if columns else None
-        heads = {name: self._worksheet(name, reading).head for name in self._chosen(reading)}
-        found = {name: top for name in heads if (top := self._worksheets[name].header(column))}
+        with _archive_errors(reading):
+            for name in (names := self._chosen(reading)):
+                if name not in self._worksheets:
+                    self._worksheets[name] = _Worksheet(self._book, self._archive, name, reading)
+        found = {name: top for name in names if (top := self._worksheets[name].header(column))}
         wanted = "such a table" if column is None else f"a column {quote(column)}"
         if len(found) > 1:
             setting = reading.setting("sheet", *list(found)[:12])
             raise reading.error(f"several sheets have {wanted}; set {setting}")
         for name, header in found.items():
-            tables = self._worksheets[name].tables
-            if header not in tables:
-                tables[header] = self._parse(name, header, reading)
-            return tables[header]
-        for name, rows in heads.items():
-            if error := other_columns(rows, column, reading, f" (sheet {quote(name)})"):
+            with _archive_errors(reading):
+                return self._worksheets[name].table(header)
+        for name in names:
+            head = self._worksheets[name].head
+            if error := other_columns(head, column, reading, f" (sheet {quote(name)})"):
                 raise error
             for lines in self._worksheets[name].unsaved.values():
                 raise reading.unsaved_formula(lines[0])
@@ -75,37 +91,6 @@ class Workbook:
         remedy = f"set {reading.key('sheet')} to one of {quote_all(self._names)}"
         raise reading.error(f"has no sheet {quote(wanted)}; {remedy}")
 
-    def _worksheet(self, name: str, reading: Reading) -> _Worksheet:
-        if name not in self._worksheets:
-            with _archive_errors(reading):
-                inspection = self._archive.inspect(name, reading)
-                cells = self._book.get_sheet_by_name(name)
-                last_row, last_column = cells.end or (0, 0)
-                check_size(last_row + 1, last_column + 1, reading)
-                self._worksheets[name] = _Worksheet(cells, inspection)
-        return self._worksheets[name]
-
-    def _parse(self, name: str, header: Header, reading: Reading) -> Sheet:
-        worksheet, top = self._worksheets[name], header.row + 1
-        with _archive_errors(reading):
-            rows = worksheet.rows()
-        height, cells = len(rows), np.empty((len(rows) - top, len(rows[0])), dtype=object)
-        del rows[:top]
-        for column in range(cells.shape[1]):
-            cells[:, column] = _column_texts([row[column] for row in rows])
-        sheet = Sheet(
-            list(header.names),
-            max(top, 1),
-            ["\t".join(row).rstrip() for row in worksheet.head[: max(header.row, 0)]],
-            cells,
-            np.arange(top, height) + 1,
-            None,
-            f"sheet {quote(name)}",
-            unsaved=worksheet.unsaved,
-            value_column=header.value_column,
-        )
-        return replace(sheet, day_zero=_DAY_ZERO_1904) if self._archive.counts_from_1904 else sheet
-
 
 @contextmanager
 def _archive_errors(reading: Reading) -> Iterator[None]:
@@ -120,21 +105,6 @@ def _archive_errors(reading: Reading) -> Iterator[None]:
             f"is no readable xlsx workbook ({quote(str(error))}); "
             "unpack it if it is an archive, or save it again as xlsx or CSV"
         ) from None
-
-
-def _column_texts(cells: list[Any]) -> Texts:
-    """As `_text` gives them, with short ways for the usual stamp and a number that recurs."""
-    numbers = {cell: _text(cell) for cell in {cell for cell in cells if type(cell) is float}}
-    return as_texts(
-        [
-            numbers[cell]
-            if type(cell) is float
-            else cell.isoformat()
-            if type(cell) is datetime and not cell.microsecond and cell.year > 1904
-            else _text(cell)
-            for cell in cells
-        ]
-    )
 
 
 def _text(cell: object) -> str:

@@ -4,12 +4,14 @@ import io
 import posixpath
 import re
 import zipfile
+from datetime import date
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from gridaccord.series.cells.sheet import MAX_UNPACKED_BYTES, check_size
+from gridaccord.series.cells.sheet import MAX_UNPACKED_BYTES, Sheet, check_size
 from gridaccord.series.reading import Reading
 
+_DAY_ZERO_1904 = (date(1904, 1, 1) - date(1970, 1, 1)).days
 _FAR_CELL = re.compile(rb' r="(?=[A-Z](?:[A-Z]|\d{7}))([A-Z]+)(\d+)"[^>/]*>')
 _ROW = re.compile(rb'row r="(\d+)"[^>/]*>')
 _FORMULA_ELEMENT = rb"<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>)\s*"
@@ -40,7 +42,8 @@ class Archive:
                 f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB; save the sheet that you need as CSV"
             )
         book = self._elements("xl/workbook.xml")
-        self.counts_from_1904 = any(each.get("date1904") in ("1", "true") for each in book)
+        from_1904 = any(each.get("date1904") in ("1", "true") for each in book)
+        self.day_zero = _DAY_ZERO_1904 if from_1904 else Sheet.day_zero
         # A program that cannot calculate saves 0 for each formula, and asks for this.
         self._uncalculated = any(each.get("fullCalcOnLoad") in ("1", "true") for each in book)
         links = self._elements("xl/_rels/workbook.xml.rels")

@@ -1,17 +1,16 @@
 """Which of the file, the key and the scenario gives the zone of stamps that have no offset."""
 
 import re
-from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.series.cells.sheet import Texts, factorize
+from gridaccord.series.cells.sheet import Texts, each_distinct
 from gridaccord.series.cells.zone_names import lone_standard_name, offset_seconds, regions_in
 from gridaccord.series.reading import Reading, quote, quote_all
-from gridaccord.series.reading_keys import find_zone
 from gridaccord.series.times.rows import Rows
 from gridaccord.series.times.stated_zones import (
     Statement,
@@ -33,17 +32,12 @@ _HOMES = {
 """People use the name of a zone's standard time for its summer time too."""
 
 
-@dataclass(frozen=True)
-class Zoning:
+class Zoning(NamedTuple):
     offset: Floats
     """Each row's own, from its stamp or a column; not finite where `zone` applies."""
     zone: tzinfo | None
     is_final: bool = False
     """The key `timezone` cannot overrule it."""
-
-
-def given_zone(reading: Reading) -> tzinfo | None:
-    return find_zone(reading.keys.timezone) if reading.keys.timezone else None
 
 
 def choose_zone(rows: Rows, reading: Reading) -> Zoning:
@@ -54,67 +48,55 @@ def choose_zone(rows: Rows, reading: Reading) -> Zoning:
         if name := lone_standard_name(labels):
             reading.notes.append(f"every stamp says {name}, which is read without summer time")
         return Zoning(offset, None)
-    given = given_zone(reading)
+    key = Statement(reading.given_zone, reading.key("timezone"))
     if evidence := surely_utc(rows):
-        return Zoning(offset, _final(UTC, evidence, rows, reading), is_final=True)
+        return Zoning(offset, _prefer(Statement(UTC, evidence), key, rows, reading), is_final=True)
     if np.isnan(offset).all() and (column := zone_column(rows)):
-        source = f"column {quote(column[0])}"
-        if given is not None and len(set(column[1])) == 1:
-            _note_overruled(_zone_of(column[1][0]), source, given, rows, reading)
-            return Zoning(offset, given)
-        offset, labels = _offsets_of(column[1]), column[1]
+        source, labels = f"column {quote(column[0])}", column[1]
+        if key.zone and len(set(labels)) == 1:
+            return Zoning(
+                offset, _prefer(key, Statement(_zone_of(labels[0]), source), rows, reading)
+            )
+        offset = each_distinct(labels, lambda t: np.inf if (s := offset_seconds(t)) is None else s)
         if lone_standard_name(labels):
             offset += np.inf
         if np.isfinite(offset).all():
             reading.facts.append(f"{source} gives each row's offset from UTC")
             return Zoning(offset, None)
-    if np.isinf(offset).any() and (name := lone_standard_name(labels)):
-        return Zoning(offset, _zone_of_the_file(statements_in(name), rows, offset, labels, reading))
+    name = lone_standard_name(labels) if np.isinf(offset).any() else ""
     regions = {zone for label in set(labels[np.isinf(offset)]) for zone in regions_in(label)}
-    if len(regions) > 1:
-        names = quote_all(sorted(map(str, regions)))
-        raise reading.error(f"has rows in {names}; choose one zone's with {reading.key('where')}")
-    for zone in regions:
-        return Zoning(offset, _final(zone, source, rows, reading), is_final=True)
-    return Zoning(offset, _zone_of_the_file(stated_zones(rows), rows, offset, labels, reading))
-
-
-def _offsets_of(labels: Texts) -> Floats:
-    codes, distinct = factorize(labels)
-    offsets = [np.inf if (each := offset_seconds(text)) is None else each for text in distinct]
-    return np.array(offsets, dtype=float)[codes]
+    if regions and not name:
+        if len(regions) > 1:
+            names = quote_all(sorted(map(str, regions)))
+            raise reading.error(
+                f"has rows in {names}; choose one zone's with {reading.key('where')}"
+            )
+        zone = _prefer(Statement(regions.pop(), source), key, rows, reading)
+        return Zoning(offset, zone, is_final=True)
+    stated = statements_in(name) if name else stated_zones(rows)
+    if key.zone:
+        zone, source, _ = stated[0] if len(stated) == 1 else Statement(None, "")
+        return Zoning(offset, _prefer(key, Statement(zone, quote(source)), rows, reading))
+    return Zoning(offset, _zone_of_the_file(stated, rows, offset, labels, reading))
 
 
 def _zone_of(label: str) -> tzinfo | None:
-    seconds = offset_seconds(label)
-    if seconds is not None and np.isfinite(seconds):
-        return find_zone(f"{int(seconds / 3600):+}:{abs(int(seconds)) // 60 % 60:02}")
+    if (seconds := offset_seconds(label)) is not None and np.isfinite(seconds):
+        return timezone(timedelta(seconds=seconds))
     return next(iter(regions_in(label)), None)
 
 
-def _final(zone: tzinfo, source: str, rows: Rows, reading: Reading) -> tzinfo:
-    reading.facts.append(f"stamps are in {zone}, from {source}")
-    given = given_zone(reading)
-    if given is not None and not agree(rows.stamps.wall, zone, given):
-        reading.notes.append(f"stamps are read in {zone}, from {source}, not in {given}")
-    return zone
-
-
-def _note_overruled(
-    zone: tzinfo | None, source: str, given: tzinfo, rows: Rows, reading: Reading
-) -> None:
-    reading.facts.append(f"stamps are in {given}")
-    if zone is not None and not agree(rows.stamps.wall, zone, given):
-        reading.notes.append(f"{source} states {zone}, but stamps are read in {given}; check it")
+def _prefer(chosen: Statement, other: Statement, rows: Rows, reading: Reading) -> tzinfo | None:
+    read_in = f"stamps are read in {chosen.zone}, from {chosen.source}"
+    reading.facts.append(read_in)
+    if chosen.zone and other.zone and not agree(rows.stamps.wall, chosen.zone, other.zone):
+        reading.notes.append(f"{other.source} states {other.zone}, but {read_in}; check it")
+    return chosen.zone
 
 
 def _zone_of_the_file(
     stated: list[Statement], rows: Rows, offset: Floats, labels: Texts, reading: Reading
 ) -> tzinfo:
-    if (given := given_zone(reading)) is not None:
-        zone, source, _ = stated[0] if len(stated) == 1 else Statement(None, "")
-        _note_overruled(zone, quote(source), given, rows, reading)
-        return given
     ask = f"set {reading.key('timezone')} to the stamps' zone"
     if len(stated) > 1:
         sources = quote_all(list(dict.fromkeys(each.source for each in stated)))
@@ -125,7 +107,7 @@ def _zone_of_the_file(
         return zone
     if not np.isnan(offset).all():
         row = int(np.argmin(np.isfinite(offset)))
-        text = rows.stamp_texts[row]
+        text = rows.stamps.texts[row]
         text += f" {labels[row]}" if labels[row] not in text else ""
         problem = f"{quote(text)} does not settle its offset from UTC; {ask}"
         raise reading.error(problem, rows.lines[row])

@@ -4,13 +4,13 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from gridaccord.series.cells.sheet import Texts
 from gridaccord.series.reading import DAY, Reading, duration
-from gridaccord.series.reading_keys import find_zone
 from gridaccord.series.times.stamps import Stamps
 
 
-def counted_stamps(count: int, line: int, reading: Reading) -> Stamps:
-    keys = reading.keys
+def counted_stamps(texts: Texts, line: int, reading: Reading) -> Stamps:
+    keys, count = reading.keys, len(texts)
     if keys.interval_minutes is None:
         hours = f" ({count:,} rows fill a year at 60)" if count in (8760, 8784) else ""
         raise reading.error(
@@ -29,12 +29,12 @@ def counted_stamps(count: int, line: int, reading: Reading) -> Stamps:
         reading.notes.append(f"the file {said}; {reading.key('first_stamp')} sets another start")
     else:
         reading.facts.append(said)
-    return Stamps.at(wall, offset, "")
+    return Stamps.at(texts, wall, offset, "")
 
 
 def _start(seconds: int, line: int, reading: Reading) -> datetime:
     keys = reading.keys
-    zone = (keys.timezone and find_zone(keys.timezone)) or reading.run_zone or UTC
+    zone = reading.given_zone or reading.run_zone or UTC
     if keys.first_stamp is not None:
         given = datetime.fromisoformat(keys.first_stamp)
         return given if given.tzinfo else given.replace(tzinfo=zone)

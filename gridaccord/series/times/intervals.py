@@ -1,7 +1,7 @@
 """The stretch of time that each row stands for."""
 
 import calendar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -28,12 +28,12 @@ class Intervals:
     places: Ints
     """Of each in the arrays of Rows."""
     usual_seconds: int
-    known_totals: Floats | None = None
-    """Across gaps between meter readings: the mean value that keeps their energy."""
+    bridged: Flags | None = None
+    """Of a meter: those across a gap between readings, whose value only keeps their energy."""
 
-    def scaled(self, factor: float | Floats) -> "Intervals":
-        totals = None if self.known_totals is None else self.known_totals * factor
-        return replace(self, values=self.values * factor, known_totals=totals)
+    @property
+    def measured(self) -> Floats:
+        return self.values if self.bridged is None else np.where(self.bridged, np.nan, self.values)
 
 
 def stamp_position(rows: Rows, reading: Reading) -> str:
@@ -72,7 +72,7 @@ def _refuse_likely_ends(rows: Rows, reading: Reading) -> None:
             len(order) > 2
             and wall[last] % DAY == 0 < wall[first] % DAY == wall[second] - wall[first]
         ):
-            span = " to ".join(quote(rows.stamp_texts[row]) for row in (first, last))
+            span = " to ".join(quote(rows.stamps.texts[row]) for row in (first, last))
             raise reading.error(
                 f"stamps run from {span}, as if they ended their intervals; "
                 f"set {reading.setting('stamp', 'end', 'start')}",
@@ -86,12 +86,9 @@ def row_intervals(rows: Rows, samples: Samples, position: str, reading: Reading)
     if np.isfinite(stated).any():
         usual = round(float(np.nanmedian(stated)))
         usual += 60 * (usual % 300 == 240)  # ends written as 00:14
-        lengths = np.where(np.isnan(stated) | (stated == usual - 60), usual, stated).astype(
-            np.int64
-        )
     else:
         usual = _usual_spacing(rows, samples, reading)
-        lengths = np.full(len(times), usual)
+    lengths = np.where(np.isnan(stated) | (stated == usual - 60), usual, stated).astype(np.int64)
     if position == "within":
         times = times - (rows.stamps.wall[samples.places].astype(np.int64) % min(usual, DAY))
         _refuse_crowding(rows, samples, np.diff(times) <= 0, usual, reading)
@@ -147,12 +144,12 @@ def _refuse_crowding(
     if crowded.any():
         row = int(np.argmax(crowded))
         after = duration(samples.instants[row + 1] - samples.instants[row])
-        place = samples.places[row + 1]
-        raise reading.error(
-            f"{quote(rows.stamp_texts[place])} comes {after} after the row before it, but most "
-            f"rows are {duration(usual)} apart; correct it, or set "
-            f"{reading.key('interval_minutes')} to the longest time that a row stands for",
-            rows.lines[place],
+        problem = (
+            f"comes {after} after the row before it, but most rows are {duration(usual)} apart"
+        )
+        remedy = f"set {reading.key('interval_minutes')} to the longest time that a row stands for"
+        raise rows.stamp_error(
+            samples.places[row + 1], f"{problem}; correct it, or {remedy}", reading
         )
 
 

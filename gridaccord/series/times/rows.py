@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,135 +13,118 @@ from gridaccord.series.cells.sheet import Ints, Sheet, Texts, factorize, fold
 from gridaccord.series.reading import Reading, quote, quote_all
 from gridaccord.series.times.blocks import choose_block
 from gridaccord.series.times.counted import counted_stamps
-from gridaccord.series.times.joined_cells import join_cells
 from gridaccord.series.times.stamps import Stamps, parse_stamps
-from gridaccord.series.times.time_columns import (
-    TimeColumns,
-    day_type_error,
-    find_time_columns,
-)
+from gridaccord.series.times.time_columns import TimeColumns, day_type_error, find_time_columns
 from gridaccord.wording import counted
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?[a-zA-Z]{0,3}")
-
-
-class Choice(NamedTuple):
-    """Rows of a sheet, before their stamps are read."""
-
-    rows: Ints
-    blocks: Ints
-    others: Ints
+_NO_TIMES, _NOT_READ = TimeColumns(()), Stamps.at(np.zeros(0), np.zeros(0), 0, "")
 
 
 @dataclass(frozen=True)
 class Rows:
     sheet: Sheet
     column: int
-    times: TimeColumns
     index: Ints
     """The chosen rows of the sheet, in file order."""
     blocks: Ints
-    stamps: Stamps
-    stamp_texts: Texts
     others: Ints
     """Rows of the sheet with no stamp, which may hold units or a legend."""
+    times: TimeColumns = _NO_TIMES
+    stamps: Stamps = _NOT_READ
 
     @property
     def lines(self) -> Ints:
         return self.sheet.lines[self.index]
 
+    @property
+    def texts(self) -> Texts:
+        return self.sheet.texts(self.column, self.index)
+
+    @property
+    def name(self) -> str:
+        return self.sheet.name(self.column)
+
+    @property
+    def other_columns(self) -> list[int]:
+        """The header's, but for this one and those of times."""
+        return sorted(set(range(len(self.sheet.header))) - {self.column, *self.times.all})
+
     def of(self, column: int) -> "Rows":
         return replace(self, column=column)
 
-    def choice(self, places: Ints) -> Choice:
-        return Choice(self.index[places], self.blocks[places], self.others)
+    def keep(self, places: Ints) -> "Rows":
+        return replace(self, index=self.index[places], blocks=self.blocks[places])
 
     def prose(self) -> list[str]:
         others = np.concatenate([self.others[:100], self.others[100:][-100:]])
         return [*self.sheet.titles, *map(self.sheet.row_text, others)]
 
+    def stamp_error(self, place: int, problem: str, reading: Reading) -> InputError:
+        return reading.error(f"{quote(self.stamps.texts[place])} {problem}", self.lines[place])
+
 
 def select_rows(sheet: Sheet, column: int, reading: Reading) -> Rows:
-    chosen = filtered_rows(sheet, column, reading)
+    rows = filtered_rows(sheet, column, reading)
     try:
-        times = find_time_columns(sheet, column, chosen.rows, reading)
+        times = find_time_columns(sheet, column, rows.index, reading)
     except InputError:
         # A column of formulas with no values looks empty.
-        many = [each for each, lines in sheet.unsaved.items() if len(lines) > len(chosen.rows) / 2]
-        refuse_unsaved(sheet, many, chosen.rows, reading)
+        many = [each for each, lines in sheet.unsaved.items() if len(lines) > len(rows.index) / 2]
+        refuse_unsaved(rows, many, reading)
         raise
-    if not times.stamp:
-        return _counted_rows(sheet, column, chosen, reading)
-    return stamped_rows(sheet, column, times, chosen, reading)
+    return stamped_rows(rows, times, reading) if times.stamp else _counted_rows(rows, reading)
 
 
-def refuse_unsaved(sheet: Sheet, columns: Iterable[int], index: Ints, reading: Reading) -> None:
+def refuse_unsaved(rows: Rows, columns: Iterable[int], reading: Reading) -> None:
     for column in columns:
-        lines = np.array(sheet.unsaved.get(column, []), dtype=np.int64)
-        for line in lines[np.isin(lines, sheet.lines[index])]:
+        for line in rows.lines[np.isin(rows.lines, rows.sheet.unsaved.get(column, []))]:
             raise reading.unsaved_formula(int(line))
 
 
-def _counted_rows(sheet: Sheet, column: int, chosen: Choice, reading: Reading) -> Rows:
+def _counted_rows(rows: Rows, reading: Reading) -> Rows:
     """Every row counts, an empty one too, but for a row of units above and blanks below."""
-    texts = sheet.texts(column, chosen.rows)
+    texts, line = rows.texts, rows.sheet.header_line
     units = int(bool(re.fullmatch(r"[(\[]\D+[)\]]|\D*[kM]Wh?|Wh?|pu|°[CF]", texts[0])))
-    kept = np.arange(units, max(np.flatnonzero(texts != ""), default=0) + 1)
-    if not len(kept):
-        raise reading.error("has no values below its header; export it again", sheet.header_line)
-    index = chosen.rows[kept]
-    _refuse_overflow(sheet, index, reading)
-    stamps = counted_stamps(len(index), sheet.lines[index[0]], reading)
+    kept = rows.keep(np.arange(units, max(np.flatnonzero(texts != ""), default=0) + 1))
+    if not len(kept.index):
+        raise reading.error("has no values below its header; export it again", line)
+    _refuse_overflow(kept, reading)
+    stamps = counted_stamps(kept.texts, kept.lines[0], reading)
     if reading.paths[1:]:
         names = quote_all([path.name for path in reading.paths])
         reading.notes.append(f"the files have no times, and are joined in the order {names}")
-    others = np.union1d(chosen.rows[:units], chosen.others)
-    blocks = chosen.blocks[kept]
-    return Rows(sheet, column, TimeColumns(()), index, blocks, stamps, texts[kept], others)
+    return replace(kept, stamps=stamps, others=np.union1d(rows.index[:units], rows.others))
 
 
-def filtered_rows(sheet: Sheet, column: int, reading: Reading) -> Choice:
+def filtered_rows(sheet: Sheet, column: int, reading: Reading) -> Rows:
     index, blocks = choose_block(sheet, column, reading)
     unfiltered = index
     for name, pattern in reading.keys.where.items():
         index = _filter(sheet, index, name, pattern, reading)
     if not any(map(sheet.row_text, index)):
         raise reading.error("has no rows below its header; export it again", sheet.header_line)
-    return Choice(index, blocks[index], unfiltered[unfiltered < index[0]][:3])
+    return Rows(sheet, column, index, blocks[index], unfiltered[unfiltered < index[0]][:3])
 
 
-def stamped_rows(
-    sheet: Sheet,
-    column: int,
-    times: TimeColumns,
-    chosen: Choice,
-    reading: Reading,
-    *,
-    strict: bool = False,
-) -> Rows:
-    """The chosen rows that have a stamp; if `strict`, each must have one."""
-    index = chosen.rows
-    refuse_unsaved(sheet, times.all, index, reading)
-    keys = reading.keys
-    memo_key = (times, index.tobytes(), keys.date_order, keys.time_format, keys.timezone is None)
-    if memo_key not in sheet.memo:
-        texts = join_cells(sheet, times.stamp, index)
-        ends = join_cells(sheet, times.end, index) if times.end else None
-        if len(sheet.memo) >= 8:
-            sheet.memo.clear()
-        parsed = parse_stamps(sheet, times.name(sheet), texts, ends, sheet.lines[index], reading)
-        sheet.memo[memo_key] = texts, parsed
-    texts, stamps = sheet.memo[memo_key]
-    stamped = np.isfinite(stamps.wall)
+def stamped_rows(rows: Rows, times: TimeColumns, reading: Reading, *, strict: bool = False) -> Rows:
+    """Those that have a stamp; if `strict`, each must have one."""
+    refuse_unsaved(rows, times.all, reading)
+    keys, memo = reading.keys, rows.sheet.memo
+    key = (times, rows.index.tobytes(), keys.date_order, keys.time_format, keys.timezone is None)
+    if key not in memo:
+        if len(memo) >= 8:
+            memo.clear()
+        memo[key] = parse_stamps(rows.sheet, times, rows.index, reading)
+    rows = replace(rows, times=times, stamps=memo[key])
+    stamped = np.isfinite(rows.stamps.wall)
     if strict and not stamped.all():
-        place = np.argmin(stamped)
-        raise _no_stamp(texts[place], sheet.lines[index[place]], reading)
-    _account_for_unstamped(sheet, column, index, texts, stamped, reading)
-    kept = np.flatnonzero(stamped)
-    _refuse_overflow(sheet, index[kept], reading)
-    others = np.union1d(index[~stamped], chosen.others)
-    blocks = chosen.blocks[kept]
-    return Rows(sheet, column, times, index[kept], blocks, stamps.take(kept), texts[kept], others)
+        raise _no_stamp(rows, int(np.argmin(stamped)), reading)
+    _account_for_unstamped(rows, stamped, reading)
+    kept, others = np.flatnonzero(stamped), np.union1d(rows.index[~stamped], rows.others)
+    rows = replace(rows.keep(kept), stamps=rows.stamps.take(kept), others=others)
+    _refuse_overflow(rows, reading)
+    return rows
 
 
 def _filter(sheet: Sheet, index: Ints, name: str, pattern: str, reading: Reading) -> Ints:
@@ -172,22 +154,20 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
 
 
-def _account_for_unstamped(
-    sheet: Sheet, column: int, index: Ints, texts: Texts, stamped: Flags, reading: Reading
-) -> None:
+def _account_for_unstamped(rows: Rows, stamped: Flags, reading: Reading) -> None:
     """Refuse what looks like data with a bad stamp; count the titles, totals and footers."""
-    places = np.flatnonzero(stamped)
-    first, last = (places[0], places[-1]) if len(places) else (-1, len(index))
+    sheet, places = rows.sheet, np.flatnonzero(stamped)
+    first, last = (places[0], places[-1]) if len(places) else (-1, len(stamped))
     skipped, with_number = 0, []
     for place in np.flatnonzero(~stamped):
-        row, text = index[place], texts[place]
-        has_number = bool(_NUMBER.fullmatch(sheet.cells[row, column]))
+        row, text = rows.index[place], rows.stamps.texts[place]
+        has_number = bool(_NUMBER.fullmatch(sheet.cells[row, rows.column]))
         among_data = first < place < last
         like_stamp = bool(re.match(r"\W*\d", text) or (has_number and re.search(r"\d:\d\d", text)))
         if (like_stamp and (has_number or among_data)) or (
             has_number and (not len(places) or (among_data and not fold(text).isalpha()))
         ):
-            raise _no_stamp(text, sheet.lines[row], reading)
+            raise _no_stamp(rows, int(place), reading)
         skipped += bool(sheet.row_text(row))
         if has_number:
             with_number.append(row)
@@ -204,7 +184,8 @@ def _account_for_unstamped(
         )
 
 
-def _no_stamp(text: str, line: int, reading: Reading) -> InputError:
+def _no_stamp(rows: Rows, place: int, reading: Reading) -> InputError:
+    text, line = rows.stamps.texts[place], rows.lines[place]
     if re.search(r"(?i)^(?:week|work|sat|sun|mon|tue|wed|thu|fri|holi|sum|win)\D* \d\d?:", text):
         return day_type_error(line, reading)
     if not reading.paths:
@@ -217,8 +198,9 @@ def _no_stamp(text: str, line: int, reading: Reading) -> InputError:
     return reading.error(f"{quote(text)} is no date and time; correct it, or {keys}", line)
 
 
-def _refuse_overflow(sheet: Sheet, index: Ints, reading: Reading) -> None:
+def _refuse_overflow(rows: Rows, reading: Reading) -> None:
     """An unquoted 12,5 among commas shifts every cell after it."""
+    sheet, index = rows.sheet, rows.index
     if sheet.separator is None:
         return
     named = 1 + max((place for place, name in enumerate(sheet.header) if name), default=0)

@@ -60,9 +60,7 @@ def _merged(values: Floats, firsts: Ints, rule: str) -> Floats:
 
 
 def _conflict(rows: Rows, earlier: Ints, later: Ints, reading: Reading) -> InputError:
-    first, second = earlier[0], later[0]
-    sheet = rows.sheet
-    cells = [sheet.cells[rows.index[place], rows.column] for place in (first, second)]
+    sheet, first, second = rows.sheet, earlier[0], later[0]
     rule = reading.setting("duplicates", "first", "last", "mean", "sum")
     remedy = f"correct one, or set {rule}"
     if rows.blocks[first] != rows.blocks[second]:
@@ -78,22 +76,20 @@ def _conflict(rows: Rows, earlier: Ints, later: Ints, reading: Reading) -> Input
         )
     elif reading.zone_is_assumed and np.ptp(rows.stamps.wall[later] % DAY) <= 3600:
         remedy = f"if the clocks go back there, set {reading.key('timezone')}; else {remedy}"
-    if not rows.stamps.wall.any() or not (rows.stamps.wall % DAY).any():
+    if not (rows.stamps.wall % DAY).any():
         remedy += (
             f"; if the time of day is in another column, add it to {reading.key('time_column')}"
         )
-    return reading.error(
-        f"{quote(rows.stamp_texts[second])} has the value {quote(cells[1])}, but "
-        f"{reading.line(rows.lines[first])} has {quote(cells[0])} for the same time; {remedy}",
-        rows.lines[second],
-    )
+    other = f"{reading.line(rows.lines[first])} has {quote(rows.texts[first])} for the same time"
+    problem = f"has the value {quote(rows.texts[second])}, but {other}"
+    return rows.stamp_error(second, f"{problem}; {remedy}", reading)
 
 
 def _telling_column(rows: Rows, earlier: Ints, later: Ints) -> int | None:
     """A column of few labels that differs within every conflict, as a register or region does."""
     sheet, pairs = rows.sheet, (rows.index[earlier[:200]], rows.index[later[:200]])
     labels = {}
-    for column in set(range(len(sheet.header))) - {rows.column, *rows.times.all}:
+    for column in rows.other_columns:
         if (sheet.texts(column, pairs[0]) != sheet.texts(column, pairs[1])).all():
             texts = set(sheet.texts(column, rows.index))
             if not any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in texts):

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -10,9 +9,11 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.series.cells import stamp_text
-from gridaccord.series.cells.sheet import Ints, Sheet, Texts, as_texts, factorize
+from gridaccord.series.cells.sheet import Ints, Sheet, Texts, as_texts, each_distinct, factorize
 from gridaccord.series.cells.zone_names import AREA_NAME, FIXED, lone_standard_name, offset_seconds
 from gridaccord.series.reading import DAY, Reading, quote
+from gridaccord.series.times.joined_cells import join_cells
+from gridaccord.series.times.time_columns import TimeColumns
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _NAMED_ORDERS = {"dmy": r"(?<!yy\W)(dd|tt)\Wmm", "mdy": r"(?<!yy\W)mm\Wdd", "ymd": r"yy\Wmm\Wdd"}
@@ -23,6 +24,7 @@ _ZONE_LABEL = re.compile(rf"{AREA_NAME}|{FIXED}|(?<![A-Z])(?:[A-Z]{{3,4}}(?:/[A-
 
 @dataclass(frozen=True)
 class Stamps:
+    texts: Texts
     wall: Floats
     """The time as written, as if in UTC; NaN where the text is no stamp."""
     offset: Floats
@@ -37,48 +39,45 @@ class Stamps:
     """Days close with 24:00 and never open with 00:00, so stamps are ends."""
 
     @classmethod
-    def at(cls, wall: Floats, offset: float, form: str) -> "Stamps":
-        count = len(wall)
-        zones = np.full(count, "", dtype=object)
-        return cls(wall, np.full(count, offset), zones, np.full(count, np.nan), form)
+    def at(cls, texts: Texts, wall: Floats, offset: float, form: str) -> "Stamps":
+        offsets, zones = np.full(len(wall), offset), np.full(len(wall), "", dtype=object)
+        return cls(texts, wall, offsets, zones, np.full(len(wall), np.nan), form)
 
     def take(self, rows: Ints) -> "Stamps":
-        parts = {key: getattr(self, key)[rows] for key in ("wall", "offset", "zones", "length")}
-        return replace(self, **parts)
+        keys = ("texts", "wall", "offset", "zones", "length")
+        return replace(self, **{key: getattr(self, key)[rows] for key in keys})
 
 
-def parse_stamps(
-    sheet: Sheet, name: str, texts: Texts, ends: Texts | None, lines: Ints, reading: Reading
-) -> Stamps:
+def parse_stamps(sheet: Sheet, times: TimeColumns, rows: Ints, reading: Reading) -> Stamps:
+    texts, name, lines = join_cells(sheet, times.stamp, rows), times.name(sheet), sheet.lines[rows]
     if reading.keys.time_format is not None:
         return _parse_formatted(texts, reading.keys.time_format, reading)
     if (numeric := _parse_numeric(texts, sheet.day_zero)) is not None:
         return numeric
     days, clocks, written_ends = _split(texts)
-    day_codes, dates = factorize(days)
-    order = reading.keys.date_order or _choose_order(name, dates, days, texts, lines, reading)
-    day = _each(dates, lambda text: stamp_text.parse_day(text, order))[day_codes]
+    order = reading.keys.date_order or _choose_order(name, days, texts, lines, reading)
+    day = each_distinct(days, lambda text: stamp_text.parse_day(text, order))
     seconds, offset, zones = _parse_clocks(clocks)
     _close_days(day, seconds)
     wall = day * DAY + seconds
     length = np.full(len(texts), np.nan)
-    end_texts = written_ends if ends is None else ends
+    end_texts = join_cells(sheet, times.end, rows) if times.end else written_ends
     if any(end_texts):
         end, end_offset, end_zones = _parse_ends(end_texts, day, order)
         length = end - wall
         length[length % 60 == 59] += 1  # ends written as 00:14:59
         length[~(length > 0)] = np.nan
         # A zone after an interval is that of both its ends.
-        if ends is None and np.isnan(offset).all():
+        if not times.end and np.isnan(offset).all():
             offset, zones = end_offset + (np.inf if lone_standard_name(end_zones) else 0), end_zones
-    dated = _each(dates, lambda text: bool(text) and stamp_text.has_year(text))[day_codes] == 1
+    dated = each_distinct(days, stamp_text.has_year, bool)
     has_year = bool(2 * (dated & np.isfinite(wall)).sum() >= np.isfinite(wall).sum())
     wall[dated != has_year] = np.nan
     readable = np.flatnonzero(np.isfinite(wall))
     example = days[readable[0]] if len(readable) else ""
     form = _ORDERS[order] if re.fullmatch(r"\d\d?\W+\d\d?\W*\d*\W*", example) else ""
     counts_to_24 = bool((seconds[readable] == DAY).any() and not (seconds[readable] == 0).any())
-    return Stamps(wall, offset, zones, length, form, has_year, counts_to_24)
+    return Stamps(texts, wall, offset, zones, length, form, has_year, counts_to_24)
 
 
 def _close_days(day: Floats, seconds: Floats) -> None:
@@ -116,11 +115,6 @@ def _hour_range(text: str) -> tuple[str, str] | None:
     return found if found and stamp_text.split_stamp(found[0])[0] else None
 
 
-def _each(texts: Texts, parse: Callable[[str], float | None]) -> Floats:
-    codes, distinct = factorize(texts)
-    return np.array([parse(text) for text in distinct], dtype=float)[codes]
-
-
 def _parse_clocks(texts: Texts) -> tuple[Floats, Floats, Texts]:
     codes, distinct = factorize(texts)
     clocks = [stamp_text.parse_clock(text) or (np.nan, np.nan, "") for text in distinct]
@@ -132,15 +126,15 @@ def _parse_ends(texts: Texts, start_day: Floats, order: str) -> tuple[Floats, Fl
     days, clocks, _ = _split(texts)
     dated = days != ""
     seconds, offset, zones = _parse_clocks(np.where(dated, clocks, texts))
-    day = np.where(dated, _each(days, lambda text: stamp_text.parse_day(text, order)), start_day)
+    day = np.where(
+        dated, each_distinct(days, lambda text: stamp_text.parse_day(text, order)), start_day
+    )
     next_midnight = (seconds == 0) & (day == start_day)
     return np.where(texts == "", np.nan, (day + next_midnight) * DAY + seconds), offset, zones
 
 
-def _choose_order(
-    name: str, dates: Texts, days: Texts, texts: Texts, lines: Ints, reading: Reading
-) -> str:
-    distinct = [day for day in dates if re.match(r"\d\d?\W+\d", day)]
+def _choose_order(name: str, days: Texts, texts: Texts, lines: Ints, reading: Reading) -> str:
+    distinct = [day for day in dict.fromkeys(days) if re.match(r"\d\d?\W+\d", day)]
     fields = [re.findall(r"\d+", day) for day in distinct]
     orders = ["dmy", "mdy"]
     # 24/03/13 may be year first, but not in a file where that field changes more than the last.
@@ -168,7 +162,10 @@ def _parse_numeric(texts: Texts, day_zero: int) -> Stamps | None:
     whole = sample.removesuffix(".0")
     if re.fullmatch(r"(?:19|20)\d{8}", whole) and stamp_text.stamp_kind(whole):
         return None
-    number = _each(texts, lambda t: float(t.replace(",", ".")) if _is_plain_number(t) else None)
+    plain = re.compile(r"\d{1,15}(?:[.,]\d+)?").fullmatch
+    number = each_distinct(
+        texts, lambda text: float(text.replace(",", ".")) if plain(text) else None
+    )
     size = float(sample.replace(",", "."))
     if size < 1e5:
         wall, offset, form = (number + day_zero) * DAY, np.nan, "spreadsheet day numbers"
@@ -178,17 +175,13 @@ def _parse_numeric(texts: Texts, day_zero: int) -> Stamps | None:
     else:
         wall, offset, form = number / (1000 if size > 1e11 else 1), 0, "Unix times"
     wall = np.where((wall > 0) & (wall < 7e9), np.round(wall), np.nan)
-    return Stamps.at(wall, float(offset), form)
-
-
-def _is_plain_number(text: str) -> bool:
-    return bool(re.fullmatch(r"\d{1,15}(?:[.,]\d+)?", text))
+    return Stamps.at(texts, wall, float(offset), form)
 
 
 def _parse_formatted(texts: Texts, time_format: str, reading: Reading) -> Stamps:
     has_year = bool(re.search(r"%[YyGcx]", time_format))
     prefix, year = ("", "") if has_year else ("%Y|", f"{stamp_text.NO_YEAR}|")
-    stamps = Stamps.at(np.full(len(texts), np.nan), np.nan, quote(time_format))
+    stamps = Stamps.at(texts, np.full(len(texts), np.nan), np.nan, quote(time_format))
     # A zone that the format spells out, as in %H:%MZ, counts unless the key gives another.
     spelled = [] if reading.keys.timezone else _zone_labels(re.sub("%.", " ", time_format))
     for row, text in enumerate(texts):

@@ -1,10 +1,10 @@
 """The zone that a file states for its stamps: in a column, a column's name, a title or a footer."""
 
 import re
-from datetime import UTC, timedelta, tzinfo
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
-from gridaccord.series.cells.sheet import Texts, as_texts, factorize, fold, sample_of
+from gridaccord.series.cells.sheet import Texts, each_distinct, fold, sample_of
 from gridaccord.series.cells.zone_names import (
     AREA_NAME,
     FIXED,
@@ -39,14 +39,16 @@ class Statement(NamedTuple):
 def zone_column(rows: Rows) -> tuple[str, Texts] | None:
     """The name and cells of a column that gives each row's zone."""
     sheet, sample = rows.sheet, sample_of(rows.index)
-    taken = {rows.column, *rows.times.all}
-    for column in sorted(set(range(len(sheet.header))) - taken):
+    for column in rows.other_columns:
         name, labels = fold(sheet.name(column)), set(sheet.texts(column, sample)) - {""}
         # WEST and EST also name a market's zone and a country.
         plain = labels - {"WEST", "WET", "EST", "Z"} or ("zone" in name and labels == {"EST"})
         if labels and (_ZONE_COLUMN.fullmatch(name) or (plain and all(map(_is_zone, labels)))):
-            codes, distinct = factorize(sheet.texts(column, rows.index))
-            return sheet.name(column), as_texts([_as_offset(text) for text in distinct])[codes]
+            texts = sheet.texts(column, rows.index)
+            # An offset in any form, such as 5.5, becomes UTC+05:30.
+            return sheet.name(column), each_distinct(
+                texts, lambda t: t and str(fixed_zone(t) or t), object
+            )
     return None
 
 
@@ -58,23 +60,13 @@ def _is_zone(text: str) -> bool:
     return offset is not None and not vague
 
 
-def _as_offset(text: str) -> str:
-    zone = fixed_zone(text) if text else None
-    if zone is None:
-        return text
-    minutes = round((zone.utcoffset(None) or timedelta()).total_seconds() / 60)
-    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
-
-
 def surely_utc(rows: Rows) -> str | None:
     """The evidence, where no key may overrule it. "Time (UTC+1)" often has summer time."""
     name = rows.times.name(rows.sheet)
     if [each.zone for each in statements_in(name)] == [UTC]:
         return quote(name)
-    is_pvgis = re.fullmatch(r"\d{8}:\d{4}", rows.stamp_texts[0]) and "PVGIS" in " ".join(
-        rows.prose()
-    )
-    return "the convention of PVGIS" if is_pvgis else None
+    like_pvgis = re.fullmatch(r"\d{8}:\d{4}", rows.stamps.texts[0])
+    return "the convention of PVGIS" if like_pvgis and "PVGIS" in " ".join(rows.prose()) else None
 
 
 def stated_zones(rows: Rows) -> list[Statement]:
@@ -83,14 +75,14 @@ def stated_zones(rows: Rows) -> list[Statement]:
     names = [rows.times.name(sheet), *(sheet.said_to_be_in(c) for c in rows.times.stamp[:1])]
     found = [each for name in names for each in statements_in(name)]
     if not found:
-        lines = [*rows.prose(), sheet.name(rows.column)]
-        found = [each for line in _with_values_below(lines) for each in _statements(line)]
+        lines = [*rows.prose(), rows.name]
+        found = [
+            each
+            for line in _with_values_below(lines)
+            for each in statements_in(line, is_name=False)
+        ]
     clear = [each for each in found if each.zone is not None] or [e for e in found if e.name]
     return list({each.zone or each.name: each for each in (clear or found)[::-1]}.values())[::-1]
-
-
-def statements_in(name: str) -> list[Statement]:
-    return _statements(name, is_name=True)
 
 
 def _with_values_below(lines: list[str]) -> list[str]:
@@ -106,15 +98,16 @@ def _with_values_below(lines: list[str]) -> list[str]:
             if name == "utc_offset_seconds":
                 seconds = re.fullmatch(r"(-?\d{1,5})(?:[.,]0*)?", value.strip())
                 name, value = "UTC offset", f"{int(seconds[1]) / 3600:+g}" if seconds else "unclear"
-                joined[place : place + 2] = f"{name}: {value}", ""
-                break
-            if re.fullmatch(_ZONE_WORD, name, re.IGNORECASE) and value and fixed_zone(value):
-                joined[place : place + 2] = f"{name}: {value}", ""
-                break
+            elif not (
+                re.fullmatch(_ZONE_WORD, name, re.IGNORECASE) and value and fixed_zone(value)
+            ):
+                continue
+            joined[place : place + 2] = f"{name}: {value}", ""
+            break
     return joined
 
 
-def _statements(line: str, *, is_name: bool = False) -> list[Statement]:
+def statements_in(line: str, *, is_name: bool = True) -> list[Statement]:
     source = line.strip()
     # "Exported 12:00 UTC" gives the zone of that one time.
     text = re.sub(r"(?<![-+]\d)\d:\d\d(?::\d\d)? ?(?:[AP]M )?\(?[A-Z]{3,4}\S*", "", source)

@@ -50,9 +50,9 @@ class TypicalYear:
             raise reading.error("holds only 29 February; lay it on a leap year")
         end = start + (intervals.ends - intervals.starts)[rows]
         end[:-1] = np.minimum(end[:-1], start[1:])
-        totals = None if intervals.known_totals is None else intervals.known_totals[rows]
+        bridged = None if intervals.bridged is None else intervals.bridged[rows]
         values, places = intervals.values[rows], intervals.places[rows]
-        return Intervals(start, end, values, places, intervals.usual_seconds, totals)
+        return Intervals(start, end, values, places, intervals.usual_seconds, bridged)
 
     def _start(self, year: int) -> int:
         return int(datetime(year, 1, 1, tzinfo=UTC).timestamp()) - self._offset

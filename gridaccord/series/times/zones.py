@@ -7,8 +7,8 @@ import numpy as np
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.series.cells.sheet import Ints
-from gridaccord.series.reading import DAY, Reading, quote
-from gridaccord.series.times.choose_zone import choose_zone, given_zone
+from gridaccord.series.reading import DAY, Reading
+from gridaccord.series.times.choose_zone import choose_zone
 from gridaccord.series.times.rows import Rows
 from gridaccord.series.times.wall_times import agree, offsets_at, standard_time, year_of
 from gridaccord.wording import counted
@@ -17,7 +17,7 @@ from gridaccord.wording import counted
 def to_instants(rows: Rows, values: Floats, at_end: bool, reading: Reading) -> Floats:
     """NaN for a row in a skipped hour that is left out."""
     zoning, wall = choose_zone(rows, reading), rows.stamps.wall
-    zone, offset, shown = zoning.zone, zoning.offset, reading.run_zone or given_zone(reading)
+    zone, offset, shown = zoning.zone, zoning.offset, reading.run_zone or reading.given_zone
     if zone is None:
         own = timezone(timedelta(seconds=offset[0])) if np.ptp(offset) == 0 else UTC
         reading.zone = shown or own
@@ -35,10 +35,13 @@ def to_instants(rows: Rows, values: Floats, at_end: bool, reading: Reading) -> F
     if empty := (np.isnan(instants) & np.isnan(values)).sum():
         reading.facts.append(f"{counted(empty, 'empty row')} stood for a skipped hour")
     strays = np.flatnonzero(np.isnan(instants) & ~np.isnan(values))
-    if len(strays):
-        instants[strays] = _place_strays(rows, strays, instants, zone, reading)
-        if len(strays := strays[np.isnan(instants[strays])]):
-            _leave_out_strays(rows, strays, values, zone, zoning.is_final, reading)
+    # Some meters write 02:00 for 03:00, which no other row then has.
+    moved = wall[strays] - offsets_at(wall[strays] - 1, zone).before_change
+    if np.isin(moved, instants).any():
+        _leave_out_strays(rows, strays, values, zone, zoning.is_final, reading)
+    elif len(strays):
+        _note_old_clock(rows, strays, zone, reading)
+        instants[strays] = moved
     return instants
 
 
@@ -46,7 +49,7 @@ def event_instants(rows: Rows, after: Floats | None, reading: Reading) -> Floats
     """Of a time that comes twice, the first pass, unless that is not `after` the earlier stamp."""
     wall = rows.stamps.wall
     if not rows.stamps.has_year:
-        raise reading.error(f"{quote(rows.stamp_texts[0])} has no year; add it", rows.lines[0])
+        raise rows.stamp_error(0, "has no year; add it", reading)
     zoning = choose_zone(rows, reading)
     if zoning.zone is None:
         return wall - zoning.offset
@@ -64,19 +67,6 @@ def _note_old_clock(rows: Rows, places: Ints, zone: tzinfo, reading: Reading) ->
         f"read {counted(len(places), 'stamp')} in an hour that {zone} skips as if the clocks had "
         f"not yet changed, first on {reading.line(rows.lines[places[0]])}"
     )
-
-
-def _place_strays(
-    rows: Rows, strays: Ints, instants: Floats, zone: tzinfo, reading: Reading
-) -> Floats:
-    """Some meters write 02:00 for 03:00. NaN where another row has that time."""
-    wall = rows.stamps.wall[strays]
-    moved = wall - offsets_at(wall - 1, zone).before_change
-    free = ~np.isin(moved, instants)
-    if not free.all():
-        return np.full(len(strays), np.nan)
-    _note_old_clock(rows, strays, zone, reading)
-    return moved
 
 
 def _leave_out_strays(
@@ -103,7 +93,7 @@ def _leave_out_strays(
             fixed = reading.setting("timezone", str(standard))
             remedy = f"if the file keeps one offset all year, name it, as in {fixed}; else {remedy}"
         problem = f"does not exist in {zone}, whose clocks skip that hour"
-        raise reading.error(f"{quote(rows.stamp_texts[row])} {problem}; {remedy}", rows.lines[row])
+        raise rows.stamp_error(row, f"{problem}; {remedy}", reading)
     reading.notes.append(
         f"left out {counted(len(strays), 'zero' if placeholders else 'value')} in an hour that "
         f"{zone} skips, first on {reading.line(rows.lines[strays[0]])}"
@@ -143,12 +133,9 @@ def _localise(
     moves = np.diff(np.delete(wall, twice))
     newest_first = (moves < 0).sum() > (moves > 0).sum()
     if second_time.any() and min((moves < 0).sum(), (moves > 0).sum()) > len(moves) / 10:
-        row = twice[second_time][0]
-        raise reading.error(
-            f"{quote(rows.stamp_texts[row])} comes twice as the clocks go back, and the rows are "
-            "in no order that tells which is which; sort them by time, or add their offsets",
-            rows.lines[row],
-        )
+        problem = "comes twice as the clocks go back, and no order of the rows tells which is which"
+        remedy = "sort them by time, or add their offsets"
+        raise rows.stamp_error(twice[second_time][0], f"{problem}; {remedy}", reading)
     later = twice[second_time != newest_first]
     instants[later] = (wall - offsets.after_change)[later]
     return instants

@@ -8,7 +8,7 @@ from gridaccord.arrays import Floats
 from gridaccord.series.cells.sheet import Sheet
 from gridaccord.series.reading import Reading, duration, quote, quote_all
 from gridaccord.series.times.intervals import Intervals, row_intervals, stamp_position
-from gridaccord.series.times.rows import Rows, refuse_unsaved, select_rows
+from gridaccord.series.times.rows import Rows, select_rows
 from gridaccord.series.times.samples import order_samples
 from gridaccord.series.times.typical_year import TypicalYear
 from gridaccord.series.times.zones import to_instants
@@ -50,22 +50,13 @@ class Column:
     def name(self) -> str:
         return " + ".join(quote(self.rows.sheet.name(place)) for place in self.places)
 
-    def row(self, interval: int) -> int:
-        return int(self.rows.index[self.intervals.places[interval]])
-
     def line(self, interval: int) -> int:
-        return int(self.rows.sheet.lines[self.row(interval)])
+        return int(self.rows.lines[self.intervals.places[interval]])
 
     def cell(self, interval: int) -> str:
-        cells = self.rows.sheet.cells[self.row(interval), list(self.places)]
+        row = self.rows.index[self.intervals.places[interval]]
+        cells = self.rows.sheet.cells[row, list(self.places)]
         return " + ".join(cells) if any(cells) else ""
-
-
-@dataclass(frozen=True)
-class _Part:
-    values: Floats
-    unit: str
-    stated: Stated | None
 
 
 def read_column(
@@ -86,21 +77,22 @@ def read_column(
     if rows.times.stamp:
         form = f", {rows.stamps.form}" if rows.stamps.form else ""
         reading.facts.append(f"times from {quote(rows.times.name(sheet))}{form}")
-    refuse_unsaved(sheet, places, rows.index, reading)
     parts = [_read_part(rows.of(place), measure, like, reading) for place in places]
-    values, unit = _added(parts, rows, places, measure, reading), parts[0].unit
+    numbers, units, stated = zip(*parts, strict=True)
+    own = {(each.unit, is_in_cents(each.source)) for each in stated if each}
+    if len(set(units)) > 1 or len(own) > 1:
+        problem = f"the columns {quote_all([*map(sheet.name, places)])} differ in their unit"
+        raise reading.error(f"{problem}; add up only columns that share one")
+    values, unit = _added(np.array(numbers), rows, places, measure, reading), units[0]
     if np.isnan(values).all():
-        problem = f"column {quote(sheet.name(places[0]))} holds no number; choose another"
+        problem = f"column {quote(rows.name)} holds no number; choose another"
         raise reading.error(problem, rows.lines[0])
     intervals, year = _intervals(rows, values, unit, measure, reading)
     hours = (intervals.ends - intervals.starts) / 3600
-    for part in parts:
-        _note_other_unit(part, bool((hours == 1).all()), reading)
-    intervals = intervals.scaled(_unit_size(unit, measure, reading))
-    if unit in ZEROS_C:
-        intervals = replace(intervals, values=intervals.values + ZEROS_C[unit])
-    if is_energy(unit):
-        intervals = intervals.scaled(1 / hours)
+    for other, _ in own:
+        _note_other_unit(other, unit, bool((hours == 1).all()), reading)
+    values = intervals.values * _unit_size(unit, measure, reading) + ZEROS_C.get(unit, 0)
+    intervals = replace(intervals, values=values * (1 / hours) if is_energy(unit) else values)
     if year is not None:
         intervals = year.lay(intervals, reading)
         target = "the run's years" if reading.origin else f"{reading.years[0]}; --year sets another"
@@ -108,37 +100,28 @@ def read_column(
     return Column(rows, intervals, unit, year is not None, tuple(places))
 
 
-def _read_part(rows: Rows, measure: Measure, like: Column | None, reading: Reading) -> _Part:
-    numbers = parse_numbers(rows, reading)
-    if count := np.isfinite(numbers.values).sum():
+def _read_part(
+    rows: Rows, measure: Measure, like: Column | None, reading: Reading
+) -> tuple[Floats, str, Stated | None]:
+    """One column's numbers, the unit that they are read in, and what the file says of that."""
+    values, suffixes = parse_numbers(rows, reading)
+    if count := np.isfinite(values).sum():
         reading.facts.append(
-            f"column {quote(rows.sheet.name(rows.column))}: {counted(len(rows.index), 'row')}, "
-            f"{count:,} with a number, whose mean as written is {np.nanmean(numbers.values):.6f}"
+            f"column {quote(rows.name)}: {counted(len(values), 'row')}, "
+            f"{count:,} with a number, whose mean as written is {np.nanmean(values):.6f}"
         )
-    stated = stated_unit(rows, numbers.units, reading, is_given=measure.unit is not None)
+    stated = stated_unit(rows, suffixes, reading, is_given=measure.unit is not None)
     given = measure.unit or (like.unit if like and stated is None else None)
-    return _Part(
-        numbers.values, choose_unit(given, measure.allowed_units, rows, stated, reading), stated
-    )
+    return values, choose_unit(given, measure.allowed_units, rows, stated, reading), stated
 
 
 def _added(
-    parts: list[_Part], rows: Rows, places: list[int], measure: Measure, reading: Reading
+    values: Floats, rows: Rows, places: list[int], measure: Measure, reading: Reading
 ) -> Floats:
-    if len(parts) == 1:
-        return parts[0].values
-    names = [rows.sheet.name(place) for place in places]
-    cents = {is_in_cents(part.stated.source) for part in parts if part.stated}
-    stated = {part.stated.unit for part in parts if part.stated}
-    if len({part.unit for part in parts}) > 1 or len(stated) > 1 or len(cents) > 1:
-        problem = f"the columns {quote_all(names)} differ in their unit"
-        raise reading.error(f"{problem}; add up only columns that share one")
-    values = np.array([part.values for part in parts])
-    filled = np.isfinite(values)
+    filled, names = np.isfinite(values), [rows.sheet.name(place) for place in places]
     # Tariff registers take turns. Among phases or inverters, an empty cell is a gap.
-    if measure.cumulative or filled.all(axis=0).mean() > 0.1:
-        total: Floats = values.sum(axis=0)
-        return total
+    if len(places) == 1 or measure.cumulative or filled.all(axis=0).mean() > 0.1:
+        return np.asarray(values.sum(axis=0))
     reading.notes.append(
         f"the columns {quote_all(names)} take turns, so an empty cell beside a number counts as 0"
     )
@@ -147,13 +130,12 @@ def _added(
     return np.where(filled.any(axis=0) & ~hidden, np.nansum(values, axis=0), np.nan)
 
 
-def _note_other_unit(part: _Part, is_hourly: bool, reading: Reading) -> None:
-    stated = part.stated.unit if part.stated else part.unit
+def _note_other_unit(stated: str, unit: str, is_hourly: bool, reading: Reading) -> None:
     converted = stated not in SIZES and reading.keys.scale is not None
-    same = stated == part.unit or (is_hourly and stated.rstrip("h") == part.unit.rstrip("h"))
-    if part.unit and not same and not converted:
+    same = stated == unit or (is_hourly and stated.rstrip("h") == unit.rstrip("h"))
+    if unit and not same and not converted:
         reading.notes.append(
-            f"the file states the unit {stated}, but it is read as {part.unit}; check it"
+            f"the file states the unit {stated}, but it is read as {unit}; check it"
         )
 
 

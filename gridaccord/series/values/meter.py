@@ -28,9 +28,9 @@ def meter_intervals(rows: Rows, samples: Samples, reading: Reading) -> Intervals
     usual = round((reading.keys.interval_minutes or 0) * 60) or median_spacing(samples.instants)
     # Where the meter stood still, or the readings are about a step apart, nothing is unknown.
     long = (np.diff(times) > 1.5 * max(usual, reading.step_seconds or 0)) & (energy > 0)
-    values = np.where(long | (np.diff(sound) > 1), np.nan, energy)
+    bridged = long | (np.diff(sound) > 1)
     reading.facts.append(f"a running total, from {totals[0]:.10g} to {totals[-1]:.10g}")
-    return Intervals(times[:-1], times[1:], values, samples.places[read[sound]][1:], usual, energy)
+    return Intervals(times[:-1], times[1:], energy, samples.places[read[sound]][1:], usual, bridged)
 
 
 def refuse_likely_total(rows: Rows, samples: Samples, reading: Reading) -> None:
@@ -41,7 +41,7 @@ def refuse_likely_total(rows: Rows, samples: Samples, reading: Reading) -> None:
     resets = ((moves < 0) & (values[1:] < values[:-1] / 4)).sum()
     if rises >= 3 and rises >= (10 if falls == resets else 20) * falls:
         raise reading.error(
-            f"column {quote(rows.sheet.name(rows.column))} keeps rising, like a meter's running "
+            f"column {quote(rows.name)} keeps rising, like a meter's running "
             f"total; set {reading.setting('cumulative', True, False)}",
             rows.lines[0],
         )

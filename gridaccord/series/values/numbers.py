@@ -3,14 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.series.cells.sheet import factorize
 from gridaccord.series.reading import Reading, quote
-from gridaccord.series.times.rows import Rows
+from gridaccord.series.times.rows import Rows, refuse_unsaved
 
 _LARGEST = 1e15
 _NINES = [float("9" * count + rest) for count in range(2, 10) for rest in ("9", ".9", ".99")]
@@ -29,18 +28,11 @@ _DRESSED = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Numbers:
-    values: Floats
-    """NaN where a cell is empty or says that it has no value."""
-    units: set[str]
-    """Those written after the numbers."""
-
-
-def parse_numbers(rows: Rows, reading: Reading) -> Numbers:
-    codes, distinct = factorize(rows.sheet.texts(rows.column, rows.index))
-    if reading.keys.missing:
-        distinct = np.where(np.isin(distinct, reading.keys.missing), "", distinct)
+def parse_numbers(rows: Rows, reading: Reading) -> tuple[Floats, set[str]]:
+    """The numbers, with NaN for a cell that has none, and the units written after them."""
+    refuse_unsaved(rows, [rows.column], reading)
+    codes, distinct = factorize(rows.texts)
+    distinct[np.isin(distinct, reading.keys.missing)] = ""
     plain = all(_PLAIN.fullmatch(text) for text in distinct if text)
     cells, units = (list(distinct), set()) if plain else _undress(distinct)
 
@@ -75,7 +67,7 @@ def parse_numbers(rows: Rows, reading: Reading) -> Numbers:
                 if reading.keys.decimal
                 else "write the whole column with one mark"
             )
-        name = quote(rows.sheet.name(rows.column))
+        name = quote(rows.name)
         raise reading.error(f"{quote(text)} in column {name} {problem}", line(unreadable[0]))
     for place in _likely_marks(values):
         reading.notes.append(
@@ -83,7 +75,7 @@ def parse_numbers(rows: Rows, reading: Reading) -> Numbers:
             f"marks no value, set {reading.setting('missing', [distinct[place]])}"
         )
     reading.facts.append(f"numbers with a decimal {_NAMES[mark]}")
-    return Numbers(values[codes], units)
+    return values[codes], units
 
 
 def _likely_marks(values: Floats) -> list[int]:
@@ -124,10 +116,8 @@ def _mark_from_the_rest(rows: Rows, doubtful: str) -> str | None:
         commas = sheet.cells[rows.index[:1000]].flat
         if "," not in _marks_shown(cell for cell in commas if "," in cell):
             return "."
-    others = set(range(len(sheet.header))) - {rows.column, *rows.times.all}
-    shown = {
-        mark for other in others for mark in _marks_shown(sheet.texts(other, rows.index[:1000]))
-    }
+    others = (sheet.texts(other, rows.index[:1000]) for other in rows.other_columns)
+    shown = {mark for texts in others for mark in _marks_shown(texts)}
     # A workbook's numeric cells say nothing of how its text cells were written.
     return shown.pop() if len(shown) == 1 and (sheet.separator or shown == {","}) else None
 

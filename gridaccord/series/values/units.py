@@ -1,7 +1,6 @@
 """The unit that a file states for a column, and the one that it is read in."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -104,7 +103,7 @@ def stated_unit(
     rows: Rows, suffixes: set[str], reading: Reading, *, is_given: bool = False
 ) -> Stated | None:
     """From the cells, a column of units, the name, a row of units, a legend or a title."""
-    sheet, name = rows.sheet, rows.sheet.name(rows.column)
+    sheet, name = rows.sheet, rows.name
     neighbour, distant = _unit_columns(rows)
     above = rows.others[rows.others < np.min(rows.index)][:2]
     prose = rows.prose()
@@ -151,7 +150,7 @@ def _unit_columns(rows: Rows) -> tuple[set[str], set[str]]:
 def choose_unit(
     given: str | None, allowed: tuple[str, ...], rows: Rows, stated: Stated | None, reading: Reading
 ) -> str:
-    name, line = rows.sheet.name(rows.column), rows.sheet.header_line
+    name, line = rows.name, rows.sheet.header_line
     unit, source = stated or (None, name)
     _require_scale(given or unit, allowed, source, line, reading)
     if allowed == RATIO_UNITS:
@@ -168,7 +167,8 @@ def choose_unit(
         problem = f"is in {unit}, which does not fit here"
         remedy += "" if unit in SIZES else f", and {reading.key('scale')} to convert it"
     else:
-        mention = next(_mentions(rows), None)
+        mentions = filter(_units_in, (name, *rows.sheet.cells[rows.index[0]], *rows.prose()))
+        mention = name if re.search(r"[kKM][Ww]|Wh?$", name) else next(mentions, None)
         problem = f"has no clear unit (see {quote(mention)})" if mention else "states no unit"
         if reading.origin is None:
             # `profile` only looks at a file, so it shows the numbers; a scenario needs the unit.
@@ -177,15 +177,6 @@ def choose_unit(
             )
             return "kW"
     raise reading.error(f"column {quote(name)} {problem}; {remedy}", line)
-
-
-def _mentions(rows: Rows) -> Iterator[str]:
-    """Texts with a unit that may or may not be the column's."""
-    sheet = rows.sheet
-    if re.search(r"[kKM][Ww]|Wh?$", name := sheet.name(rows.column)):
-        yield name
-    texts = [name, *sheet.cells[rows.index[0]], *rows.prose()]
-    yield from (text for text in texts if _units_in(text))
 
 
 def _require_scale(
