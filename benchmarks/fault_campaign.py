@@ -208,18 +208,18 @@ def disturb(run: LocalRun | NetworkRun, faults: Iterator[str], dice: random.Rand
             dice.random() < 0.5 and fault not in CUT_SECONDS,
         )
         if aimed:
-            _await_commit(run.folders[witness] / "agents" / witness / "checkpoint.json")
+            _await_save(run.folders[witness] / "agents" / witness / "checkpoint.json")
         else:
             time.sleep(delay_seconds)
         if steps_done(operator) < STEPS - 1:
             run.strike(fault, name)
-            struck.update([fault, *["aimed at a commit"] * aimed])
+            struck.update([fault, *["aimed at a save"] * aimed])
     run.finish()
     return struck
 
 
-def _await_commit(checkpoint: Path) -> None:
-    """Spin until an agent has committed, which the operator has then yet to do."""
+def _await_save(checkpoint: Path) -> None:
+    """Spin until an agent has saved a step, which the operator has then yet to do."""
     before, give_up = checkpoint.stat().st_mtime_ns, time.monotonic() + 10
     while checkpoint.stat().st_mtime_ns == before and time.monotonic() < give_up:
         pass
@@ -247,7 +247,7 @@ def campaign(
         if results(*set(run.folders.values()), summary=whole) != results(reference, summary=whole):
             raise AssertionError(f"{folder} differs from {reference}")
         tally += struck + Counter(["runs"])
-        del left[: struck.total() - struck["aimed at a commit"]]
+        del left[: struck.total() - struck["aimed at a save"]]
         if number > 2 * len(faults):
             raise AssertionError("the runs end before any fault can fall")
     return tally

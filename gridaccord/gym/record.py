@@ -55,14 +55,14 @@ class Record:
                     run.agent(name), agent_csv_files(rules), info, microgrid.path
                 ) as ledger:
                     for _, own in self.steps:
-                        ledger.commit(self._counted_anew(own[name]), None)
+                        ledger.save_step(self._counted_anew(own[name]), None)
             with open_operator_recorder(replace(public, clock=clock), run) as operator:
                 for settled, _ in self.steps:
                     rows = zip(
                         CSV_FILES, (settled.rounds, settled.bills, [settled.row]), strict=True
                     )
                     files = {**settled.more_rows, **dict(rows)}
-                    operator.ledger.commit(self._counted_anew(files), None)
+                    operator.ledger.save_step(self._counted_anew(files), None)
             write_summary([run.path])
         return run.path
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from gridaccord.agents.process.info import agent_info
 from gridaccord.authoring.check import CheckedScenario
 from gridaccord.errors import InputError, RunError
-from gridaccord.operator.process.recorder import CSV_FILES, committed_steps, end_step, operator_info
+from gridaccord.operator.process.recorder import CSV_FILES, end_step, operator_info, saved_steps
 from gridaccord.results.summary import write_summary
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.store.documents import INFO_FILE, REMEDY, refuse_changed_inputs
@@ -26,7 +26,7 @@ def check_resumable(checked: CheckedScenario, run: RunFolder) -> int:
     refuse_changed_inputs(run.operator, operator_info(public, run.run_id), public.path)
     operator = Ledger(run.operator, CSV_FILES)
     rules = public.spec.rules()
-    steps = committed_steps(operator, public.spec.microgrids)
+    steps = saved_steps(operator, public.spec.microgrids)
     for name, microgrid in checked.microgrids.items():
         folder = run.agent(name)
         info = agent_info(microgrid, public.clock, rules, run.run_id)
@@ -100,13 +100,13 @@ def _remove_outdated_report(run: RunFolder) -> None:
 
 
 def _drop_the_unfinished_step(run: RunFolder, agents: Collection[str]) -> int:
-    """Leave every subfolder at the operator's last commit, now that their processes are gone."""
+    """Leave every subfolder at the operator's last saved step, once their processes are gone."""
     if not (run.operator / INFO_FILE).exists():
         return 0
     with lock_folder(run.operator):
         operator = Ledger(run.operator, CSV_FILES)
         operator.drop_unfinished_rows()
-    for name, steps in committed_steps(operator, agents).items():
+    for name, steps in saved_steps(operator, agents).items():
         if (run.agent(name) / INFO_FILE).exists():
             with suppress(InputError, RunError), lock_folder(run.agent(name)):
                 Ledger(run.agent(name), ["steps.csv"]).rewind(steps)

@@ -36,9 +36,9 @@ Rows = Sequence[Mapping[str, Any]]
 
 
 class Ledger:
-    """Rows are appended first and the checkpoint is replaced last, which commits them.
+    """Rows are appended first and the checkpoint is replaced last, which saves them.
 
-    The checkpoint keeps the last two points, since an agent commits a step before the operator
+    The checkpoint keeps the last two points, since an agent saves a step before the operator
     does and must be able to take it back.
     """
 
@@ -76,7 +76,7 @@ class Ledger:
         """info.json comes last, so that a folder which has it also has a checkpoint."""
         if not (self.folder / INFO_FILE).exists():
             with writing_to(self.folder):
-                self._save(self._points)
+                self._write_points(self._points)
                 text = json.dumps(info, indent=1) + "\n"
                 write_atomic(self.folder / INFO_FILE, text, durable=self._durable)
 
@@ -92,20 +92,20 @@ class Ledger:
             )
         with writing_to(self.folder):
             if step != self.next_step:
-                self._save([point for point in self._points if point.next_step <= step])
+                self._write_points([point for point in self._points if point.next_step <= step])
             self.drop_unfinished_rows()
 
-    def commit(self, csv_files: Mapping[str, Rows], state: Any) -> None:
+    def save_step(self, csv_files: Mapping[str, Rows], state: Any) -> None:
         last = self._points[-1]
         with writing_to(self.folder):
             grown = {name: self._append(name, rows) for name, rows in csv_files.items() if rows}
-            self._save([last, self._point(last.next_step + 1, last.files | grown, state)])
+            self._write_points([last, self._point(last.next_step + 1, last.files | grown, state)])
 
     def amend(self, state: Any) -> None:
         """Replace the state of the latest point."""
         last = self._points[-1]
         with writing_to(self.folder):
-            self._save([self._point(last.next_step, last.files, state)])
+            self._write_points([self._point(last.next_step, last.files, state)])
 
     def drop_unfinished_rows(self) -> None:
         # Read again: an interrupt may have fallen between writing a checkpoint and noting it.
@@ -127,7 +127,7 @@ class Ledger:
             files, state = files | {WHOLE_RUN_FILE: extent}, state | {WHOLE_RUN: WHOLE_RUN_FILE}
         return Point.of(next_step, files, state)
 
-    def _save(self, points: list[Point]) -> None:
+    def _write_points(self, points: list[Point]) -> None:
         self._checkpoint.write(checkpoint_text(points))
         self._points = points
 

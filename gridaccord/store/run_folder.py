@@ -25,7 +25,7 @@ class RunFolder:
     path: Path
     run_id: str
     durable: bool = False
-    """Wait for the disk at each commit, as a process must whose peers can outlive its machine."""
+    """Wait for the disk at each save, as a process must whose peers can outlive its machine."""
 
     @property
     def operator(self) -> Path:

@@ -9,7 +9,7 @@ import zmq
 
 from benchmarks.rigs import results, steps_done, wait_for
 from gridaccord.errors import RunError
-from gridaccord.operator.process.recorder import CSV_FILES, committed_steps
+from gridaccord.operator.process.recorder import CSV_FILES, saved_steps
 from gridaccord.protocol.codec import (
     MAX_FRAME_BYTES,
     MAX_UPWARD_BYTES,
@@ -250,7 +250,7 @@ def test_a_late_member_is_booked_as_absent_and_catches_up(tmp_path, unanswered, 
             missed = bob.receive()
             assert [missed[key] for key in ("step", "absent", "round")] == [step, True, None]
             # An agent can take back one step only, should the operator die now.
-            owed = committed_steps(Ledger(stage.out / "operator", CSV_FILES), ["bob"])
+            owed = saved_steps(Ledger(stage.out / "operator", CSV_FILES), ["bob"])
             assert owed == {"bob": step}
             bob.send(bob.reply_to(missed))
         finish(stage, bob)

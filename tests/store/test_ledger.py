@@ -204,12 +204,12 @@ def test_what_holds_for_the_whole_run_is_written_once(tmp_path):
     first, second = {"kw": [0.1, math.inf]}, {"kw": [1 / 3]}
     with opened() as ledger:
         for step, plan in enumerate([first, first, second]):
-            ledger.commit({}, {"step": step, "whole_run": plan})
+            ledger.save_step({}, {"step": step, "whole_run": plan})
     with opened() as ledger:
         assert ledger.state == {"step": 2, "whole_run": second}
         ledger.rewind(2)
         assert ledger.state == {"step": 1, "whole_run": first}
-        ledger.commit({}, ledger.state)
+        ledger.save_step({}, ledger.state)
     assert len((tmp_path / "whole_run.jsonl").read_text().splitlines()) == 1
     assert not list(tmp_path.glob(".checkpoint*"))
 
@@ -219,7 +219,7 @@ def test_any_state_comes_back_exactly_also_from_a_checkpoint_laid_out_anew(tmp_p
     numbers = [*numbers[np.isfinite(numbers)], -0.0, 1e16, 5e-324, -math.inf, 10**30, np.float64(2)]
     state = {"é\n\U0001f50b": numbers, "more": [None, True, (1, 2.0)], "by step": {3: 1.5}}
     with open_ledger(tmp_path, [], {"format_version": 1, **INFO}, tmp_path) as ledger:
-        ledger.commit({}, state)
+        ledger.save_step({}, state)
     path = tmp_path / "checkpoint.json"
     path.write_text(json.dumps(json.loads(path.read_bytes()), indent=2))
     assert json.dumps(Ledger(tmp_path, []).state) == json.dumps(state)

@@ -53,10 +53,8 @@ class AgentJob:
     rejoin_seconds: float = math.inf
     say: Callable[[str], None] = lambda text: None
     """Takes news from before the first Welcome, when there is no view yet."""
-    on_commit: Callable[[int, dict[str, Any], AgentRecorder], None] = lambda step, row, recorder: (
-        None
-    )
-    """Called with a committed step, before the operator hears of it."""
+    on_save: Callable[[int, dict[str, Any], AgentRecorder], None] = lambda step, row, recorder: None
+    """Called with a saved step, before the operator hears of it."""
     tick_seconds: float = TICK_SECONDS
     """How often an idle agent wakes, and a busy one sends Alive."""
     heartbeats: bool = True
@@ -168,7 +166,7 @@ class Agent:
             self._observer.offer(request, offer)
         else:
             metered, row = recorder.settle(request)
-            self._job.on_commit(request.step, row, recorder)
+            self._job.on_save(request.step, row, recorder)
             self._client.send(metered)
             self._observer.step(row)
             recorder.prepare()

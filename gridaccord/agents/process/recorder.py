@@ -1,4 +1,4 @@
-"""An EMS together with its subfolder: it answers requests and commits each settled step."""
+"""An EMS together with its subfolder: it answers requests and saves each settled step."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -55,7 +55,7 @@ class AgentRecorder:
             self.last_rows = {"steps.csv": [row]}
             if self._trace:
                 self.last_rows["plans.csv"] = self.ems.window_rows()
-            self.ledger.commit(self.last_rows, self.ems.state())
+            self.ledger.save_step(self.last_rows, self.ems.state())
         return metered, row
 
     def write_timings(self, **seconds: float) -> None:

@@ -59,7 +59,7 @@ def serve(job: Note, channel: Channel) -> None:
         lambda name, clock: thrift.HeapTrimmer() if large_fleet else AgentObserver(),
         join_seconds=patience,
         rejoin_seconds=patience,
-        on_commit=send_home,
+        on_save=send_home,
         tick_seconds=max(TICK_SECONDS, job["tick_seconds"]),
         # On one machine the system reports a dead peer, and a busy one would only cut good links.
         heartbeats=remote,

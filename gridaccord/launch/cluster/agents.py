@@ -123,7 +123,7 @@ class ClusterAgents:
             ledger.rewind(question["step"])
             if question["same_whole_run"]:
                 question["state"][WHOLE_RUN] = ledger.state[WHOLE_RUN]
-            ledger.commit(question["rows"], question["state"])
+            ledger.save_step(question["rows"], question["state"])
         else:
             # From a process that has since been replaced.
             return

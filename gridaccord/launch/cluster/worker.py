@@ -20,7 +20,7 @@ TICK_SECONDS = 0.5
 
 
 def host_agent(name: str, job: Sealed, home_name: str) -> tuple[Exit, bytes | None]:
-    """Run one agent as a process, and pass each step it commits home before it may reply.
+    """Run one agent as a process, and pass each step it saves home before it may reply.
 
     The launcher's copy is thus always whole, and the agent can be started again on any worker.
     Returns how the process ended, and its timings.

@@ -35,7 +35,7 @@ class OperatorRecorder:
         observer: OperatorObserver,
         on_step: Callable[[int], None],
     ) -> None:
-        """A step is committed only after every member that is present has committed it."""
+        """A step is saved only after every member that is present has saved it."""
         if self.ledger.next_step:
             state = self.ledger.state
             market.restore(state.get(WHOLE_RUN) or state["market"])
@@ -47,7 +47,7 @@ class OperatorRecorder:
             with self.files:
                 rows = zip(CSV_FILES, (record.rounds, record.bills, [record.row]), strict=True)
                 state = {self._market_key: market.state(), "missed": self.missed}
-                self.ledger.commit({**record.more_rows, **dict(rows)}, state)
+                self.ledger.save_step({**record.more_rows, **dict(rows)}, state)
             observer.step(record)
             on_step(step)
             self.clock_seconds = time.perf_counter() - began
@@ -108,7 +108,7 @@ def end_step(scenario: PublicScenario, steps: int | None) -> int:
     return min(steps or scenario.clock.steps, scenario.clock.steps)
 
 
-def committed_steps(operator: Ledger, names: Iterable[str]) -> dict[str, int]:
-    """How many steps the operator has seen each member commit."""
+def saved_steps(operator: Ledger, names: Iterable[str]) -> dict[str, int]:
+    """How many steps the operator has seen each member save."""
     missed = (operator.state or {}).get("missed", {})
     return {name: operator.next_step - len(missed.get(name, [])) for name in names}

@@ -38,7 +38,7 @@ class Overseer:
         """Called several times a second; may raise to end the run."""
 
     def step(self, step: int) -> None:
-        """A step is committed."""
+        """A step is saved."""
 
     def ending(self) -> None:
         """The agents are about to be dismissed."""
