@@ -12,6 +12,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
+from gridaccord.agents.devices.base import NamedTable
 from gridaccord.agents.microgrid import MicrogridFile
 from gridaccord.authoring.starter import SCHEMA_FOLDER
 from gridaccord.scenario.public import ScenarioFile
@@ -120,29 +121,47 @@ def _container(annotation: Any, table: type[BaseModel]) -> Any:
     return next(filter(None, (_container(part, table) for part in get_args(annotation))), None)
 
 
-def _table_sections(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
+def _table_sections(
+    model: type[BaseModel], shown: dict[type[BaseModel], str], prefix: str = ""
+) -> Iterator[str]:
+    """`shown` has the header under which each table first stood."""
     for name, field in model.model_fields.items():
         for table in _own_tables(field.annotation):
             header = _HEADERS.get(_container(field.annotation, table), "[{}]").format(prefix + name)
-            if prefix:
-                yield f"#### `{header}`"
-                one = "The keys of each entry." if "[[" in header or "NAME" in header else ""
-                summary = one or "The keys of a file that holds the entries."
-            else:
-                yield f"### `{header}`"
+            yield f"{'####' if prefix else '###'} `{header}`"
+            if prefix and shown.setdefault(table, header) != header:
+                yield f"It has the keys of `{shown[table]}`."
+                continue
+            if not prefix:
                 summary = " ".join(str(field.description).split())
                 summary += " Required." if field.is_required() else ""
-            base = next((base for base in _INHERITED if issubclass(table, base)), None)
-            yield summary + (_INHERITED[base] if base else "")
-            rows = key_table(table, base.model_fields if base else ())
+            else:
+                is_entry = "[[" in header or "NAME" in header
+                summary = "" if is_entry else "A file that holds the entries."
+            inherited: list[str] = []
+            if issubclass(table, NamedTable):
+                summary += " It needs a `name`."
+                inherited += NamedTable.model_fields
+            if base := next((base for base in _INHERITED if issubclass(table, base)), None):
+                summary += _INHERITED[base]
+                inherited += base.model_fields
+            if summary:
+                yield summary
+            rows = key_table(table, without=inherited)
             if rows.count("\n") > 1:
                 yield rows
-            yield from _table_sections(table, f"{prefix}{name}.")
+            yield from _table_sections(table, shown, f"{prefix}{name}.")
 
 
 def _file_sections(model: type[BaseModel]) -> str:
     tables = [name for name, field in model.model_fields.items() if _own_tables(field.annotation)]
-    return "\n\n".join([key_table(model, without=tables), *_table_sections(model)])
+    return "\n\n".join([key_table(model, without=tables), *_table_sections(model, {})])
+
+
+def _timed_keys() -> str:
+    shared = [key for key in TimedValues.model_fields if key in ReadingKeys.model_fields]
+    names = ", ".join(f"`{key}`" for key in shared)
+    return f"{key_table(TimedValues, without=shared)}\n\nAs for a file, they also take {names}."
 
 
 def generated_files() -> dict[Path, str]:
@@ -151,7 +170,7 @@ def generated_files() -> dict[Path, str]:
         "microgrid": _file_sections(MicrogridFile),
         "series": key_table(PowerSeries, without=ReadingKeys.model_fields),
         "column": key_table(ValueColumn, without=ReadingKeys.model_fields),
-        "timed": key_table(TimedValues),
+        "timed": _timed_keys(),
         "bands": key_table(Bands),
         "exceptions": key_table(ExceptionalDays),
         "file": key_table(FileKeys),
