@@ -113,8 +113,7 @@ class JointModel:
 
     def _members_cost(self, objective: Objective, values: Floats) -> Floats:
         own = slice(self._firsts[-1])
-        parts = (objective.linear[own], objective.quadratic[own], objective.centre[own])
-        return Objective(*parts).terms(values[own])
+        return objective.part(own).terms(values[own])
 
     def _solve_integer(self, guess: Floats, gap: float) -> tuple[Floats, float] | None:
         """A plan and its gap. Steep penalties slow SCIP, so it tries hard limits first."""

@@ -19,7 +19,7 @@ def test_warm_and_cold_solves_agree_as_prices_drift_and_jump(seed, tmp_path, mon
     negotiation = ems.open_window(0, steps)
     negotiation.open_last_resorts()
     warm = planner.search(negotiation.window, ems.device_states)
-    planner.layout.has_no_choice, base = False, rng.uniform(0.1, 0.5, steps)
+    base = rng.uniform(0.1, 0.5, steps)
     for jump in (0, 1e-4, 1e-3, 0.3, 1e-2, 1e-4, 0.1):
         base = base + jump * rng.normal(size=steps)
         prices = Prices(base=list(base), buy=list(base + 0.05), sell=list(base - 0.05))

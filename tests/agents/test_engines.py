@@ -11,7 +11,6 @@ from gridaccord.agents.planning.solvers.fast import FastSolver
 from gridaccord.agents.planning.solvers.program import Objective, Program
 from gridaccord.protocol.messages import Prices
 from tests.random_scenarios import write_random_scenario
-from tests.runs import write_site
 
 GAP = 1e-3
 
@@ -109,21 +108,3 @@ def test_scip_gives_the_same_plan_and_a_true_bound_in_any_currency(scale):
     found = search.solve_integer(objective.times(scale), None, GAP * scale)
     assert found.bound / scale <= best + 1e-6
     assert objective.value(found.values) == pytest.approx(best, abs=2 * GAP)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_member_with_no_choice_skips_the_solver_only_where_that_changes_nothing(seed, tmp_path):
-    site = {"critical_load": {"kw": [5, 20, 8]}, "pv": [{"name": "roof", "kw": [9, 0, 3]}]}
-    site["contract"] = {"buy": 0.2, "sell": 0.1}
-    ems = Bench(write_site(tmp_path / "scenario", [0.1] * 3, site)).members["site"]
-    planner, rng = ems.planner, np.random.default_rng(seed)
-    search = planner.search(planner.window(0, 3), ems.device_states)
-    for _ in range(8):
-        base = rng.choice([0.3, 0.1, 0.1, -0.05, -1, 150], 3).tolist()
-        objective = planner.layout.costs(planner.rates(Prices(base=base, buy=base, sell=base), 0))
-        objective.quadratic[planner.layout.net_import] = rng.choice([0, 0.02])
-        objective.centre[planner.layout.net_import] = rng.uniform(-10, 20, 3)
-        solved = planner.search(planner.window(0, 3), ems.device_states).relax(objective)
-        assert objective.value(search.relax(objective)) == pytest.approx(
-            objective.value(solved), abs=1e-5
-        )

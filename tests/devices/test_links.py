@@ -102,6 +102,13 @@ def test_an_own_series_is_planned_on_its_forecast_and_feeds_what_it_really_gives
     assert np.abs(result.column("booked_kw") - result.column("import_kw")).max() > 0.05
 
 
+def test_an_outlook_without_the_feeding_device_still_holds_what_it_feeds(tmp_path, caplog):
+    code = COLLECTOR.replace('{self.key}.sun"]}', '{self.key}.sun"][:2]}', 1)
+    run(collector_home(tmp_path, code))
+    (warning,) = caplog.messages
+    assert "collector: left out of the outlook" in warning
+
+
 def test_a_device_may_constrain_another(tmp_path):
     link = """
     def link(self, model, others):

@@ -40,7 +40,7 @@ class ControlledEms:
     ) -> None:
         self.planner, self._policy = Planner(microgrid, clock, rules), policy
         self.controls = Controls(self.planner.layout)
-        self._senses = Senses(microgrid, self.controls.actuators)
+        self._senses = Senses(self.planner, self.controls.actuators)
         self.device_states = {device.key: device.initial_state() for device in microgrid.devices}
         self._now: _Step | None = None
         self._outages: list[list[int]] = []
@@ -54,17 +54,14 @@ class ControlledEms:
     def hear(self, outlook: Outlook | None) -> None:
         self._outages = outlook.outages if outlook else []
 
-    def prepare(self, step: int) -> None:
-        """Nothing can be done before the step is measured."""
-
     def window_rows(self) -> list[dict[str, Any]]:
         return []
 
     def observe(self, step: int, offered: Floats) -> Observation:
         """`offered` are the first prices that the operator names for this step, a row each."""
-        curves, measured_kw = self._senses.curves(step, offered, self._outages)
+        curves = self._senses.curves(step, offered, self._outages)
         # As under `rules`, no level is kept for it.
-        moment = Moment(step, measured_kw, strategy="rules")
+        moment = Moment(step, self.planner.actual_kw(step), strategy="rules")
         self._now = _Step(moment, curves, (offered.item(0), curves.item(2, 0), curves.item(3, 0)))
         return self._senses.observe(step, self.device_states, curves)
 
@@ -98,8 +95,7 @@ class ControlledEms:
         now, grid = self._present, self.planner.microgrid.grid
         step, (load_kw, renewable_kw) = now.moment.step, now.curves[:2, :steps]
         if len(load_kw) < steps:
-            load_kw, renewable_kw = np.zeros((2, steps))
-            self._senses.add_powers(step, load_kw, renewable_kw)
+            load_kw, renewable_kw = self._senses.powers_kw(step, steps)
         span = slice(step, step + steps)
         net_kw: Floats = np.maximum(load_kw - renewable_kw, -grid.max_export_kw[span])
         net_kw = np.minimum(net_kw, grid.max_import_kw[span])

@@ -8,9 +8,7 @@ import numpy as np
 from gridaccord.agents.control.actuators import Actuator
 from gridaccord.agents.devices.loads import CriticalLoad, FlexibleLoad
 from gridaccord.agents.devices.renewables import Renewable
-from gridaccord.agents.microgrid import Microgrid
-from gridaccord.agents.planning.forecast import SeriesForecast
-from gridaccord.agents.planning.planner import States
+from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.arrays import Floats
 from gridaccord.protocol.messages import Prices
 
@@ -23,41 +21,28 @@ def price_rows(prices: Prices) -> Floats:
 
 
 class Senses:
-    def __init__(self, microgrid: Microgrid, actuators: Sequence[Actuator[Any]]) -> None:
-        self._microgrid, self._clock = microgrid, microgrid.grid.clock
+    def __init__(self, planner: Planner, actuators: Sequence[Actuator[Any]]) -> None:
+        self._planner, self._microgrid, self._clock = planner, planner.microgrid, planner.clock
         self._actuators = [(each, each.key.replace(".", "/", 1)) for each in actuators]
-        self._series = [
-            (isinstance(each, Renewable), each.key, SeriesForecast(microgrid.name, each, profile))
-            for each in microgrid.devices
-            if (profile := each.profile)
-        ]
-        flexible = next((d.spec for d in microgrid.devices if isinstance(d, FlexibleLoad)), None)
-        self._flexible_share = (flexible and flexible.share_of_critical) or 0.0
+        devices = planner.microgrid.devices
+        self._loads = [each for each in devices if isinstance(each, CriticalLoad | FlexibleLoad)]
+        self._sources = [each for each in devices if isinstance(each, Renewable)]
 
-    def add_powers(self, step: int, load_kw: Floats, renewable_kw: Floats) -> dict[str, float]:
-        """Add the measured step, and then forecasts. Returns what was measured, by device."""
-        measured_kw = {}
-        for is_source, key, series in self._series:
-            total_kw = renewable_kw if is_source else load_kw
-            measured_kw[key] = series.actual_kw.item(step)
-            total_kw[0] += measured_kw[key]
-            if len(total_kw) > 1:
-                total_kw[1:] += series.forecast_kw(step + 1, len(total_kw) - 1)
-            if self._flexible_share and key == CriticalLoad.table:
-                total_kw *= 1 + self._flexible_share
-        return measured_kw
+    def powers_kw(self, step: int, steps: int) -> tuple[Any, Any]:
+        """Those of the loads, and of PV and wind: the measured step, and then forecasts."""
+        series_kw = self._planner.forecast_kw(step, steps, known_steps=1)
+        load_kw = -sum(each.spare_kw(series_kw) for each in self._loads)
+        return load_kw, sum(each.spare_kw(series_kw) for each in self._sources)
 
-    def curves(
-        self, step: int, offered: Floats, outages: Sequence[Sequence[int]]
-    ) -> tuple[Floats, dict[str, float]]:
-        """A row for each of `CURVES` over the horizon, and what was measured.
+    def curves(self, step: int, offered: Floats, outages: Sequence[Sequence[int]]) -> Floats:
+        """A row for each of `CURVES` over the horizon.
 
         `offered` has a row each for the operator's base, buying and selling price.
         """
         horizon, grid = self._clock.horizon_steps, self._microgrid.grid
         steps = min(horizon, self._clock.steps - step)
         span, curves = slice(step, step + steps), np.zeros((len(CURVES), horizon))
-        measured_kw = self.add_powers(step, curves[0, :steps], curves[1, :steps])
+        curves[0, :steps], curves[1, :steps] = self.powers_kw(step, steps)
         priced = min(steps, offered.shape[1])
         curves[2:4, :priced] = offered[1:, :priced]
         if priced < steps:
@@ -71,7 +56,7 @@ class Senses:
             curves[5, max(first - step, 0) : max(stop - step, 0)] = 1
         if steps < horizon:
             curves[:, steps:] = curves[:, steps - 1 : steps]
-        return curves, measured_kw
+        return curves
 
     def observe(self, step: int, states: States, curves: Floats) -> Observation:
         """The caller may keep and change its arrays."""

@@ -60,7 +60,7 @@ class Appliance(Device[ApplianceTable]):
 
     def __init__(self, spec: ApplianceTable, clock: Clock, origin: Origin) -> None:
         super().__init__(spec, clock, origin)
-        self._programme_kw = self._average_onto_steps()
+        self.programme_kw = self._average_onto_steps()
         self._days = list(self._list_days())
         """For each day, the steps in which it may start."""
 
@@ -105,7 +105,7 @@ class Appliance(Device[ApplianceTable]):
         from scipy import sparse  # Reading a scenario has no need of it.
 
         start = model.binary("start")
-        stages_kw = self._programme_kw[: model.steps]
+        stages_kw = self.programme_kw[: model.steps]
         lags = -np.arange(len(stages_kw))
         effect = sparse.diags_array(stages_kw, offsets=lags, shape=(model.steps, model.steps))
         waiting = model.variable("waiting", upper=model.series("may_wait"))
@@ -122,33 +122,36 @@ class Appliance(Device[ApplianceTable]):
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         loaded, may_start, may_wait, running = np.zeros((4, window.steps))
         if state["steps_run"]:
-            rest_kw = self._programme_kw[int(state["steps_run"]) :][: window.steps]
+            rest_kw = self.programme_kw[int(state["steps_run"]) :][: window.steps]
             running[: len(rest_kw)] = rest_kw
-        days = self._days
-        for index in range(bisect_right(days, window.step, key=lambda day: day.stop), len(days)):
-            starts = days[index]
+        for starts in self.days_from(window.step, state):
             if starts.start >= window.span.stop:
                 break
-            if starts.start < window.step and not state["waiting"]:
-                continue
             first = max(starts.start - window.step, 0)
             # It starts where the window sees the whole programme, or else as early as it can.
-            last = min(starts[-1] - window.step, window.steps - len(self._programme_kw))
+            last = min(starts[-1] - window.step, window.steps - len(self.programme_kw))
             loaded[first] = 1
             if self._may_leave(starts, window):
                 may_wait[first:] = 1
             else:
-                last = first if window.strategy in ("none", "rules") else max(first, last)
+                last = first if window.unaided else max(first, last)
                 may_wait[first:last] = 1
             may_start[first : max(first, last + 1)] = 1
         return {"loaded": loaded, "may_start": may_start, "may_wait": may_wait, "running": running}
+
+    def days_from(self, step: int, state: Numbers) -> Iterator[range]:
+        """The starts of each day on which it has yet to run."""
+        days = self._days
+        for index in range(bisect_right(days, step, key=lambda day: day.stop), len(days)):
+            if step <= days[index].start or state["waiting"]:
+                yield days[index]
 
     def _may_leave(self, starts: range, window: Window) -> bool:
         """Whether a day's plan may leave it to the next. A moving window can wait as it moves."""
         later = range(starts.stop - window.span.stop)
         if window.strategy != "dda" or 2 * len(later) <= len(starts):
             return False
-        needed_kw = self._programme_kw
+        needed_kw = self.programme_kw
         room_kw = window.spare_after_kw + needed_kw.max()
         return any(
             (needed_kw <= room_kw[step : step + len(needed_kw)]).all()
@@ -159,7 +162,7 @@ class Appliance(Device[ApplianceTable]):
         """Its peak may fall anywhere in its hours."""
         claim_kw = np.zeros(self.clock.steps)
         for starts in self._days:
-            claim_kw[starts.start : starts[-1] + len(self._programme_kw)] = self._programme_kw.max()
+            claim_kw[starts.start : starts[-1] + len(self.programme_kw)] = self.programme_kw.max()
         return -claim_kw
 
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
@@ -174,7 +177,7 @@ class Appliance(Device[ApplianceTable]):
         steps_run = state["steps_run"] + 1 if state["steps_run"] or round(done["start"]) else 0.0
         return {
             "waiting": float(round(done["waiting"])),
-            "steps_run": steps_run % len(self._programme_kw),
+            "steps_run": steps_run % len(self.programme_kw),
         }
 
     def columns(self, done: Numbers) -> Numbers:

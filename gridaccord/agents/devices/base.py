@@ -21,6 +21,8 @@ Numbers = dict[str, float]
 Inputs = dict[str, Floats | float]
 """The values of a device's parameters in one window."""
 Spec = TypeVar("Spec", bound=Table)
+UNOPTIMISED = ("none", "rules")
+"""The strategies whose plans follow token costs."""
 
 
 class NamedTable(Table):
@@ -49,8 +51,22 @@ class EndValues:
     """Per unit away from the level."""
 
 
+class _UnderStrategy:
+    strategy: str
+
+    @property
+    def passive(self) -> bool:
+        """The strategy `none`: nothing is optimised."""
+        return self.strategy == "none"
+
+    @property
+    def unaided(self) -> bool:
+        """That or `rules`: a device does what it would do with no EMS."""
+        return self.strategy in UNOPTIMISED
+
+
 @dataclass(frozen=True)
-class Window:
+class Window(_UnderStrategy):
     """What an EMS knows when it plans."""
 
     step: int
@@ -85,11 +101,6 @@ class Window:
     end_values: EndValues | None = None
 
     @property
-    def passive(self) -> bool:
-        """The strategy `none`: nothing is optimised."""
-        return self.strategy == "none"
-
-    @property
     def span(self) -> slice:
         return slice(self.step, self.step + self.steps)
 
@@ -107,7 +118,7 @@ class Moment:
 
 
 @dataclass(frozen=True)
-class Rates:
+class Rates(_UnderStrategy):
     """Money per kWh, a value a step."""
 
     base: Floats
@@ -128,10 +139,6 @@ class Rates:
     end_values: EndValues | None = None
     farthest: bool = False
     """They are those of the outlook's longest plan, past which nothing is planned."""
-
-    @property
-    def passive(self) -> bool:
-        return self.strategy == "none"
 
     @property
     def span(self) -> slice:

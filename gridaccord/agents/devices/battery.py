@@ -1,13 +1,13 @@
 """A battery: (12)-(16), and its terms of (28)."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from gridaccord.agents.devices.base import (
+    UNOPTIMISED,
     Cost,
     DeviceModel,
     Flows,
@@ -18,9 +18,10 @@ from gridaccord.agents.devices.base import (
     Rates,
     Window,
 )
-from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.agents.devices.hooks import Foresighted
-from gridaccord.arrays import Flags, Floats
+from gridaccord.arrays import Floats
+from gridaccord.clock import Clock
+from gridaccord.errors import Origin
 from gridaccord.tables import KeyProblem, require_order
 
 MODES = {"charge": "charging", "discharge": "discharging"}
@@ -92,33 +93,22 @@ class Battery(Foresighted[BatteryTable]):
     spec_type = BatteryTable
     summary = "A battery."
 
-    @property
-    def _initial_kwh(self) -> float:
-        return self.spec.initial_soc * self.spec.capacity_kwh
-
-    @property
-    def _least_kwh(self) -> float:
-        return self.spec.min_soc * self.spec.capacity_kwh
-
-    @property
-    def _keep_kwh(self) -> float:
-        spec = self.spec
-        return spec.capacity_kwh * (spec.initial_soc if spec.keep_soc is None else spec.keep_soc)
-
-    @cached_property
-    def _keeps(self) -> Flags:
+    def __init__(self, spec: BatteryTable, clock: Clock, origin: Origin) -> None:
+        super().__init__(spec, clock, origin)
+        self.least_kwh = spec.min_soc * spec.capacity_kwh
+        self.most_kwh = spec.max_soc * spec.capacity_kwh
+        keep_soc = spec.initial_soc if spec.keep_soc is None else spec.keep_soc
+        self._keep_kwh = keep_soc * spec.capacity_kwh
+        self._keeps = clock.day_ends & (spec.keep == "midnight")
         """Whether it must hold its level at the end of each step of the run."""
-        if self.spec.keep == "midnight":
-            return self.clock.day_ends
-        keeps = np.zeros(self.clock.steps, dtype=bool)
-        keeps[-1] = self.spec.keep == "run_end"
-        return keeps
+        self._keeps[-1] = spec.keep != "never"
 
     def _power_range_kw(self, power: str) -> tuple[float, float]:
         return getattr(self.spec, f"min_{power}_kw"), getattr(self.spec, f"max_{power}_kw")
 
     def initial_state(self) -> Numbers:
-        return {"stored": self._initial_kwh, "charging": 0.0, "discharging": 0.0}
+        stored_kwh = self.spec.initial_soc * self.spec.capacity_kwh
+        return {"stored": stored_kwh, "charging": 0.0, "discharging": 0.0}
 
     def constrain(self, model: DeviceModel) -> None:
         self._limit_power(model)
@@ -145,9 +135,9 @@ class Battery(Foresighted[BatteryTable]):
     def _track_energy(self, model: DeviceModel) -> None:
         """(12) and (16): E' = E + (ηc·Pc − Pd/ηd − ε)·Δt."""
         spec, own = self.spec, model.variables
-        stored = model.variable("stored", lower=None, upper=spec.max_soc * spec.capacity_kwh)
+        stored = model.variable("stored", lower=None, upper=self.most_kwh)
         deficit = model.variable("deficit", upper=model.series("deficit_cap"))
-        gain_kwh = self._gain_kwh(own, model.series("in_service"))
+        gain_kwh = self.gain_kwh(own, model.series("in_service"))
         model.require(
             stored == model.previous(stored, model.number("stored")) + gain_kwh,
             stored + deficit >= model.series("floor"),
@@ -155,13 +145,13 @@ class Battery(Foresighted[BatteryTable]):
         )
         if spec.self_discharge_kw:
             # It may leak below its least energy, but is never discharged there.
-            depth_kwh = self._least_kwh + self._leak_kwh(model.steps)
-            model.require(stored >= self._least_kwh - depth_kwh * (1 - own["discharging"]))
+            depth_kwh = self.least_kwh + self._leak_kwh(model.steps)
+            model.require(stored >= self.least_kwh - depth_kwh * (1 - own["discharging"]))
 
     def _leak_kwh(self, steps: int) -> float:
         return self.spec.self_discharge_kw * self.clock.step_hours * steps
 
-    def _gain_kwh(self, variables: Mapping[str, Any], in_service: Any) -> Any:
+    def gain_kwh(self, variables: Mapping[str, Any], in_service: Any) -> Any:
         spec = self.spec
         return self.clock.step_hours * (
             spec.charge_efficiency * variables["charge"]
@@ -177,16 +167,16 @@ class Battery(Foresighted[BatteryTable]):
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         spec, leak_kwh = self.spec, self._leak_kwh(window.steps)
-        floor_kwh: Floats | float = 0.0 if window.passive else self._least_kwh
-        if window.strategy not in UNOPTIMISED:
-            floor_kwh = np.where(self._keeps[window.span], self._keep_kwh, self._least_kwh)
+        floor_kwh: Floats | float = 0.0 if window.passive else self.least_kwh
+        if not window.unaided:
+            floor_kwh = np.where(self._keeps[window.span], self._keep_kwh, self.least_kwh)
             floor_kwh[-1] = max(floor_kwh[-1], self._within_reach_kwh(window.span.stop))
         may_leak = window.passive or (window.emergency and leak_kwh)
         return {
             **state,
             "in_service": float(not window.passive),
             "floor": floor_kwh,
-            "least": -leak_kwh if may_leak else min(self._least_kwh, state["stored"]),
+            "least": -leak_kwh if may_leak else min(self.least_kwh, state["stored"]),
             "deficit_cap": spec.capacity_kwh + leak_kwh if window.emergency else 0.0,
         }
 
@@ -204,10 +194,9 @@ class Battery(Foresighted[BatteryTable]):
             return 0.0
         steps = int(self._keeps[stop:].argmax()) + 1
         # A top-up cannot be counted on if the lowest power might overflow it.
-        most_kwh = spec.max_soc * spec.capacity_kwh
-        fits = most_kwh - self._keep_kwh >= spec.charge_efficiency * spec.min_charge_kw * hours
-        gain_kwh = self._gain_kwh({"charge": spec.max_charge_kw * fits, "discharge": 0.0}, 1)
-        return float(min(self._keep_kwh - steps * gain_kwh, most_kwh))
+        fits = self.most_kwh - self._keep_kwh >= spec.charge_efficiency * spec.min_charge_kw * hours
+        gain_kwh = self.gain_kwh({"charge": spec.max_charge_kw * fits, "discharge": 0.0}, 1)
+        return float(min(self._keep_kwh - steps * gain_kwh, self.most_kwh))
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         spec, hours = self.spec, self.clock.step_hours
@@ -250,20 +239,20 @@ class Battery(Foresighted[BatteryTable]):
 
     def realise(self, planned: Numbers, state: Numbers, moment: Moment) -> Numbers:
         """It follows the plan, unless it gets no power to charge or now lacks that energy."""
-        stored_kwh = state["stored"] + self._gain_kwh(planned, not moment.passive)
+        stored_kwh = state["stored"] + self.gain_kwh(planned, not moment.passive)
         done = planned
         if moment.unsupplied_kw or abs(stored_kwh - planned["stored"]) > ROUNDING_KWH:
             done = self._cut_back(planned, state, moment.unsupplied_kw)
         stored_kwh = max(done["stored"], 0.0)
         keeps = self._keeps[moment.step] and moment.strategy not in UNOPTIMISED
-        floor_kwh = self._keep_kwh if keeps else self._least_kwh
+        floor_kwh = self._keep_kwh if keeps else self.least_kwh
         deficit_kwh = floor_kwh - stored_kwh if floor_kwh - stored_kwh > ROUNDING_KWH else 0.0
         return done | {"stored": stored_kwh, "deficit": deficit_kwh}
 
     def _cut_back(self, planned: Numbers, state: Numbers, unsupplied_kw: float) -> Numbers:
         spec = self.spec
         done = planned | {"charge": max(planned["charge"] - unsupplied_kw, 0.0)}
-        lack_kwh = max(self._least_kwh - state["stored"] - self._gain_kwh(done, 1), 0.0)
+        lack_kwh = max(self.least_kwh - state["stored"] - self.gain_kwh(done, 1), 0.0)
         lack_kw = lack_kwh * spec.discharge_efficiency / self.clock.step_hours
         done["discharge"] = max(done["discharge"] - lack_kw, 0.0)
         for power, mode in MODES.items():
@@ -271,7 +260,7 @@ class Battery(Foresighted[BatteryTable]):
                 done[power] = done[mode] = 0.0
             if spec.switch_cost:
                 done[f"{power}_start"] = max(done[mode] - state[mode], 0.0)
-        return done | {"stored": state["stored"] + self._gain_kwh(done, 1)}
+        return done | {"stored": state["stored"] + self.gain_kwh(done, 1)}
 
     def next_state(self, done: Numbers, state: Numbers) -> Numbers:
         return {name: done[name] for name in state}

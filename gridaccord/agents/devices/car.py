@@ -29,14 +29,14 @@ class Car(Foresighted[EvTable]):
         self._stops = [visit.stop for visit in visits]
         self._slots = range(1 + max((visit.slot for visit in visits), default=0))
         self._absent: Inputs = {f"{name}{n}": 0.0 for name in SERIES for n in self._slots}
-        self._kwh_per_kw = spec.charge_efficiency * clock.step_hours
-        self._drawn_kwh_per_kw = clock.step_hours / spec.discharge_efficiency
+        self.kwh_per_kw = spec.charge_efficiency * clock.step_hours
+        self.drawn_kwh_per_kw = clock.step_hours / spec.discharge_efficiency
         self._charger = Charger(
-            spec.min_charge_kw * self._kwh_per_kw, spec.max_charge_kw * self._kwh_per_kw
+            spec.min_charge_kw * self.kwh_per_kw, spec.max_charge_kw * self.kwh_per_kw
         )
         capacity_kwh, arrival_soc = spec.capacity_kwh or 0.0, spec.arrival_soc or 0.0
-        self._room_kwh = (1 - arrival_soc) * capacity_kwh if capacity_kwh else np.inf
-        self._depth_kwh = (arrival_soc - spec.min_soc) * capacity_kwh * bool(spec.max_discharge_kw)
+        self.room_kwh = (1 - arrival_soc) * capacity_kwh if capacity_kwh else np.inf
+        self.depth_kwh = (arrival_soc - spec.min_soc) * capacity_kwh * bool(spec.max_discharge_kw)
         most_kwh = max((visit.energy_kwh for visit in visits), default=0.0)
         self._span_kwh = 1 + capacity_kwh + most_kwh + spec.extra_kwh
         """More than any two amounts that it can be owed differ by."""
@@ -52,7 +52,7 @@ class Car(Foresighted[EvTable]):
         short_kwh = np.array(
             [
                 visit.energy_kwh
-                - self._charger.at_most(min(visit.energy_kwh, self._room_kwh), visit.shares)
+                - self._charger.at_most(min(visit.energy_kwh, self.room_kwh), visit.shares)
                 for visit in self._visits
             ]
         )
@@ -62,21 +62,21 @@ class Car(Foresighted[EvTable]):
                 f"charger's powers or the battery; that misses {short_kwh.sum():.3g} kWh"
             )
 
-    def _visits_within(self, step: int, stop: int) -> Iterator[Visit]:
+    def visits_within(self, step: int, stop: int) -> Iterator[Visit]:
         visits = self._visits
         for index in range(bisect_right(self._stops, step), len(visits)):
             if visits[index].first_step >= stop:
                 return
             yield visits[index]
 
-    def _owed_kwh(self, visit: Visit, step: int, state: Numbers) -> float:
+    def owed_kwh(self, visit: Visit, step: int, state: Numbers) -> float:
         return state[f"owed{visit.slot}"] if visit.first_step < step else visit.energy_kwh
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         """Only the slots with a visit get arrays. The others' zeros fix all their variables."""
         series: dict[str, Floats] = {}
         sees_all = self.spec.known == "ahead" or window.strategy == "hindsight"
-        for visit in self._visits_within(
+        for visit in self.visits_within(
             window.step, window.step + (window.steps if sees_all else 1)
         ):
             names = [f"{name}{visit.slot}" for name in SERIES]
@@ -84,29 +84,28 @@ class Car(Foresighted[EvTable]):
                 series |= dict(zip(names, np.zeros((len(names), window.steps)), strict=True))
             span = slice(max(visit.first_step - window.step, 0), visit.stop - window.step)
             own = {name: series[key][span] for name, key in zip(SERIES, names, strict=True)}
-            self._fill_in(own, visit, window, self._owed_kwh(visit, window.step, state))
+            self._fill_in(own, visit, window, self.owed_kwh(visit, window.step, state))
         return self._absent | series if series else self._absent
 
     def _fill_in(self, own: dict[str, Floats], visit: Visit, window: Window, owed: float) -> None:
         """`own` holds views of the inputs, over the window's part of one visit."""
         spec, steps = self.spec, len(own["present"])
         shares = visit.shares[max(window.step - visit.first_step, 0) :]
-        unaided = window.strategy in ("none", "rules")
-        feeds = bool(spec.max_discharge_kw) and not unaided
+        feeds = bool(spec.max_discharge_kw) and not window.unaided
         extra = 0.0 if window.passive else spec.extra_kwh
-        least = min(visit.energy_kwh - self._room_kwh, owed)
+        least = min(visit.energy_kwh - self.room_kwh, owed)
         if not feeds:
             least = owed - self._charger.at_most(owed - max(least, -extra), shares)
         # The least that it can be owed in the end, and the same with the extra energy.
         full, fullest = max(least, 0.0), max(least, -extra)
-        most = max(visit.energy_kwh + self._depth_kwh, owed) if feeds else owed
+        most = max(visit.energy_kwh + self.depth_kwh, owed) if feeds else owed
         own["arriving"][0], own["present"][:] = owed, shares[:steps]
         own["least_charge"][:] = spec.min_charge_kw * own["present"]
         own["most_charge"][:] = spec.max_charge_kw * own["present"]
         own["most_discharge"][:] = spec.max_discharge_kw * own["present"] * feeds
-        if unaided and not extra:
+        if window.unaided and not extra:
             gains = self._charger.unaided(owed - least, shares, steps, evenly=window.passive)
-            own["most_charge"][:] = gains / self._kwh_per_kw
+            own["most_charge"][:] = gains / self.kwh_per_kw
         own["may_charge"][:] = own["most_charge"] > 0
         stays = slice(None) if len(shares) > steps else slice(-1)
         own["least_owed"][stays] = own["unfinished_owed"][stays] = least
@@ -122,7 +121,7 @@ class Car(Foresighted[EvTable]):
         if smallest > ROUNDING_KWH:
             own["may_finish"][-1], own["finished_owed"][-1] = 1, full
             own["unfinished_owed"][-1] = full + smallest
-        if not unaided:
+        if not window.unaided:
             # It cannot see a shared limit there, so it leaves no more than an even pace would.
             rest = float(visit.energy_kwh * shares[steps:].sum() / visit.shares.sum())
             if rest < owed - full or not feeds:
@@ -135,14 +134,14 @@ class Car(Foresighted[EvTable]):
     def news_until(self, step: int) -> int:
         if self.spec.known == "ahead":
             return 0
-        visits = self._visits_within(step, step + 1)
+        visits = self.visits_within(step, step + 1)
         return max((visit.stop for visit in visits if visit.first_step == step), default=0)
 
     def claim_kw(self) -> Floats:
         """In each step of the run, if every visit charged at an even pace."""
         claim_kw = np.zeros(self.clock.steps)
         for visit in self._visits:
-            even_kw = visit.energy_kwh / self._kwh_per_kw / (visit.shares.sum() or 1.0)
+            even_kw = visit.energy_kwh / self.kwh_per_kw / (visit.shares.sum() or 1.0)
             claim_kw[visit.first_step : visit.stop] += visit.shares * min(
                 even_kw, self.spec.max_charge_kw
             )

@@ -20,7 +20,7 @@ from gridaccord.agents.devices.charges.energy_tier import EnergyTier
 from gridaccord.agents.devices.charges.peak import PeakPerKw
 from gridaccord.agents.devices.charges.peak_tiers import PeakTiers
 from gridaccord.agents.devices.charges.tables import EnergyTierTable, PeakChargeTable
-from gridaccord.agents.devices.grid import UNOPTIMISED, Grid
+from gridaccord.agents.devices.grid import Grid
 from gridaccord.agents.devices.hooks import Foresighted
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
@@ -133,7 +133,7 @@ class Contract(Foresighted[ContractTable]):
         return inputs
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
-        if rates.strategy in UNOPTIMISED:
+        if rates.unaided:
             return {}
         hours, (buy, sell) = self.clock.step_hours, self.known_prices(rates.span, rates.strategy)
         charged = _tagged({tag: charge.costs(rates) for tag, charge in self.charges.items()})

@@ -67,9 +67,9 @@ class Ev(Car):
             return model.variable(name, model.series(f"least_{name}"), model.series(f"most_{name}"))
 
         owed, missed = bounded(f"owed{n}"), bounded(f"missed{n}")
-        gain = self._kwh_per_kw * model.variables[f"charge{n}"]
+        gain = self.kwh_per_kw * model.variables[f"charge{n}"]
         if self.spec.max_discharge_kw:
-            gain -= self._drawn_kwh_per_kw * model.variables[f"discharge{n}"]
+            gain -= self.drawn_kwh_per_kw * model.variables[f"discharge{n}"]
             # A last resort: it leaves with what it was to feed to a load that did not come.
             gain -= model.variable(f"extra{n}", upper=model.series(f"most_extra{n}"))
         if self.spec.extra_kwh:
@@ -96,7 +96,7 @@ class Ev(Car):
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         spec = self.spec
-        if rates.strategy in ("none", "rules"):
+        if rates.unaided:
             # What it needs is worth any source, and what it welcomes only power that is left over.
             needed, welcome = 3 * rates.buy, 0.4 * rates.buy
             charge = welcome if spec.extra_kwh else needed
@@ -117,9 +117,9 @@ class Ev(Car):
                 costs["welcomed"] = Cost(-min(spec.extra_value, 0.9 * worth), billed=False)
             if rates.crowded is not None:
                 # Waiting risks a full connection, and more so for a car that leaves soon.
-                visits = self._visits_within(rates.step, rates.step + 1)
+                visits = self.visits_within(rates.step, rates.step + 1)
                 urgency = max((1 / (visit.stop - rates.step) for visit in visits), default=0.0)
-                per_kw = worth / 4 * (1 + urgency) * self._kwh_per_kw
+                per_kw = worth / 4 * (1 + urgency) * self.kwh_per_kw
                 costs["charge"] = Cost(per_kw * rates.crowded, billed=False)
         if spec.min_charge_kw:
             per_kw = CLASH_OVER_LOST_LOAD * rates.lost_load * self.clock.step_hours
@@ -131,7 +131,7 @@ class Ev(Car):
     def round_binaries(self, relaxed: Mapping[str, Floats], inputs: Inputs) -> dict[str, Floats]:
         guesses: dict[str, Floats] = {}
         for n in self._slots:
-            gains = relaxed[f"charge{n}"] * self._kwh_per_kw
+            gains = relaxed[f"charge{n}"] * self.kwh_per_kw
             if self.spec.min_charge_kw:
                 guesses |= self._round_slot(gains, relaxed[f"owed{n}"][-1], inputs, n)
             elif self.spec.max_discharge_kw:
@@ -163,15 +163,15 @@ class Ev(Car):
         """It steers to the planned level, which makes up for power that it once lacked."""
         spec, step, lack_kw = self.spec, moment.step, moment.unsupplied_kw
         done = dict.fromkeys(planned, 0.0)
-        for visit in self._visits_within(step, step + 1):
+        for visit in self.visits_within(step, step + 1):
             n, shares = visit.slot, visit.shares[step - visit.first_step :]
-            owed = self._owed_kwh(visit, step, state)
+            owed = self.owed_kwh(visit, step, state)
             charge_kw, discharge_kw = self._powers_kw(planned, n, shares, owed, visit)
             kept_kw = max(charge_kw - lack_kw, 0.0)
             if lack_kw and kept_kw < spec.min_charge_kw * shares[0] - ROUNDING_KWH:
                 kept_kw = 0.0
             lack_kw = max(lack_kw - (charge_kw - kept_kw), 0.0)
-            owed += discharge_kw * self._drawn_kwh_per_kw - kept_kw * self._kwh_per_kw
+            owed += discharge_kw * self.drawn_kwh_per_kw - kept_kw * self.kwh_per_kw
             done[f"present{n}"], done[f"charge{n}"] = float(shares[0]), kept_kw
             if spec.max_discharge_kw:
                 done[f"discharge{n}"] = discharge_kw
@@ -188,17 +188,17 @@ class Ev(Car):
     ) -> tuple[float, float]:
         if not planned[f"present{n}"] > 0:
             # The day's plan did not know of this visit.
-            wanted = owed - max(visit.energy_kwh - self._room_kwh, 0.0)
+            wanted = owed - max(visit.energy_kwh - self.room_kwh, 0.0)
             gain = self._charger.unaided(wanted, shares, 1, evenly=True)[0]
-            return float(gain) / self._kwh_per_kw, 0.0
+            return float(gain) / self.kwh_per_kw, 0.0
         charge_kw, discharge_kw = planned[f"charge{n}"], planned.get(f"discharge{n}", 0.0)
         aim = planned[f"owed{n}"] + planned[f"missed{n}"] - planned.get(f"extra{n}", 0.0)
         aim -= planned.get(f"welcomed{n}", 0.0)
-        if owed - charge_kw * self._kwh_per_kw + discharge_kw * self._drawn_kwh_per_kw > (
+        if owed - charge_kw * self.kwh_per_kw + discharge_kw * self.drawn_kwh_per_kw > (
             aim + ROUNDING_KWH
         ):
             gain = self._charger.at_most(owed - aim, shares[:1])
-            return gain / self._kwh_per_kw, max(aim - owed, 0.0) / self._drawn_kwh_per_kw
+            return gain / self.kwh_per_kw, max(aim - owed, 0.0) / self.drawn_kwh_per_kw
         return charge_kw, discharge_kw
 
     def next_state(self, done: Numbers, state: Numbers) -> Numbers:

@@ -19,7 +19,6 @@ from gridaccord.agents.devices.base import (
     Rates,
     Window,
 )
-from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import Origin
@@ -76,20 +75,13 @@ class Generator(Device[GeneratorTable]):
     def __init__(self, spec: GeneratorTable, clock: Clock, origin: Origin) -> None:
         super().__init__(spec, clock, origin)
         self.totals = () if spec.co2_per_kwh is None else ("co2_kg",)
+        self.ramp_kw = min((spec.ramp_kw_per_hour or math.inf) * clock.step_hours, spec.max_kw)
+        self.switch_kw = max(spec.min_kw, self.ramp_kw)
+        """The most that it may give in its first step, and in its last."""
 
     def _held_steps(self, running: bool) -> int:
         hours = self.spec.min_up_hours if running else self.spec.min_down_hours
         return max(1, math.ceil(hours / self.clock.step_hours - 1e-9))
-
-    @property
-    def _ramp_kw(self) -> float:
-        per_hour = self.spec.ramp_kw_per_hour or math.inf
-        return min(per_hour * self.clock.step_hours, self.spec.max_kw)
-
-    @property
-    def _switch_kw(self) -> float:
-        """The most that it may give in its first step, and in its last."""
-        return max(self.spec.min_kw, self._ramp_kw)
 
     def initial_state(self) -> Numbers:
         return {
@@ -116,7 +108,7 @@ class Generator(Device[GeneratorTable]):
 
     def _limit_power(self, model: DeviceModel) -> None:
         """(6), and (9) in the form that is tightest while the binaries are relaxed."""
-        spec, ramp_kw, switch_kw = self.spec, self._ramp_kw, self._switch_kw
+        spec, ramp_kw, switch_kw = self.spec, self.ramp_kw, self.switch_kw
         on, start, stop = (model.variables[name] for name in ("on", "start", "stop"))
         power = model.variable("power", lower=model.series("least"))
         model.require(
@@ -140,7 +132,7 @@ class Generator(Device[GeneratorTable]):
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         offsets = np.arange(window.steps)
         locked = offsets < state["locked_steps"]
-        ramping_down = state["power"] - offsets * self._ramp_kw > self._switch_kw + 1e-6
+        ramping_down = state["power"] - offsets * self.ramp_kw > self.switch_kw + 1e-6
         running = bool(state["on"])
         may_stop, least_kw = self._readiness(window, state)
         must_run = (locked | ramping_down) & running
@@ -158,18 +150,18 @@ class Generator(Device[GeneratorTable]):
 
     def _readiness(self, window: Window, state: Numbers) -> tuple[Floats, Floats]:
         """Keep a slow unit ready for load that only it can serve just after the window."""
-        spec, ramp_kw = self.spec, self._ramp_kw
+        spec, ramp_kw = self.spec, self.ramp_kw
         may_stop, least_kw = np.ones(window.steps), np.zeros(window.steps)
         need_kw = -window.spare_after_kw - (window.backup_kw - spec.max_kw)
         needed = np.flatnonzero(need_kw > 0)
-        if window.strategy in UNOPTIMISED or not len(needed):
+        if window.unaided or not len(needed):
             return may_stop, least_kw
         still_resting = self._held_steps(running=False) - 1 - needed[0]
         may_stop[max(window.steps - still_resting, 0) :] = 0
         beyond_kw = np.minimum(need_kw, spec.max_kw) - ramp_kw * np.arange(len(need_kw))
-        if beyond_kw.max() > self._switch_kw:
+        if beyond_kw.max() > self.switch_kw:
             running_steps = window.steps - state["locked_steps"]
-            reach_kw = self._switch_kw + ramp_kw * (running_steps - 1) if running_steps > 0 else 0
+            reach_kw = self.switch_kw + ramp_kw * (running_steps - 1) if running_steps > 0 else 0
             if state["on"]:
                 reach_kw = state["power"] + ramp_kw * window.steps
             least_kw[-1] = min(beyond_kw.max() - ramp_kw, reach_kw)
@@ -178,7 +170,7 @@ class Generator(Device[GeneratorTable]):
     def costs(self, rates: Rates) -> dict[str, Cost]:
         spec, hours = self.spec, self.clock.step_hours
         dumped = Cost(DUMP_SHARE_OF_LOST_LOAD * rates.lost_load * hours, billed=False)
-        if rates.strategy in UNOPTIMISED:
+        if rates.unaided:
             token = rates.buy * hours
             idling = Cost(1e-3 * token * spec.max_kw)
             return {"power": Cost(2 * token), "dumped": dumped, "on": idling}

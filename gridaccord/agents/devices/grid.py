@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from gridaccord.agents.devices.base import UNOPTIMISED as UNOPTIMISED
 from gridaccord.agents.devices.base import (
     Cost,
     Device,
@@ -26,8 +27,6 @@ from gridaccord.tables import Table
 RESERVE_MISS_SHARE_OF_LOST_LOAD = 0.1
 WAIVED = 1e-7
 """What is left of a waived penalty. At zero, a solver could let the miss grow without end."""
-UNOPTIMISED = ("none", "rules")
-"""The strategies whose plans follow token costs."""
 
 
 class GridTable(Table):
@@ -136,9 +135,7 @@ class Grid(Device[GridTable]):
         }
         if self.spec.reserve_ratio:
             penalty = RESERVE_MISS_SHARE_OF_LOST_LOAD * rates.lost_load * hours
-            costs["reserve_miss"] = Cost(
-                penalty * (WAIVED if rates.strategy in UNOPTIMISED else 1), billed=False
-            )
+            costs["reserve_miss"] = Cost(penalty * (WAIVED if rates.unaided else 1), billed=False)
         return costs
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:

@@ -16,7 +16,6 @@ from gridaccord.agents.devices.base import (
     Rates,
     Window,
 )
-from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.arrays import Floats
 from gridaccord.series.spec import PowerSeries
 from gridaccord.tables import KeyProblem
@@ -105,7 +104,7 @@ class FlexibleLoad(Device[FlexibleLoadTable]):
 
     def costs(self, rates: Rates) -> dict[str, Cost]:
         per_kwh: Floats | float
-        if rates.strategy in UNOPTIMISED:
+        if rates.unaided:
             per_kwh = rates.lost_load / 2
         elif self.spec.penalty_per_kwh is not None:
             per_kwh = self.spec.penalty_per_kwh

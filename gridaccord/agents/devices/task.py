@@ -74,7 +74,7 @@ class Task(Device[TaskTable]):
 
     def __init__(self, spec: TaskTable, clock: Clock, origin: Origin) -> None:
         super().__init__(spec, clock, origin)
-        self._needs = self._list_needs()
+        self.needs = self._list_needs()
 
     def _occurrences(self) -> Iterator[tuple[float, float, float]]:
         """Start and end, in hours into the run, and the even power of each day's occurrence."""
@@ -131,7 +131,7 @@ class Task(Device[TaskTable]):
         return Flows(load=variables["power"])
 
     def inputs(self, window: Window, state: Numbers) -> Inputs:
-        needs, span = self._needs, window.span
+        needs, span = self.needs, window.span
         even_kw = needs.even_kw[span]
         due_kwh = needs.min_lead_kwh[span].copy()
         # It cannot see a shared limit past the window, so it ends no further behind than even.
@@ -154,7 +154,7 @@ class Task(Device[TaskTable]):
         return costs
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:
-        return -self._needs.even_kw
+        return -self.needs.even_kw
 
     def next_state(self, done: Numbers, state: Numbers) -> Numbers:
         return {"lead": done["lead"]}

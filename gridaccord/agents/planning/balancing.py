@@ -117,7 +117,8 @@ class Balancing:
         return costs
 
     def _solve(self, window: Window, costs: Objective, held: Floats | None) -> Floats:
-        gap, best = GAP_SHARE * costs.gross(self.plan) + 1e-8 * self.rates.lost_load, self.plan
+        best, gross = self.plan, self.planner.layout.gross_cost(costs, self.plan)
+        gap = GAP_SHARE * gross + 1e-8 * self.rates.lost_load
         for emergency in (False, True):
             search = self.planner.search(replace(window, emergency=emergency), self.states, held)
             if (found := search.commit(costs, self.plan, gap, 10 * gap)) is not None:

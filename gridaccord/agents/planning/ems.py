@@ -14,7 +14,6 @@ from gridaccord.agents.planning.accounting import (
     rounded,
 )
 from gridaccord.agents.planning.balancing import Balancing
-from gridaccord.agents.planning.head_start import HeadStart
 from gridaccord.agents.planning.negotiation import CheckedPlan, Negotiation
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.agents.planning.realtime import ROUNDING_KW, Booking, follow_plan, total_flows
@@ -56,7 +55,6 @@ class Ems:
         """Whether that plan was agreed under weights, and so leans on the others' plans."""
         self._whole_run: dict[str, Any] = {}
         """The one plan of `hindsight`, in the form that is saved once."""
-        self._head_start = HeadStart(self.planner)
         self._agreed: tuple[int, Floats] | None = None
 
     def state(self) -> dict[str, Any]:
@@ -80,15 +78,11 @@ class Ems:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._head_start.forget()
         self.planner.outlook.restore(state.get("outlook"))
         self.planner.outlook.warnings |= state.get("warnings", {})
         self.device_states, self._whole_run = state["devices"], state.get("whole_run", {})
-        self._coordinated, self._plan, self._negotiation = (
-            state.get("coordinated", False),
-            None,
-            None,
-        )
+        self._coordinated = state.get("coordinated", False)
+        self._plan = self._negotiation = None
         if saved := self._whole_run or state["plan"]:
             # An older release's plan also lacks some slack variables, which were then zero.
             zeros = [0.0] * len(saved["grid"]["import"])
@@ -97,15 +91,8 @@ class Ems:
             self._plan = plan[:, len(zeros) - left :] if left else None
 
     def open_window(self, step: int, steps: int) -> Negotiation:
-        self._negotiation = self._new_window(step, steps)
+        self._negotiation = Negotiation(self.planner, self.device_states, step, steps, self._plan)
         return self._negotiation
-
-    def _new_window(self, step: int, steps: int) -> Negotiation:
-        return Negotiation(self.planner, self.device_states, step, steps, self._plan)
-
-    def prepare(self, step: int) -> None:
-        """Optional, in the idle time before that step's first request."""
-        self._head_start.prepare(step, self._new_window)
 
     @property
     def negotiation(self) -> Negotiation:
@@ -115,11 +102,9 @@ class Ems:
 
     def plan(self, request: Plan) -> Offer:
         if request.round == 0:
-            told, request = request.outlook, request.model_copy(update={"outlook": None})
-            if self.planner.outlook.renew(request.step, self.device_states, request.prices, told):
-                self._head_start.forget()
-            self._negotiation, offer = self._head_start.open(request, self._new_window)
-            return offer
+            step, prices = request.step, request.prices
+            self.planner.outlook.renew(step, self.device_states, prices, request.outlook)
+            self.open_window(step, len(prices.base))
         return self.negotiation.offer(request)
 
     def settle(self, request: Settle) -> tuple[Metered, dict[str, Any]]:

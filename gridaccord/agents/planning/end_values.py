@@ -3,8 +3,6 @@
 A stock is a variable that an equation carries from step to step, such as stored energy.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from gridaccord.agents.planning.solvers.program import Program
@@ -95,14 +93,9 @@ def steady_worth(program: Program, costs: Floats, stores: list[int], day_steps: 
     in_day = np.arange(costs.size) % steps > before
     day = program.select(program.row_steps(steps) > before, np.ones(costs.size, dtype=bool))
     # The day begins at any level, and ends hardly lower.
-    firsts, rows = np.array(stores) * steps + before, len(day.row_lower) + np.arange(count)
-    day = replace(
-        day,
-        row=np.concatenate([day.row, rows, rows]),
-        column=np.concatenate([day.column, firsts, firsts + steps - 1 - before]),
-        coefficient=np.concatenate([day.coefficient, np.repeat([-1.0, 1.0], count)]),
-        row_lower=np.append(day.row_lower, DRAWN_SHARE * (day.lower - day.upper)[firsts]),
-        row_upper=np.append(day.row_upper, np.full(count, np.inf)),
-    )
+    firsts = np.array(stores) * steps + before
+    ends = np.column_stack([firsts, firsts + steps - 1 - before])
+    drawn = DRAWN_SHARE * (day.lower - day.upper)[firsts]
+    day = day.with_rows(ends, np.tile([-1.0, 1.0], (count, 1)), drawn, np.full(count, np.inf))
     repeated = WhatIf(day, costs * in_day.reshape(costs.shape))
     return repeated.duals[-count:] if repeated.solve() else np.zeros(count)

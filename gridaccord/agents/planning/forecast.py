@@ -78,12 +78,18 @@ class SeriesForecast:
             return self._base_kw[step : step + steps]
         return self._history.forecast(np.arange(step, step + steps), step)
 
-    def forecast_kw(self, step: int, steps: int) -> Floats:
+    def seen_kw(self, step: int, steps: int, known_steps: int) -> Floats:
+        """A window's first actual values, and the forecast that starts after them."""
+        later = step + known_steps, steps - known_steps
+        later_kw = self._forecast_kw(*later) if known_steps < steps else np.zeros(0)
+        return np.concatenate([self.actual_kw[step : step + known_steps], later_kw])
+
+    def _forecast_kw(self, step: int, steps: int) -> Floats:
         """(5), (10), (11): the forecaster's answer, kept within zero and the rating."""
         span = slice(step, step + steps)
         base_kw, may_be_positive = self._base_kw[span], self._may_be_positive[span]
         if self._is_perfect:
-            return base_kw.copy()
+            return base_kw
         if self._history:
             base_kw = self.base_kw(step, steps)
             may_be_positive = (base_kw > 0) | (not self._dark_at_night)

@@ -5,15 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridaccord.agents.devices.base import Inputs, Numbers, Rates, Window
-from gridaccord.agents.devices.contract import Contract
-from gridaccord.agents.devices.grid import Grid
-from gridaccord.agents.devices.loads import CriticalLoad, FlexibleLoad
-from gridaccord.agents.devices.renewables import Pv, Wind
 from gridaccord.agents.microgrid import Microgrid
-from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.agents.planning.model import END
 from gridaccord.agents.planning.solvers.compiled import CompiledModel
-from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective
+from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective, Program
 from gridaccord.arrays import Floats
 
 TIE_BREAK_SHARE = 1e-4
@@ -24,7 +19,7 @@ LARGEST_EVEN_KW = 1e4
 
 class Layout:
     def __init__(self, microgrid: Microgrid, model: CompiledModel) -> None:
-        self.microgrid = microgrid
+        self.microgrid, self.compiled = microgrid, model
         self.keys = list(model.variables)
         self.rows: dict[str, dict[str, int]] = {device.key: {} for device in microgrid.devices}
         for row, (device_key, name) in enumerate(self.keys):
@@ -35,23 +30,11 @@ class Layout:
         self.watched = slice(self.grid["served_load"], self.grid["generator_power"] + 1)
         """Served load, battery and generator power: the rows of ξ2, ξ3, ξ4 and the penalty (30)."""
         self.spills = [rows["spilled"] for rows in self.rows.values() if "spilled" in rows]
-        self.meters = [(self.grid["import"], self.grid["export"])]
-        """The rows of power bought and sold, at the operator's prices and at a contract's."""
-        if contract := microgrid.contract:
-            self.meters.append((self.rows[contract.key]["bought"], self.rows[contract.key]["sold"]))
-        self.period_binaries: list[int] = []
-        if contract:
-            self.period_binaries = [self.rows[contract.key][n] for n in contract.period_binaries]
+        contract = microgrid.contract
+        names = contract.period_binaries if contract else []
+        self.period_binaries = [self.rows["contract"][name] for name in names]
         owners = {device_key for device_key, _ in model.binaries}
         self.with_binaries = [device for device in microgrid.devices if device.key in owners]
-        self.has_no_choice = all(
-            type(device) in (Grid, Contract, CriticalLoad, Pv, Wind) for device in microgrid.devices
-        ) and not (owners or microgrid.grid.spec.reserve_ratio or (contract and contract.charges))
-        self._follow_prices = [
-            device
-            for device in microgrid.devices
-            if isinstance(device, Grid | FlexibleLoad) or not is_built_in(type(device))
-        ]
         self._hours = microgrid.grid.clock.step_hours
         self.binary = np.array([key in model.binaries for key in self.keys])
         self.loose = np.array([key in model.loose_binaries for key in self.keys])
@@ -80,14 +63,12 @@ class Layout:
         inputs = {device.key: device.inputs(window, states[device.key]) for device in devices}
         return inputs | {END: vars(window.end_values)} if window.end_values else inputs
 
-    def costs(
-        self, rates: Rates, *, billed_only: bool = False, like: Objective | None = None
-    ) -> Objective:
-        """`like` holds the same window's costs at other prices, most of which stay."""
+    def program(self, window: Window, states: Mapping[str, Numbers]) -> Program:
+        return self.compiled.program(window.steps, self.inputs(window, states))
+
+    def costs(self, rates: Rates, *, billed_only: bool = False) -> Objective:
         linear, quadratic, centre = np.zeros((3, len(self.keys), len(rates.base)))
-        if like is not None:
-            linear[:], quadratic[:] = like.linear, like.quadratic
-        for device in self.microgrid.devices if like is None else self._follow_prices:
+        for device in self.microgrid.devices:
             for name, cost in device.costs(rates).items():
                 if cost.billed or not billed_only:
                     row = self.rows[device.key][name]
@@ -101,7 +82,8 @@ class Layout:
         """Among equal plans, spill late, when more is known, and trade as `timing` says."""
         steps, grid = len(rates.base), self.microgrid.grid
         stake = TIE_BREAK_SHARE * rates.typical_per_kwh * self._hours
-        late, traded = stake * np.arange(steps, 0, -1) / steps, [*self.meters[0]]
+        late = stake * np.arange(steps, 0, -1) / steps
+        traded = [self.grid["import"], self.grid["export"]]
         costs.linear[self.spills] += late
         if grid.spec.timing == "even":
             size_kw = max(
@@ -111,6 +93,15 @@ class Layout:
             costs.linear[self.spills] += 2 * stake
         else:
             costs.linear[traded] += late if grid.spec.timing == "late" else late[::-1]
+
+    def gross_cost(self, costs: Objective, plan: Floats) -> float:
+        """With each meter running one way. At equal prices a solver may buy and sell at once."""
+        plan = np.nan_to_num(plan)
+        for key, *names in (("grid", "import", "export"), ("contract", "bought", "sold")):
+            if key in self.rows:
+                both = [self.rows[key][name] for name in names]
+                plan[both] -= plan[both].min(axis=0)
+        return costs.gross(plan)
 
     def sheds_load(self, plan: Floats) -> bool:
         return bool(plan[self.grid["unserved"]].max() > FEASIBILITY_TOLERANCE)

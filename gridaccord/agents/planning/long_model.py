@@ -1,12 +1,13 @@
 """A microgrid's model at the outlook's lengths, without the users' devices that cannot follow."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gridaccord.agents.devices.base import Device, DeviceModel, Flows
+from gridaccord.agents.devices.hooks import LinkingDevice
 from gridaccord.agents.links import Links
 from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.agents.own_devices.guard import guarded, hooks_of
@@ -24,26 +25,19 @@ class Unfit(Exception):
         self.table, self.reason = table, reason
 
 
-@dataclass(frozen=True)
-class LongModel:
-    layout: Layout
-    """With the same rows as a window's."""
-    compiled: CompiledModel
-
-
 class LongModels:
     def __init__(self, layout: Layout, compiled: Mapping[int, CompiledModel]) -> None:
         """`compiled` holds the lengths that are ready."""
         self._layout = layout
         self._own = [each for each in layout.microgrid.devices if not is_built_in(type(each))]
         self.own_tables = [*dict.fromkeys(device.table for device in self._own)]
-        self._known: dict[tuple[int, frozenset[str]], LongModel | Unfit] = {
-            (steps, frozenset()): LongModel(layout, model)
+        self._known: dict[tuple[int, frozenset[str]], Layout | Unfit] = {
+            (steps, frozenset()): Layout(layout.microgrid, model)
             for steps, model in compiled.items()
             if not self._own
         }
 
-    def get(self, steps: int, left_out: frozenset[str]) -> LongModel:
+    def get(self, steps: int, left_out: frozenset[str]) -> Layout:
         """Without the devices of those tables. Raises `Unfit` for another that must go."""
         if (steps, left_out) not in self._known:
             try:
@@ -63,7 +57,7 @@ class LongModels:
                 return True
         return False
 
-    def _compile(self, steps: int, left_out: frozenset[str]) -> LongModel:
+    def _compile(self, steps: int, left_out: frozenset[str]) -> Layout:
         layout = self._layout
         others = {
             device.key: _Absent(device, layout) if device.table in left_out else _twin(device)
@@ -77,7 +71,7 @@ class LongModels:
         if (long.keys, long.stocks) != (layout.keys, layout.stocks):
             unlike = (each for each in self._own if _names(long, each) != _names(layout, each))
             raise Unfit(next(unlike, self._own[0]).table, "its variables depend on model.steps")
-        return LongModel(long, compiled)
+        return long
 
 
 def _names(layout: Layout, device: Device[Any]) -> tuple[list[str], list[str]]:
@@ -105,11 +99,12 @@ def _twin(device: Device[Any]) -> Device[Any]:
     return twin
 
 
-class _Absent(Device[Table]):
-    """Holds a device's rows at zero."""
+class _Absent(LinkingDevice[Table]):
+    """Holds a device's rows at zero. What it links to keeps its rows too, and is fed nothing."""
 
     def __init__(self, device: Device[Any], layout: Layout) -> None:
         super().__init__(Table(), device.clock, device.origin)
+        self.links = device.links if isinstance(device, LinkingDevice) else ()
         self._is_linked = device.key in layout.microgrid.links.targets
         self._variables, self._stocks = _names(layout, device)
 

@@ -11,7 +11,6 @@ from gridaccord.agents.devices.grid import WAIVED
 from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.agents.planning.end_values import end_value, steady_worth, stores_among
 from gridaccord.agents.planning.layout import Layout
-from gridaccord.agents.planning.long_model import LongModel
 from gridaccord.agents.planning.solvers.what_if import WhatIf
 from gridaccord.arrays import Flags, Floats
 from gridaccord.clock import Clock
@@ -58,15 +57,15 @@ class LongPlan:
         step: int,
         prices: Floats,
         cut_off: Flags,
-        model: LongModel,
+        layout: Layout,
         end: WindowEnd | None,
     ) -> None:
         """`prices` has the rows base, buy and sell. `end` comes from a still longer plan."""
-        layout, steps = model.layout, prices.shape[1]
+        steps = prices.shape[1]
         self._layout, self._step = layout, step
         self._is_ended = end is None or end.plan is not None
         window = planner.long_window(step, steps, end or WindowEnd())
-        program = model.compiled.program(steps, layout.inputs(window, states))
+        program = layout.program(window, states)
         # It cannot count on its neighbours in an outage.
         upper = program.upper.reshape(-1, steps)
         for name in ("import", "export"):

@@ -57,6 +57,8 @@ class Model:
         self.loose_binaries: set[Key] = set()
         self.stocks: dict[Key, None] = {}
         """The variables that an equation carries from step to step."""
+        self.ends: list[Any] = []
+        """For each, if not for `matrices`: whether it has an end value, and its `end_table`."""
         fed = microgrid.links.targets
         parts = {each.key: _Part(self, each.key, each.key in fed) for each in microgrid.devices}
         for device in microgrid.devices:
@@ -77,31 +79,13 @@ class Model:
             segments = [grid.variable(f"{name}{place}", lower=None) for name in SEGMENTS]
             if self.matrices:
                 continue
-            end, last = _Part(self, END), np.arange(self.steps) == self.steps - 1
-            moved = end.number(f"level{place}")
-            for (name, sign), segment in zip(SEGMENTS.items(), segments, strict=True):
-                end.require(segment >= 0, segment <= last * end.number(f"{name}{place}")[0])
+            end, last = cp.Parameter(2 + len(SEGMENTS)), np.arange(self.steps) == self.steps - 1
+            valued, moved, *lengths = end
+            for sign, segment, length in zip(SEGMENTS.values(), segments, lengths, strict=True):
+                grid.require(segment >= 0, segment <= last * length)
                 moved += sign * segment[-1]
-            end.require(end.number(f"valued{place}")[0] * self.variables[stock][-1] == moved)
-
-    def input_values(self, inputs: dict[str, Inputs]) -> list[Floats]:
-        """A value for each parameter. Series shorter than the model are padded with zeros."""
-        values = []
-        ends: Inputs = {}
-        for place in range(len(self.stocks)):
-            level, *lengths = end_table(inputs, len(self.stocks))[place]
-            named = {
-                "level": level,
-                "valued": any(lengths),
-                **dict(zip(SEGMENTS, lengths, strict=True)),
-            }
-            ends |= {f"{name}{place}": value for name, value in named.items()}
-        inputs = inputs | {END: ends}
-        for (device_key, name), parameter in self.parameters.items():
-            given = inputs[device_key][name]
-            values.append(np.zeros(parameter.shape))
-            values[-1][: len(given) if isinstance(given, np.ndarray) else None] = given
-        return values
+            grid.require(valued * self.variables[stock][-1] == moved)
+            self.ends.append(end)
 
 
 def _link(microgrid: Microgrid, parts: dict[str, "_Part"]) -> None:

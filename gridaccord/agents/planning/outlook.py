@@ -64,9 +64,11 @@ class Outlook:
         self._day_steps = math.ceil(24 / self._clock.step_hours)
         self._windows = _windows_served(self._clock, strategy)
         self._near_steps = model_steps(self._clock, strategy)
-        self.applies = strategy in STRATEGIES and not planner.layout.has_no_choice
-        self._models = LongModels(planner.layout, compiled if self.applies else {})
-        devices = planner.layout.microgrid.devices
+        layout, contract = planner.layout, planner.layout.microgrid.contract
+        has_a_future = layout.stocks or layout.with_binaries or (contract and contract.charges)
+        self._applies = strategy in STRATEGIES and bool(has_a_future)
+        self._models = LongModels(layout, compiled if self._applies else {})
+        devices = layout.microgrid.devices
         self._telling = [device for device in devices if isinstance(device, Foresighted)]
         self.warnings: dict[str, str] = {}
         """What the user has been told in this run, by its subject."""
@@ -85,19 +87,18 @@ class Outlook:
 
     def renew(
         self, step: int, states: States, prices: Prices, told: messages.Outlook | None = None
-    ) -> bool:
-        """Before the window of `prices` is planned. True if that changes what it plans with."""
+    ) -> None:
+        """Before the window of `prices` is planned."""
         stop, basis = step + len(prices.base), self._basis
-        if not self.applies or stop == self._clock.steps:
-            return False
+        if not self._applies or stop == self._clock.steps:
+            return
         outages = told.outages if told else []
         if basis and stop in self._stops(basis):
             news = step > basis.step and any(each.news_until(step) > stop for each in self._telling)
             if not news and all(outage in basis.outages for outage in outages):
-                return False
+                return
         public = told.prices.model_dump() if told else None
         self.restore(vars(_Basis(step, states, prices.model_dump(), public, outages)))
-        return True
 
     def _stops(self, basis: _Basis) -> range:
         """The ends of the windows that it serves. A run's first prices are a guess, soon mended."""
@@ -179,8 +180,8 @@ class Outlook:
 
         def plan(stop: int, model_steps: int, end: WindowEnd | None) -> LongPlan:
             known = prices[:, : stop - step], self.cut_off(slice(step, stop))
-            model = self._models.get(model_steps, left_out)
-            return LongPlan(planner, basis.devices, step, *known, model, end)
+            layout = self._models.get(model_steps, left_out)
+            return LongPlan(planner, basis.devices, step, *known, layout, end)
 
         if far_stop <= stop:
             return plan(stop, self._near_steps, None)

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridaccord.agents.devices.base import Inputs, Moment, Numbers, Rates, Window
+from gridaccord.agents.devices.base import UNOPTIMISED, Inputs, Moment, Numbers, Rates, Window
 from gridaccord.agents.devices.charges.margin import Margin
-from gridaccord.agents.devices.grid import UNOPTIMISED
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.crowding import Crowding
 from gridaccord.agents.planning.forecast import SeriesForecast, net_load_errors_kw
@@ -19,7 +18,7 @@ from gridaccord.agents.planning.outlook import Outlook, model_steps
 from gridaccord.agents.planning.search import PlanSearch
 from gridaccord.agents.planning.solvers.compiled import compile_models
 from gridaccord.agents.planning.solvers.fast import FastSolver
-from gridaccord.agents.planning.solvers.program import Program, Solver
+from gridaccord.agents.planning.solvers.program import Solver
 from gridaccord.agents.planning.solvers.simplex import Simplex
 from gridaccord.agents.planning.spare import TOKEN_SHARE_OF_LOST_LOAD, Spare
 from gridaccord.arrays import Floats
@@ -47,7 +46,7 @@ class Planner:
         compiled = compile_models(microgrid, lengths)
         self.compiled = compiled[longest_steps]
         self.layout = Layout(microgrid, self.compiled)
-        self._simplex = Simplex(self._typical_window)
+        self._simplex = Simplex()
         self._series = {
             device.key: SeriesForecast(microgrid.name, device, device.profile)
             for device in microgrid.series_owners
@@ -65,18 +64,14 @@ class Planner:
         """The first `known_steps` have their actual values, and the forecasts start after them."""
         known = max(known_steps, int(self.rules.balancing == "shared"))
         known = steps if self.rules.strategy == "hindsight" else known
-        forecast_kw = {}
-        for key, series in self._series.items():
-            later_kw = (
-                series.forecast_kw(step + known, steps - known) if known < steps else np.zeros(0)
-            )
-            actual_kw = series.actual_kw[step : step + known]
-            forecast_kw[key] = np.concatenate([actual_kw, later_kw]) if known else later_kw
-        window = self._window(step, steps, forecast_kw, self.outlook.at(step + steps))
+        after, end = self._spare.after(step + steps), self.outlook.at(step + steps)
+        window = self._window(step, steps, self.forecast_kw(step, steps, known), end)
         if self._margin:
             window = replace(window, margin_kw=self._margin.kw(step, steps, known))
-        after = self._spare.after(step + steps)
         return self._spare.added_to(window, after, self.outlook.cut_off(after))
+
+    def forecast_kw(self, step: int, steps: int, known_steps: int) -> dict[str, Floats]:
+        return {key: each.seen_kw(step, steps, known_steps) for key, each in self._series.items()}
 
     def long_window(self, step: int, steps: int, end: WindowEnd) -> Window:
         """For the outlook: on base forecasts, and with every last resort open."""
@@ -95,22 +90,12 @@ class Planner:
         window = Window(step, steps, forecast_kw, np.zeros(0), self.rules.strategy)
         return replace(window, ahead=ahead, end_values=end.values)
 
-    def _typical_window(self) -> tuple[Program, Floats]:
-        """The run's first window at a flat price, which follows from the input files alone."""
-        steps, lost_load = self.compiled.steps, self.microgrid.grid.spec.lost_load_cost
-        states = {device.key: device.initial_state() for device in self.microgrid.devices}
-        forecast_kw = {key: kw[:steps] for key, kw in self._spare.base_kw.items()}
-        window = self._window(0, steps, forecast_kw, WindowEnd())
-        inputs = self.inputs(self._spare.added_to(window, self._spare.after(steps)), states)
-        price = np.full(steps, 1e-3 * lost_load)
-        costs = self.layout.costs(
-            self.rates_to_plan_by(Rates(price, price, price / 2, 0.0, lost_load))
-        )
-        return self.compiled.program(steps, inputs), costs.linear.ravel()
+    def actual_kw(self, step: int) -> dict[str, float]:
+        return {key: series.actual_kw.item(step) for key, series in self._series.items()}
 
     def moment(self, step: int) -> Moment:
-        actual_kw = {key: float(series.actual_kw[step]) for key, series in self._series.items()}
-        return Moment(step, actual_kw, self.rules.strategy == "none", strategy=self.rules.strategy)
+        strategy = self.rules.strategy
+        return Moment(step, self.actual_kw(step), strategy == "none", strategy=strategy)
 
     def inputs(self, window: Window, states: States) -> dict[str, Inputs]:
         return self.layout.inputs(window, states)

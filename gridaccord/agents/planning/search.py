@@ -4,7 +4,6 @@ import numpy as np
 
 from gridaccord.agents.devices.base import Inputs
 from gridaccord.agents.planning.layout import Layout
-from gridaccord.agents.planning.no_choice import is_best, obvious_plan
 from gridaccord.agents.planning.solvers.program import (
     FEASIBILITY_TOLERANCE,
     Objective,
@@ -31,16 +30,9 @@ class PlanSearch:
         self._pin_loose = False
         self._proven: tuple[Objective, float] | None = None
         """The last commit's objective, with a cost that no plan beats."""
-        self._obvious: Floats | None = None
-        """For a member with nothing to schedule: the plan that sheds and spills nothing."""
 
     def relax(self, objective: Objective) -> Floats | None:
-        if self._obvious is not None and is_best(self._layout, self._obvious, objective):
-            return self._obvious
-        values = self._solver.convex(objective, self._held)
-        if values is not None and self._layout.has_no_choice and np.isnan(self._held).all():
-            self._obvious = obvious_plan(self._layout, values)
-        return values
+        return self._solver.convex(objective, self._held)
 
     def refine(self, objective: Objective, plan: Floats) -> Floats | None:
         """The best plan with the binaries of `plan`."""
@@ -118,36 +110,11 @@ class PlanSearch:
         self, objective: Objective, start: Floats | None, gap: float
     ) -> Solution | None:
         if self._layout.has_binaries:
-            found = self._by_tiers(objective, gap) or self._solver.integer(
-                objective, self._held, start, gap
-            )
+            found = self._solver.integer(objective, self._held, start, gap)
         else:
             values = self.relax(objective)
             found = None if values is None else Solution(values, objective.value(values))
         return found if found is not None and self.is_valid(found.values) else None
-
-    def _by_tiers(self, objective: Objective, gap: float) -> Solution | None:
-        """Branch on a peak charge's tiers alone: a few LPs take a fifth of SCIP's time.
-
-        None where more than two months are in doubt, or other binaries do not simply round.
-        """
-        rows, best, bound, branches = self._layout.period_binaries, None, np.inf, [self._held]
-        while branches and rows and not self._plain:
-            values = self._solver.convex(objective, held := branches.pop())
-            if values is None or objective.value(values) >= bound:
-                continue
-            split = np.abs(values[rows] - values[rows].round()) > 1e-6
-            if split.any(axis=0).sum() > 2:
-                return None
-            if split.any():
-                place, step = np.argwhere(split)[0]
-                branches += [held.copy(), held.copy()]
-                branches[-2][rows[place], step], branches[-1][rows[place], step] = 1, 0
-                continue
-            best, bound = self.rounded(values), objective.value(values)
-            if not self.is_valid(best) or objective.value(best) - bound > gap:
-                return None
-        return None if best is None else Solution(best, bound)
 
     def rounded(self, relaxed: Floats) -> Floats:
         values = relaxed.copy()

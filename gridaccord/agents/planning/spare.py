@@ -24,11 +24,11 @@ class Spare:
         self._grid, devices = microgrid.grid, microgrid.devices
         self._steps_after = math.ceil(HOURS_AFTER / self._grid.clock.step_hours)
         lead_steps = window_steps + self._steps_after
-        self.base_kw = {key: each.outlook_kw(lead_steps) for key, each in series.items()}
+        base_kw = {key: each.outlook_kw(lead_steps) for key, each in series.items()}
         self.kw: Floats = np.zeros(self._grid.clock.steps)
         """What the connection, PV and wind leave beside the loads, in each step of the run."""
         for device in devices:
-            self.kw += device.spare_kw(self.base_kw)
+            self.kw += device.spare_kw(base_kw)
         self._surplus_kw = np.maximum(self.kw - self._grid.max_import_kw, 0)
         self._generators = [device.spec for device in devices if isinstance(device, Generator)]
         self._storage_kw = sum(device.recharge_kw() for device in devices)

@@ -169,7 +169,6 @@ class Agent:
             self._job.on_save(request.step, row, recorder)
             self._client.send(metered)
             self._observer.step(row)
-            recorder.prepare()
 
     def _take_refusal(self, refusal: Refused) -> None:
         text = f"the operator at {self._job.address} refused: {quoted(refusal.reason)}"

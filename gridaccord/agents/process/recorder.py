@@ -43,10 +43,6 @@ class AgentRecorder:
         with self.solving:
             return self.ems.plan(request)
 
-    def prepare(self) -> None:
-        with self.solving:
-            self.ems.prepare(self.ledger.next_step)
-
     def settle(self, request: Settle) -> tuple[Metered, dict[str, Any]]:
         """The step is on disk before its reply exists."""
         with self.solving:

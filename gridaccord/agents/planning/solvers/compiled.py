@@ -1,7 +1,6 @@
 """The cvxpy statement, compiled once to matrices from which every window is cut."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -134,8 +133,9 @@ class CompiledModel:
         self.loose_binaries = set(_keys(matrices["loose_binaries"]))
         rows = {key: row for row, key in enumerate(self.variables)}
         self.stocks = [rows[key] for key in _keys(matrices["stocks"])]
-        self._end_entries: dict[int, Entries] = {}
-        self._products = [_keys(keys) for keys in matrices["products"]]
+        self._products = [
+            ((rows[key], rows[of]), by) for key, of, by in map(_keys, matrices["products"])
+        ]
         self._input_places: dict[Key, slice] = {}
         first = 0
         for (device_key, name), length in matrices["parameters"]:
@@ -205,44 +205,15 @@ class CompiledModel:
         segments = np.arange(len(self.variables) - lengths.size, len(self.variables))
         program.lower[segments[0] * steps :] = program.upper[segments[0] * steps :] = 0
         program.upper[(segments + 1) * steps - 1] = lengths.ravel()
-        if steps not in self._end_entries:
-            variables = np.column_stack([self.stocks, segments.reshape(count, -1)])
-            rows = len(program.row_lower) + np.repeat(np.arange(count), variables.shape[1])
-            signs = np.tile([-1.0, *SEGMENTS.values()], count)
-            # The same arrays from window to window, which spares the solver a conversion.
-            self._end_entries = {
-                steps: (
-                    np.append(program.row, rows),
-                    np.append(program.column, (variables + 1) * steps - 1),
-                    np.append(program.coefficient, -signs),
-                )
-            }
-        valued = lengths.any(axis=1)
-        return Program(
-            *self._end_entries[steps],
-            np.append(program.row_lower, np.where(valued, levels, -np.inf)),
-            np.append(program.row_upper, np.where(valued, levels, np.inf)),
-            program.lower,
-            program.upper,
-            program.integer,
-        )
+        variables = np.column_stack([self.stocks, segments.reshape(count, -1)])
+        signs = np.tile([1.0, *(-sign for sign in SEGMENTS.values())], (count, 1))
+        free = np.where(lengths.any(axis=1), 0.0, np.inf)
+        return program.with_rows((variables + 1) * steps - 1, signs, levels - free, levels + free)
 
     def _with_products(self, program: Program, steps: int, given: Floats) -> Program:
         """Add the rows product − factor·variable = 0."""
-        offsets = np.arange(steps)
-        first = {key: row * steps for row, key in enumerate(self.variables)}
-        column = np.array([[first[key], first[of]] for key, of, _ in self._products])
-        factor = np.concatenate(
-            [given[self._input_places[by]][:steps] for *_, by in self._products]
-        )
-        row, zeros = len(program.row_lower) + np.arange(len(factor)), np.zeros(len(factor))
-        product, source = ((column[:, [side]] + offsets).ravel() for side in (0, 1))
-        used = factor != 0
-        return replace(
-            program,
-            row=np.concatenate([program.row, row, row[used]]),
-            column=np.concatenate([program.column, product, source[used]]),
-            coefficient=np.concatenate([program.coefficient, zeros + 1, -factor[used]]),
-            row_lower=np.concatenate([program.row_lower, zeros]),
-            row_upper=np.concatenate([program.row_upper, zeros]),
-        )
+        offsets = np.arange(steps)[:, None]
+        columns = [offsets + steps * np.array(rows) for rows, _ in self._products]
+        factor = np.concatenate([given[self._input_places[by]][:steps] for _, by in self._products])
+        coefficients, zeros = np.column_stack([np.ones(len(factor)), -factor]), 0 * factor
+        return program.with_rows(np.vstack(columns), coefficients, zeros, zeros)

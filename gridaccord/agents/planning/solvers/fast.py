@@ -1,8 +1,6 @@
 """The fast path: one window's matrices, presolved, under PIQP and SCIP."""
 
 import time
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +13,6 @@ from gridaccord.agents.planning.solvers.program import (
     Reduced,
     Solution,
     presolve,
-    whole,
 )
 from gridaccord.agents.planning.solvers.simplex import MOST_COLUMNS, Simplex
 from gridaccord.arrays import Floats
@@ -24,36 +21,20 @@ KEPT_QPS = 4
 MAX_APPROXIMATIONS = 6
 
 
-@dataclass(frozen=True)
-class _Case:
-    reduced: Reduced
-    qp: LiveQp
-
-
-def _restrict(objective: Objective, reduced: Reduced) -> Objective:
-    parts = (objective.linear, objective.quadratic, objective.centre)
-    linear, quadratic, centre = (part.ravel()[reduced.free] for part in parts)
-    return Objective(linear, quadratic, centre, objective.typical)
-
-
 class FastSolver:
     def __init__(self, program: Program, seconds: float, simplex: Simplex | None = None) -> None:
         self._program = program
         self._seconds = seconds
         self._simplex = simplex if len(program.lower) <= MOST_COLUMNS else None
-        self._cases: dict[bytes, _Case | None] = {}
+        self._cases: dict[bytes, tuple[Reduced, LiveQp] | None] = {}
 
-    @cached_property
-    def _root(self) -> Reduced | None:
-        return presolve(whole(self._program))
-
-    def _case(self, fixed: Floats) -> _Case | None:
+    def _case(self, fixed: Floats) -> tuple[Reduced, LiveQp] | None:
         key = fixed.tobytes()
         if key in self._cases:
             case = self._cases.pop(key)
         else:
-            reduced = presolve(self._root, fixed.ravel()) if self._root else None
-            case = _Case(reduced, LiveQp(reduced.program)) if reduced else None
+            reduced = presolve(self._program.pinned(fixed.ravel()))
+            case = (reduced, LiveQp(reduced.program)) if reduced else None
             if len(self._cases) == KEPT_QPS:
                 del self._cases[next(iter(self._cases))]
         self._cases[key] = case
@@ -62,18 +43,15 @@ class FastSolver:
     def convex(self, objective: Objective, fixed: Floats) -> Floats | None:
         # Where the QPs' solver is set up already, it is the quicker one.
         if self._simplex and not objective.quadratic.any() and fixed.tobytes() not in self._cases:
-            program, pinned = self._program, fixed.ravel()
-            lower, upper = np.fmax(program.lower, pinned), np.fmin(program.upper, pinned)
-            values = self._simplex.solve(
-                program.with_bounds(lower, upper), objective.linear.ravel()
-            )
+            program = self._program.pinned(fixed.ravel())
+            values = self._simplex.solve(program, objective.linear.ravel())
             if values is not None:
                 return values.reshape(fixed.shape)
-        case = self._case(fixed)
-        if case is None:
+        if (case := self._case(fixed)) is None:
             return None
-        values = case.qp.solve(_restrict(objective, case.reduced))
-        return None if values is None else case.reduced.expand(values).reshape(fixed.shape)
+        reduced, qp = case
+        values = qp.solve(objective.part(reduced.free))
+        return None if values is None else reduced.expand(values).reshape(fixed.shape)
 
     def integer(
         self, objective: Objective, fixed: Floats, start: Floats | None, gap: float
@@ -84,8 +62,8 @@ class FastSolver:
         centre = start if start is not None else self.convex(objective, fixed)
         if case is None or centre is None:
             return None
-        reduced, integer = case.reduced, self._program.integer.reshape(fixed.shape)
-        free_objective = _restrict(objective, reduced)
+        reduced, integer = case[0], self._program.integer.reshape(fixed.shape)
+        free_objective = objective.part(reduced.free)
         guesses = [centre.ravel()[reduced.free]]
         offset = objective.value(centre) - free_objective.value(guesses[0])
         deadline = time.monotonic() + self._seconds

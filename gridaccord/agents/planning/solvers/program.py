@@ -10,6 +10,7 @@ from scipy import sparse
 
 from gridaccord.arrays import Flags, Floats
 
+Indices = NDArray[np.intp]
 FEASIBILITY_TOLERANCE = 1e-5
 """The most, in kW or kWh, by which a plan may miss a constraint."""
 
@@ -28,6 +29,11 @@ class Objective:
         return Objective(
             scale * self.linear, scale * self.quadratic, self.centre.copy(), scale * self.typical
         )
+
+    def part(self, entries: Indices | slice) -> "Objective":
+        parts = (self.linear, self.quadratic, self.centre)
+        linear, quadratic, centre = (part.ravel()[entries] for part in parts)
+        return Objective(linear, quadratic, centre, self.typical)
 
     def equals(self, other: "Objective") -> bool:
         same = (self.linear == other.linear) & (self.quadratic == other.quadratic)
@@ -67,7 +73,6 @@ class Solver(Protocol):
         """The largest miss of any constraint, integrality aside."""
 
 
-Indices = NDArray[np.intp]
 NO_ROOM = 1e-9
 FORCED = 1e-6
 
@@ -113,28 +118,38 @@ class Program:
         return float(np.concatenate([rows, bounds]).max(initial=0))
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "Program":
-        rows = (self.row, self.column, self.coefficient, self.row_lower, self.row_upper)
-        return Program(*rows, lower, upper, self.integer)
+        return replace(self, lower=lower, upper=upper)
+
+    def pinned(self, fixed: Floats) -> "Program":
+        """The entries of `fixed` that are not NaN keep their value."""
+        return self.with_bounds(np.fmax(self.lower, fixed), np.fmin(self.upper, fixed))
+
+    def with_rows(
+        self, columns: Indices, coefficients: Floats, lower: Floats, upper: Floats
+    ) -> "Program":
+        """`columns` and `coefficients` have a row for each new constraint."""
+        rows, places = coefficients.nonzero()
+        return replace(
+            self,
+            row=np.append(self.row, len(self.row_lower) + rows),
+            column=np.append(self.column, columns[rows, places]),
+            coefficient=np.append(self.coefficient, coefficients[rows, places]),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+        )
 
     def select(self, rows: Flags, columns: Flags) -> "Program":
         kept = (rows[self.row] & columns[self.column]).nonzero()[0]
-        row_places, column_places = rows.nonzero()[0], columns.nonzero()[0]
         return Program(
-            _numbered(row_places, len(rows))[self.row[kept]],
-            _numbered(column_places, len(columns))[self.column[kept]],
+            (rows.cumsum() - 1)[self.row[kept]],
+            (columns.cumsum() - 1)[self.column[kept]],
             self.coefficient[kept],
-            self.row_lower[row_places],
-            self.row_upper[row_places],
-            self.lower[column_places],
-            self.upper[column_places],
-            self.integer[column_places],
+            self.row_lower[rows],
+            self.row_upper[rows],
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
         )
-
-
-def _numbered(places: Indices, size: int) -> Indices:
-    numbers = np.empty(size, dtype=np.intp)
-    numbers[places] = np.arange(len(places))
-    return numbers
 
 
 def side_by_side(parts: Sequence[Program]) -> Program:
@@ -169,23 +184,9 @@ class Reduced:
         return values
 
 
-def whole(program: Program) -> Reduced:
-    size = len(program.lower)
-    return Reduced(program, np.arange(size), np.zeros(size))
-
-
-def presolve(start: Reduced, fixed: Floats | None = None) -> Reduced | None:
+def presolve(program: Program) -> Reduced | None:
     """Remove fixed variables, and rows that are bounds or cannot bind. None if infeasible."""
-    program, free, values = start.program, start.free, start.values.copy()
-    if fixed is not None:
-        given = ~np.isnan(fixed)
-        values[given] = fixed[given]
-        moved = np.abs(values - start.values) > FEASIBILITY_TOLERANCE
-        moved[free] = False
-        if moved.any():
-            return None
-        lower, upper = np.fmax(program.lower, fixed[free]), np.fmin(program.upper, fixed[free])
-        program = program.with_bounds(lower, upper)
+    free, values = np.arange(len(program.lower)), np.zeros(len(program.lower))
     while True:
         if (program.lower > program.upper + FEASIBILITY_TOLERANCE).any():
             return None

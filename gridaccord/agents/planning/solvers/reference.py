@@ -9,7 +9,7 @@ from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 
 from gridaccord.agents.devices.base import Inputs
 from gridaccord.agents.microgrid import Microgrid
-from gridaccord.agents.planning.model import Model
+from gridaccord.agents.planning.model import Model, end_table
 from gridaccord.agents.planning.solvers.integer import SCIP_SETTINGS, cost_scale
 from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Objective, Solution
 from gridaccord.arrays import Floats
@@ -97,10 +97,10 @@ class ReferenceProblems:
         if integer not in self._models:
             self._models[integer] = Model(self._microgrid, steps, integer=integer)
         model = self._models[integer]
-        for parameter, value in zip(
-            model.parameters.values(), model.input_values(inputs), strict=True
-        ):
-            parameter.value = value
+        for (device_key, name), parameter in model.parameters.items():
+            parameter.value = np.full(parameter.shape, inputs[device_key][name], dtype=float)
+        for parameter, row in zip(model.ends, end_table(inputs, len(model.ends)), strict=True):
+            parameter.value = np.append(row[1:].any(), row)
         return model
 
     def solver(self, steps: int, inputs: dict[str, Inputs], seconds: float) -> "ReferenceSolver":

@@ -1,9 +1,10 @@
 """HiGHS for a window with no quadratic term: exact, and quicker than an interior-point method."""
 
-from collections.abc import Callable
+from functools import cached_property
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Program
 from gridaccord.arrays import Floats
@@ -15,65 +16,54 @@ OPTIONS: dict[str, bool | int | str] = {
     "output_flag": False,
     # A pool of threads would not survive a fork.
     "threads": 1,
-    "presolve": "off",
     "solver": "simplex",
-    "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
-    "simplex_iteration_limit": 10 * MOST_COLUMNS,
 }
 
 
-def run_highs(highs: highspy.Highs) -> None:
-    """HiGHS keeps the thread count of its first run, and refuses another, such as a plugin's."""
+def new_highs(**options: int | str) -> highspy.Highs:
+    highs = highspy.Highs()
+    for option, value in (OPTIONS | options).items():
+        highs.setOptionValue(option, value)
+    return highs
+
+
+def load_highs(highs: highspy.Highs, program: Program, costs: Floats) -> sparse.csc_matrix:
+    """With its binaries relaxed. Returns the matrix."""
+    rows, columns = len(program.row_lower), len(costs)
+    matrix = program.matrix(np.ones(rows, dtype=bool))
+    highs.passModel(
+        *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), 1, 0.0, costs),
+        *(program.lower, program.upper, program.row_lower, program.row_upper),
+        *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, dtype=np.int32)),
+    )
+    return matrix
+
+
+def run_highs(highs: highspy.Highs) -> bool:
+    """Whether it finds an optimum."""
+    # HiGHS keeps the thread count of its first run, and refuses another, such as a plugin's.
     highs.resetGlobalScheduler(True)
     highs.run()
     highs.resetGlobalScheduler(True)
+    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 
 class Simplex:
-    """One microgrid's LP solver.
+    """Each solve starts cold, or a resumed run could end on another of several equal optima."""
 
-    Every solve starts from the basis of one typical window. Starting from the last solve's would
-    be a little quicker, but a resumed run could then end on another of several equal optima.
-    """
-
-    def __init__(self, typical: Callable[[], tuple[Program, Floats]]) -> None:
-        self._typical = typical
-        self._highs: highspy.Highs | None = None
-        self._loaded: Program | None = None
+    @cached_property
+    def _highs(self) -> highspy.Highs:
+        return new_highs(
+            presolve="off", simplex_scale_strategy=0, simplex_iteration_limit=10 * MOST_COLUMNS
+        )
 
     def solve(self, program: Program, costs: Floats) -> Floats | None:
         """None where it finds no optimum, which the caller's more tolerant solvers may yet."""
-        if self._highs is None:
-            self._highs = highspy.Highs()
-            for option, value in OPTIONS.items():
-                self._highs.setOptionValue(option, value)
-            typical, typical_costs = self._typical()
-            self._typical_columns = len(typical_costs)
-            self._load(self._highs, typical, typical_costs)
-            run_highs(self._highs)
-            self._basis = self._highs.getBasis()
-        highs = self._highs
-        self._load(highs, program, costs)
-        if len(costs) == self._typical_columns and self._basis.valid:
-            highs.setBasis(self._basis)
-        run_highs(highs)
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        load_highs(self._highs, program, costs * (LARGEST_COST / (np.abs(costs).max() or 1.0)))
+        if not run_highs(self._highs):
             return None
-        values: Floats = np.array(highs.getSolution().col_value)
+        values: Floats = np.array(self._highs.getSolution().col_value)
         if program.violation(values) > FEASIBILITY_TOLERANCE / 10:
             return None
-        return np.minimum(np.maximum(values, program.lower, out=values), program.upper, out=values)
-
-    def _load(self, highs: highspy.Highs, program: Program, costs: Floats) -> None:
-        costs = costs * (LARGEST_COST / (np.abs(costs).max() or 1.0))
-        rows, columns = len(program.row_lower), len(costs)
-        if self._loaded is None or self._loaded.coefficient is not program.coefficient:
-            self._matrix = program.matrix(np.ones(rows, dtype=bool))
-            self._continuous = np.zeros(columns, dtype=np.int32)
-        self._loaded, matrix = program, self._matrix
-        highs.passModel(
-            *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), 1, 0.0, costs),
-            *(program.lower, program.upper, program.row_lower, program.row_upper),
-            *(matrix.indptr, matrix.indices, matrix.data, self._continuous),
-        )
+        return values.clip(program.lower, program.upper)

@@ -1,20 +1,17 @@
 """A linear program that is solved once, and then asked what a change at one step would cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
 
 from gridaccord.agents.planning.solvers.program import Indices, Program
-from gridaccord.agents.planning.solvers.simplex import LARGEST_COST, run_highs
+from gridaccord.agents.planning.solvers.simplex import (
+    LARGEST_COST,
+    load_highs,
+    new_highs,
+    run_highs,
+)
 from gridaccord.arrays import Floats
-
-OPTIONS: dict[str, bool | int | str] = {
-    "output_flag": False,
-    "threads": 1,
-    "solver": "simplex",
-    "simplex_dual_edge_weight_strategy": 1,
-}
 
 
 @dataclass(frozen=True)
@@ -39,31 +36,20 @@ class WhatIf:
         shift, rest = program.activity(self._fixed)[self._rows], program.select(self._rows, is_open)
         self._row_bounds = rest.row_lower - shift, rest.row_upper - shift
         self._scale = LARGEST_COST / (np.abs(costs).max() or 1.0)
-        self._highs = highspy.Highs()
-        for option, value in OPTIONS.items():
-            self._highs.setOptionValue(option, value)
-        rows, columns, scaled = len(shift), len(self._columns), self._scaled(costs)
-        self._matrix = matrix = rest.matrix(np.ones(rows, dtype=bool))
-        self._highs.passModel(
-            *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), 1, 0.0, scaled),
-            *(rest.lower, rest.upper, *self._row_bounds),
-            *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, dtype=np.int32)),
-        )
+        rest = replace(rest, row_lower=self._row_bounds[0], row_upper=self._row_bounds[1])
+        self._highs = new_highs()
+        self._matrix = load_highs(self._highs, rest, self._scaled(costs))
 
     def _scaled(self, costs: Floats) -> Floats:
         scaled: Floats = self._scale * costs.ravel()[self._columns]
         return scaled
-
-    def _run(self) -> bool:
-        run_highs(self._highs)
-        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def solve(self, costs: Floats | None = None) -> bool:
         """Whether there is a best plan, which is then `plan`. `costs` replace the first ones."""
         if costs is not None:
             everything = np.arange(len(self._columns), dtype=np.int32)
             self._highs.changeColsCost(len(everything), everything, self._scaled(costs))
-        if not self._run():
+        if not run_highs(self._highs):
             return False
         solution, values = self._highs.getSolution(), self._fixed.copy()
         values[self._columns] = solution.col_value
@@ -110,7 +96,7 @@ class WhatIf:
         rows, effects = self._later_rows(variable, step)
         answer = None
         self._move_rows(rows, -change * effects)
-        if self._run():
+        if run_highs(self._highs):
             duals = self._highs.getSolution().row_dual
             slope = -float(effects @ [duals[row] for row in rows])
             rise = self._highs.getObjectiveValue() - self._cost
