@@ -49,7 +49,7 @@ def check_scenario(path: Path, overrides: Overrides = NO_OVERRIDES) -> CheckedSc
     if problems:
         raise all_problems(problems)
     for microgrid in microgrids.values():
-        if microgrid.spec.controller and public.spec.coordination.method == "central":
+        if microgrid.controller and public.spec.coordination.method == "central":
             raise Origin(microgrid.path, "controller").error(
                 "the method central cannot plan around a policy; remove it, or use admm"
             )

@@ -12,11 +12,10 @@ from gridaccord.series.paths import data_files
 from gridaccord.series.reading import Reading
 from gridaccord.series.reading_keys import ReadingKeys, as_list
 from gridaccord.series.resampling import (
+    Bounds,
     clipped,
-    means_with_gaps,
     past_means,
     piece_extremes,
-    range_problem,
     refuse_outside,
     step_means,
     step_pieces,
@@ -39,6 +38,7 @@ def read_power(
 ) -> tuple[Floats, Floats | None, tuple[str, ...], Floats]:
     """The actual values, the forecasts, the notes and the history."""
     edges, forecasts = _edges(clock), as_list(spec.forecast_column)
+    bounds = 0, spec.rated_kw or np.inf
     measure = Measure(POWER_UNITS, spec.unit, spec.rated_kw, spec.cumulative)
     if isinstance(spec.kw, TimedValues):
         actual, reading = _timed_column(spec.kw, spec, clock, origin.child("kw"), "power")
@@ -49,8 +49,7 @@ def read_power(
     if spec.clip:
         actual = clipped(actual, edges, spec.rated_kw, reading)
     actual_kw = step_means(actual, edges, reading)
-    if problem := range_problem(actual, edges, spec.rated_kw, reading):
-        raise reading.error(*problem)
+    refuse_outside(actual, edges, bounds, reading)
     forecast_kw = None
     if forecasts:
         forecast = read_column(actual.rows.sheet, forecasts, measure, reading, like=actual)
@@ -58,8 +57,7 @@ def read_power(
         forecast_kw = step_means(clipped(forecast, edges, spec.rated_kw, reading), edges, reading)
     past_kw = np.zeros(0)
     if spec.forecast == "history":
-        before = _edges_before(clock, spec.history_days)
-        past_kw = past_means(actual, before, spec.rated_kw, reading)
+        past_kw = past_means(actual, _edges_before(clock, spec.history_days), bounds, reading)
     notes = tuple(dict.fromkeys(reading.notes))
     return np.clip(actual_kw, 0, spec.rated_kw), forecast_kw, notes, past_kw
 
@@ -69,7 +67,7 @@ def read_values(
     clock: Clock,
     origin: Origin,
     quantity: Quantity,
-    bounds: tuple[float, float],
+    bounds: Bounds,
 ) -> tuple[Floats, tuple[str, ...], Floats | None]:
     """The means, the notes and the extremes."""
     column, reading = _value_column(spec, clock, origin, quantity)
@@ -84,8 +82,8 @@ def read_earlier_prices(
     spec: ValueColumn | TimedValues, clock: Clock, origin: Origin, days: int
 ) -> Floats:
     """For the steps of these days before the run; NaN where there is none."""
-    column, _ = _value_column(spec, clock, origin, "price")
-    return means_with_gaps(column, column.intervals.measured, _edges_before(clock, days))
+    column, reading = _value_column(spec, clock, origin, "price")
+    return past_means(column, _edges_before(clock, days), (-np.inf, np.inf), reading)
 
 
 def _value_column(

@@ -6,8 +6,7 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
-
-DAY_SECONDS = 86_400
+from gridaccord.series.reading import DAY
 
 
 class History:
@@ -23,7 +22,7 @@ class History:
         wall_seconds = np.maximum.accumulate(steps * clock.step_minutes * 60 + np.array(offsets))
 
         def days_earlier(count: int) -> np.ndarray:
-            found = np.searchsorted(wall_seconds, wall_seconds - count * DAY_SECONDS, "right") - 1
+            found = np.searchsorted(wall_seconds, wall_seconds - count * DAY, "right") - 1
             return np.minimum(found, np.arange(len(found)) - 1)
 
         # The place −1 stands for a time before all records.

@@ -9,9 +9,12 @@ from gridaccord.series.bands import piece_means
 from gridaccord.series.cells.sheet import Ints
 from gridaccord.series.gaps import fill_gaps, refuse_uncovered, values_at
 from gridaccord.series.reading import Reading, quote
+from gridaccord.series.spec import PowerSeries
 from gridaccord.series.times.intervals import Intervals
 from gridaccord.series.values.column import Column
 from gridaccord.wording import counted
+
+Bounds = tuple[float, float]
 
 # Converting a unit may leave a value this share beyond a bound that it equals.
 _ROUNDING = 1e-9
@@ -43,21 +46,17 @@ def piece_extremes(cuts: Ints, values: Floats, edges: Ints) -> Floats | None:
     return np.column_stack([least, most, values[places[1:] - 1]]) if (least < most).any() else None
 
 
-def past_means(column: Column, edges: Ints, rated_kw: float | None, reading: Reading) -> Floats:
-    """Like `step_means`, with NaN for a step that has a gap or an impossible power."""
-    values = column.intervals.measured.copy()
-    if len(outside := _outside(column, edges, (0, rated_kw or np.inf))):
+def past_means(column: Column, edges: Ints, bounds: Bounds, reading: Reading) -> Floats:
+    """Like `step_means`, with NaN for a step that has a gap or a value out of range."""
+    intervals, values = column.intervals, column.intervals.measured.copy()
+    if len(outside := _outside(column, edges, bounds)):
         values[outside] = np.nan
         reading.notes.append(
             f"the history leaves out {counted(len(outside), 'value')} below 0 or above the "
             f"rating, first on {reading.line(column.line(outside[0]))}"
         )
-    return means_with_gaps(column, values, edges)
-
-
-def means_with_gaps(column: Column, values: Floats, edges: Ints) -> Floats:
-    cuts = _cuts(column.intervals, edges)
-    return piece_means(cuts, values_at(column.intervals, (cuts[:-1] + cuts[1:]) / 2, values), edges)
+    cuts = _cuts(intervals, edges)
+    return piece_means(cuts, values_at(intervals, (cuts[:-1] + cuts[1:]) / 2, values), edges)
 
 
 def _cuts(intervals: Intervals, edges: Ints) -> Ints:
@@ -67,39 +66,22 @@ def _cuts(intervals: Intervals, edges: Ints) -> Ints:
     return np.compress(np.append(True, np.diff(cuts) > 0), cuts)
 
 
-def refuse_outside(
-    column: Column, edges: Ints, bounds: tuple[float, float], reading: Reading
-) -> None:
-    if len(outside := _outside(column, edges, bounds)):
-        value = column.intervals.values[outside[0]]
-        bound = f"at least {bounds[0]:,.12g}" if value < bounds[0] else f"at most {bounds[1]:,.12g}"
-        raise reading.error(
-            f"{quote(column.cell(outside[0]))} in column {column.name} gives {value:.6g}, but the "
-            f"value must be {bound}; correct it, check {reading.key('unit')} and "
-            f"{reading.key('scale')}, or if it marks no value, set "
-            f"{reading.setting('missing', [column.cell(outside[0])])}",
-            column.line(outside[0]),
-        )
-
-
-def range_problem(
-    column: Column, edges: Ints, rated_kw: float | None, reading: Reading
-) -> tuple[str, int] | None:
-    """The first power within the edges that no device can have, and its line."""
-    outside = _outside(column, edges, (0, rated_kw or np.inf))
-    if not len(outside):
-        return None
-    value, clip = column.intervals.values[outside[0]], reading.setting("clip", True)
-    found = f"{quote(column.cell(outside[0]))} in column {column.name} is {value:.6g} kW"
-    others = f" (one of {len(outside):,} values out of range)" if len(outside) > 1 else ""
-    if value < 0:
-        flip = reading.setting("scale", -1)
-        problem = f"below zero{others}; {clip} takes such values for 0, {flip} flips the sign"
-    else:
-        keys = f"{reading.key('unit')} and {reading.key('rated_kw')}"
-        problem = f"above the rating of {rated_kw:g} kW{others}; check {keys}, or set {clip}"
-    problem += f", and {reading.key('missing')} names a mark for no value"
-    return f"{found}, {problem}", column.line(outside[0])
+def refuse_outside(column: Column, edges: Ints, bounds: Bounds, reading: Reading) -> None:
+    if not len(outside := _outside(column, edges, bounds)):
+        return
+    value, cell = column.intervals.values[outside[0]], column.cell(outside[0])
+    bound = f"at least {bounds[0]:,.12g}" if value < bounds[0] else f"at most {bounds[1]:,.12g}"
+    others = f" (one of {len(outside):,} values out of range)" * (len(outside) > 1)
+    remedy = f"check {reading.key('unit')} and {reading.key('scale')}"
+    if isinstance(reading.keys, PowerSeries):
+        bound += f", which is {reading.key('rated_kw')}" * bool(value > 0)
+        remedy += f"; {reading.setting('scale', -1)} flips the sign" * bool(value < 0)
+        remedy += f"; {reading.setting('clip', True)} moves such values to the bound"
+    raise reading.error(
+        f"{quote(cell)} in column {column.name} gives {value:.6g}, but must be {bound}{others}; "
+        f"correct it, or {remedy}; if it marks no value, set {reading.setting('missing', [cell])}",
+        column.line(outside[0]),
+    )
 
 
 def clipped(column: Column, edges: Ints, rated_kw: float | None, reading: Reading) -> Column:
@@ -117,7 +99,7 @@ def clipped(column: Column, edges: Ints, rated_kw: float | None, reading: Readin
     return replace(column, intervals=replace(intervals, values=intervals.values.clip(0, rated_kw)))
 
 
-def _outside(column: Column, edges: Ints, bounds: tuple[float, float]) -> Ints:
+def _outside(column: Column, edges: Ints, bounds: Bounds) -> Ints:
     values, (low, high) = column.intervals.values, bounds
     low, high = low - abs(low) * _ROUNDING, high + abs(high) * _ROUNDING
     used = (column.intervals.ends > edges[0]) & (column.intervals.starts < edges[-1])

@@ -105,12 +105,11 @@ class PowerSeries(ReadingKeys, _PowerValues):
         given = [k for k in ("forecast", "forecast_column", "forecast_error") if getattr(self, k)]
         if len(given) > 1:
             raise KeyProblem(given[1], f"cannot go with {given[0]}; remove one of them")
-        if self.forecast is None and self.history_days != self._default("history_days"):
+        if (
+            self.forecast is None
+            and self.history_days != PowerSeries.model_fields["history_days"].default
+        ):
             raise KeyProblem("history_days", 'needs forecast = "history"; add it, or remove this')
-
-    @classmethod
-    def _default(cls, key: str) -> Any:
-        return cls.model_fields[key].default
 
     def _refuse_file_keys(self) -> None:
         own = ("column", "unit", "forecast_column", "cumulative", "clip")
@@ -118,7 +117,7 @@ class PowerSeries(ReadingKeys, _PowerValues):
             {*TimedValues.model_fields, "clip", "scale"} if isinstance(self.kw, TimedValues) else ()
         )
         for key in (*own, *ReadingKeys.model_fields):
-            if key not in timed and getattr(self, key) != self._default(key):
+            if key not in timed and getattr(self, key) != PowerSeries.model_fields[key].default:
                 raise KeyProblem(key, "applies only to a file; add file, or remove this key")
 
     def _check_inline_range(self) -> None:

@@ -47,10 +47,6 @@ def seconds_into_run(clock: Clock, day: date, minutes: int) -> float:
     return wall.replace(tzinfo=zone).timestamp() - clock.start.timestamp()
 
 
-def hours_into_run(clock: Clock, day: date, minutes: int) -> float:
-    return seconds_into_run(clock, day, minutes) / 3600
-
-
 def local_days(clock: Clock, days_before: int = 0) -> Iterator[date]:
     """The dates that the run touches, after some that precede it."""
     first, last = clock.time(0).toordinal(), clock.time(clock.steps).toordinal()
@@ -71,9 +67,9 @@ def daily_periods(clock: Clock, start: str, end: str) -> Iterator[Period]:
     opens = minutes_into_day(start)
     closes = opens + period_minutes(start, end)
     for day in local_days(clock, days_before=2):
-        period = Period(hours_into_run(clock, day, opens), hours_into_run(clock, day, closes), day)
-        if min(period.end, clock.steps * clock.step_hours) > max(period.start, 0.0):
-            yield period
+        first, last = (seconds_into_run(clock, day, minutes) / 3600 for minutes in (opens, closes))
+        if min(last, clock.steps * clock.step_hours) > max(first, 0.0):
+            yield Period(first, last, day)
 
 
 def step_shares(clock: Clock, start: float, end: float) -> tuple[slice, Floats]:

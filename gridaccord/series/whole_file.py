@@ -6,11 +6,12 @@ from datetime import datetime
 import numpy as np
 
 from gridaccord.arrays import Floats
+from gridaccord.errors import InputError
 from gridaccord.series.cells.files import open_sheet
 from gridaccord.series.cells.sheet import MAX_ROWS, Ints
 from gridaccord.series.reading import DAY, Reading, duration
 from gridaccord.series.reading_keys import as_list
-from gridaccord.series.resampling import clipped, range_problem, step_means
+from gridaccord.series.resampling import clipped, refuse_outside, step_means
 from gridaccord.series.spec import PowerSeries, ValueColumn
 from gridaccord.series.values.column import Column, Measure, read_column
 from gridaccord.series.values.units import POWER_UNITS, PRICE_UNITS, TEMPERATURE_UNITS
@@ -37,8 +38,10 @@ def read_whole_file(spec: PowerSeries | ValueColumn, reading: Reading) -> WholeF
         return WholeFile(edges, {"price_per_kwh": step_means(column, edges, reading)})
     if spec.clip:
         column = clipped(column, edges, spec.rated_kw, reading)
-    elif problem := range_problem(column, edges, spec.rated_kw, reading):
-        reading.notes.append(f"a scenario would refuse {reading.line(problem[1])}: {problem[0]}")
+    try:
+        refuse_outside(column, edges, (0, spec.rated_kw or np.inf), reading)
+    except InputError as error:
+        reading.notes.append(f"a scenario would refuse {error}")
     columns = {"kw": step_means(column, edges, reading)}
     if forecasts:
         forecast = read_column(sheet, forecasts, measure, reading, like=column)

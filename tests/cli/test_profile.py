@@ -70,7 +70,7 @@ def test_prices_forecasts_and_negative_power_are_shown(tmp_path):
     )
     both = profile(path, "--forecast-column", "guess")
     assert both.out.startswith("time,kw,forecast_kw\n2024-03-13T00:00:00+00:00,-1,2\n")
-    assert "a scenario would refuse line 2" in both.err
+    assert f"a scenario would refuse {path}, line 2" in both.err
 
 
 def test_a_mistyped_year_does_not_become_a_century_of_steps(tmp_path):

@@ -19,7 +19,7 @@ def test_a_cell_with_no_number_is_a_gap(tmp_path, cell):
 
 def test_a_number_may_stand_for_no_value(tmp_path):
     path = write(tmp_path, table([1, -9999, 3, 4]))
-    assert "missing names a mark" in refusal(path)
+    assert 'missing = ["-9999"]' in refusal(path)
     assert "no number ('-9999')" in refusal(path, missing=["-9999"])
     assert kw(path, missing=["-9999"], fill_gaps="interpolate") == [1, 2, 3, 4]
 

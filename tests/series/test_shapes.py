@@ -110,9 +110,7 @@ def test_one_time_of_day_is_not_taken_for_the_whole_day(tmp_path, column):
     ids=range(3),
 )
 def test_a_table_by_day_type_is_pointed_to_bands(tmp_path, content, column):
-    assert "by day type; write its values as bands" in refusal(
-        write(tmp_path, content), column=column
-    )
+    assert "by day type is written as bands" in refusal(write(tmp_path, content), column=column)
 
 
 def nem12(*records):

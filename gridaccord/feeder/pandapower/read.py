@@ -53,7 +53,6 @@ class _Reader:
             file.error, **{kind: sum(map(file.count, names)) for kind, names in SIZES.items()}
         )
         self._tables = {name: file.table(name) for name in sorted(READ)}
-        self._indices = {name: {row.index for row in rows} for name, rows in self._tables.items()}
         self._left_out: list[Element] = []
         self._buses: dict[str, Bus] = {}
 
@@ -66,9 +65,8 @@ class _Reader:
             bus.index: Bus(names[bus.index], nodes[bus.index], bus.number("vn_kv", above=0))
             for bus in buses
         }
-        if len({(bus.node, bus.voltage_kv) for bus in self._buses.values()}) > len(
-            {*nodes.values()}
-        ):
+        levels = {(bus.node, bus.voltage_kv) for bus in self._buses.values()}
+        if len(levels) > len({*nodes.values()}):
             raise self._file.error("a closed switch joins buses of different vn_kv; correct them")
         sources, branches, loads = self._sources(), self._branches(), self._loads(clock)
         shunts = [(bus, shunt_admittance(each, bus)) for each, bus in self._live("shunt")]
@@ -88,7 +86,14 @@ class _Reader:
     def _live(self, table: str) -> list[tuple[Element, Bus]]:
         """The elements in service, with their buses."""
         rows = (row for row in self._tables[table] if self._in_service(row, "bus"))
-        return [(row, bus) for row in rows if (bus := self._bus(row, "bus"))]
+        return [(row, self._buses[row.reference("bus")]) for row in rows]
+
+    def _in_service(self, element: Element, *bus_columns: str) -> bool:
+        buses = map(element.reference, bus_columns)
+        live = element.flag("in_service") and all(bus in self._buses for bus in buses)
+        if not live:
+            self._left_out.append(element)
+        return live
 
     def _check_options(self) -> None:
         options = self._file.options
@@ -97,15 +102,6 @@ class _Reader:
                 raise options.error(f"{option} is not supported for a gen; set it to False")
         if others := [option for option in options.cells if option not in FOLLOWED_OPTIONS]:
             self._notes.append(f"of its user_pf_options, not used: {listed(others)}")
-
-    def _in_service(self, element: Element, *bus_columns: str) -> bool:
-        live = element.flag("in_service") and all(self._bus(element, c) for c in bus_columns)
-        if not live:
-            self._left_out.append(element)
-        return live
-
-    def _bus(self, element: Element, column: str) -> Bus | None:
-        return self._buses.get(element.reference(column, "bus", self._indices["bus"]))
 
     def _refuse_other_elements(self) -> None:
         found = []
@@ -140,7 +136,7 @@ class _Reader:
                 raise switch.error("its et must be b, l or t; correct it")
             if switch.get("et") != "b" or not switch.flag("closed"):
                 continue
-            ends = [switch.reference(c, "bus", self._indices["bus"]) for c in ("bus", "element")]
+            ends = [switch.reference(c) for c in ("bus", "element")]
             if switch.number("z_ohm", 0):
                 raise switch.error("z_ohm is not supported; set it to 0, or use a line")
             if live.issuperset(ends):
@@ -163,22 +159,18 @@ class _Reader:
     def _branches(self) -> list[Branch]:
         """A branch that is open at one end is still charged from the other."""
         branches, next_node = [], 1 + max(bus.node for bus in self._buses.values())
-        out = {bus.index: bus for bus in self._left_out if bus.table == "bus"}
         for table, (letter, *columns) in BRANCHES.items():
             opened = {
-                (
-                    switch.reference("element", table, self._indices[table]),
-                    switch.reference("bus", "bus", self._indices["bus"]),
-                )
+                (switch.reference("element", table), switch.reference("bus"))
                 for switch in self._tables["switch"]
                 if switch.get("et") == letter and not switch.flag("closed")
             }
             for element in self._tables[table]:
-                indices = [element.reference(c, "bus", self._indices["bus"]) for c in columns]
+                indices = [element.reference(c) for c in columns]
                 closed = [(element.index, index) not in opened for index in indices]
-                if not self._in_service(element):
-                    continue
-                if not any(closed) or any(index in out for index in indices):
+                if not (
+                    element.flag("in_service") and any(closed) and self._buses.keys() >= {*indices}
+                ):
                     self._left_out.append(element)
                     continue
                 ends = self._buses[indices[0]], self._buses[indices[1]]

@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Final
 
@@ -62,8 +61,8 @@ class Element:
             raise self.error("vm_pu must lie between 0.5 and 1.5; correct it")
         return voltage_pu
 
-    def reference(self, column: str, table: str, indices: Collection[str]) -> str:
-        if (index := f"{self.number(column):.12g}") not in indices:
+    def reference(self, column: str, table: str = "bus") -> str:
+        if (index := f"{self.number(column):.12g}") not in self.file.indices[table]:
             raise self.error(f"its {column} is {index}, but there is no such {table}; correct it")
         return index
 
@@ -79,7 +78,7 @@ class PandapowerFile:
         self._refuse_other_formats(content if is_net else document)
         if not isinstance(content, dict):
             raise self.error(f"holds no pandapower network; {SAVE_AGAIN}")
-        self._content = content
+        self._content, self.indices = content, dict[str, set[str]]()
         self.table_names = [name for name, entry in content.items() if _is_table(entry)]
         self.settings = Element(self, "the", "network", content | {"name": None})
         options, profiles = (content.get(key) for key in ("user_pf_options", "profiles"))
@@ -127,6 +126,7 @@ class PandapowerFile:
         if (count := self.count(name)) > MAX_ROWS:
             raise self.error(f"its table {name} has {count:,} rows, over {MAX_ROWS:,}; empty it")
         indices, columns, rows = self._frame(name, self._content.get(name))
+        self.indices[name] = set(indices)
         cells = (dict(zip(columns, row, strict=True)) for row in rows)
         return [Element(self, name, *each) for each in zip(indices, cells, strict=True)]
 

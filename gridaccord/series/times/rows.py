@@ -14,7 +14,7 @@ from gridaccord.series.reading import Reading, quote, quote_all
 from gridaccord.series.times.blocks import choose_block
 from gridaccord.series.times.counted import counted_stamps
 from gridaccord.series.times.stamps import Stamps, parse_stamps
-from gridaccord.series.times.time_columns import TimeColumns, day_type_error, find_time_columns
+from gridaccord.series.times.time_columns import DAY_TYPES, TimeColumns, find_time_columns
 from gridaccord.wording import counted
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?[a-zA-Z]{0,3}")
@@ -185,17 +185,15 @@ def _account_for_unstamped(rows: Rows, stamped: Flags, reading: Reading) -> None
 
 
 def _no_stamp(rows: Rows, place: int, reading: Reading) -> InputError:
-    text, line = rows.stamps.texts[place], rows.lines[place]
-    if re.search(r"(?i)^(?:week|work|sat|sun|mon|tue|wed|thu|fri|holi|sum|win)\D* \d\d?:", text):
-        return day_type_error(line, reading)
+    keys = f"{reading.key('time_column')} or " * (reading.column_key == "column")
+    remedy = f"correct it, or set {keys}{reading.key('time_format')}"
     if not reading.paths:
-        return reading.error(f'{quote(text)} is no time; write one as "2024-06-03T00:00"', line)
-    keys = f"set {reading.key('time_column')} or {reading.key('time_format')}"
-    if reading.column_key != "column":
-        keys = f"set {reading.key('time_format')}"
-    if reading.keys.date_order:
-        keys = f"check {reading.key('date_order')}"
-    return reading.error(f"{quote(text)} is no date and time; correct it, or {keys}", line)
+        remedy = 'write one as "2024-06-03T00:00"'
+    elif re.match(r"\D*\d\d?(?::\d\d\b(?![./-]\d{4})|$)", rows.stamps.texts[place]):
+        remedy += f"; {DAY_TYPES}"
+    elif reading.keys.date_order:
+        remedy = f"correct it, or check {reading.key('date_order')}"
+    return rows.stamp_error(place, f"is no date and time; {remedy}", reading)
 
 
 def _refuse_overflow(rows: Rows, reading: Reading) -> None:

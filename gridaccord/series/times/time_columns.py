@@ -6,13 +6,9 @@ from dataclasses import dataclass
 
 from gridaccord.errors import InputError
 from gridaccord.series.cells.sheet import Ints, Sheet, Texts, fold, sample_of
-from gridaccord.series.cells.stamp_text import (
-    hour_range,
-    parse_clock,
-    split_stamp,
-    stamp_kind,
-)
+from gridaccord.series.cells.stamp_text import hour_range, parse_clock, split_stamp, stamp_kind
 from gridaccord.series.reading import Reading, quote
+from gridaccord.series.reading_keys import as_list
 from gridaccord.series.times.joined_cells import HOUR_OF_YEAR, PARTS, Columns, join_cells
 
 _START = {
@@ -28,6 +24,7 @@ _START = {
     "desde",
 }
 _END = {"end", "ending", "ende", "einde", "eind", "to", "until", "bis", "tot", "fin", "hasta", "he"}
+DAY_TYPES = "times of day need a column of dates, and a table by day type is written as bands"
 _TIME_NAME = re.compile(r"time|date|stamp|zeit|datum|tijd|epoch|unix|utc$|gmt$|^ts?$")
 _STEMS = "time|date|zeit|datum|tijd|hour|interval|period|stamp"
 _RUN_TOGETHER = re.compile(
@@ -59,9 +56,7 @@ def names_an_end(name: str) -> bool:
 
 def find_time_columns(sheet: Sheet, value: int, rows: Ints, reading: Reading) -> TimeColumns:
     """With no column at all for values that are counted from a start."""
-    given = reading.keys.time_column
-    if given is not None:
-        names = [given] if isinstance(given, str) else given
+    if names := as_list(reading.keys.time_column):
         return TimeColumns(tuple(sheet.find(name, "time_column", reading) for name in names))
     sample = sample_of(rows)
     cells = {c: sheet.texts(c, sample) for c in range(sheet.cells.shape[1]) if c != value}
@@ -74,7 +69,6 @@ def find_time_columns(sheet: Sheet, value: int, rows: Ints, reading: Reading) ->
     if reading.keys.first_stamp is not None or (unnamed and not any(map(any, cells.values()))):
         return TimeColumns(())
     found = _candidates(sheet, cells, kinds)
-    _refuse_day_types(sheet, found, cells, kinds, reading)
     # A column such as "Exported on" holds one time throughout.
     varying = [each for each in found if len(set(join_cells(sheet, each, sample)) - {""}) > 1]
     found = varying or found
@@ -86,7 +80,7 @@ def find_time_columns(sheet: Sheet, value: int, rows: Ints, reading: Reading) ->
         raise reading.error(
             f"no column of times was recognised; name it with {reading.key('time_column')}, "
             f"and give {reading.key('time_format')} if its form is unusual; values with no times "
-            f"need {reading.key('first_stamp')} and {reading.key('interval_minutes')}",
+            f"need {reading.key('first_stamp')} and {reading.key('interval_minutes')}; {DAY_TYPES}",
             sheet.header_line,
         )
     ends = [
@@ -107,31 +101,6 @@ def _several_times(sheet: Sheet, found: list[Columns], rows: Ints, reading: Read
     if starts != found:
         remedy += f" ({quote(TimeColumns(later[0]).name(sheet))} is a row ahead, as an end is)"
     return reading.error(f"several columns hold times; {remedy}", sheet.header_line)
-
-
-def _refuse_day_types(
-    sheet: Sheet,
-    found: list[Columns],
-    cells: dict[int, Texts],
-    kinds: dict[int, str | None],
-    reading: Reading,
-) -> None:
-    """Times of day with no dates: a typical day for each weekday, season or month."""
-    hours = [c for c in cells if re.fullmatch(PARTS["hour"], fold(sheet.name(c)))]
-    hours = [c for c in hours if not any(re.fullmatch(r"\d{3,}", text) for text in cells[c])]
-    daily = {*hours, *(column for column in kinds if kinds[column] == "clock")}
-    numeric = any(re.match(r"\d{5}", text) for each in found for text in cells[each[0]])
-    has_dates = numeric or any(each[1:] or kinds[each[0]] in ("stamp", "date") for each in found)
-    if daily and not has_dates and reading.keys.time_format is None:
-        raise day_type_error(sheet.header_line, reading)
-
-
-def day_type_error(line: int, reading: Reading) -> InputError:
-    return reading.error(
-        "has times of day but no dates, like a table by day type; write its values as bands "
-        "(daily, with exceptions for weekdays and months), or add a column of dates",
-        line,
-    )
 
 
 def _candidates(
