@@ -58,9 +58,8 @@ def load_feeder(
     members = {name: replace(m, bus=network.by_name[m.bus.name]) for name, m in members.items()}
     if network.engine:
         notes += network.engine.settle_controls(source)
-    feeder = Feeder(
-        spec, network, members, network.loads, tuple(dict.fromkeys((*network.notes, *notes)))
-    )
+    distinct_notes = tuple(dict.fromkeys((*network.notes, *notes)))
+    feeder = Feeder(spec, network, members, network.loads, distinct_notes)
     _require_solution(feeder, origin)
     return feeder
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
@@ -58,16 +58,13 @@ def _read(
     columns = _columns(sheet, model, reading, notes)
     index = _filled_rows(sheet, "lines" if model is LineTable else "loads", reading)
     # The buses' columns stand in for the times, so that names never decide the decimal mark.
-    rows = Rows(
-        sheet, 0, index, index, index[:0], TimeColumns(tuple(columns[key] for key in texts))
-    )
-    refuse_unsaved(rows, rows.times.all, reading)
-    cells = {
-        key: rows.of(column).texts
-        if key in texts
-        else _numbers(rows.of(column), key, reading, notes)
-        for key, column in columns.items()
-    }
+    buses = TimeColumns(tuple(columns[key] for key in texts))
+    rows = Rows(sheet, 0, index, index, index[:0], buses)
+    refuse_unsaved(rows, buses.all, reading)
+    cells: dict[str, Any] = {}
+    for key, column in columns.items():
+        own = rows.of(column)
+        cells[key] = own.texts if key in texts else _numbers(own, key, reading, notes)
     found = []
     for row, line in enumerate(sheet.lines[index].tolist()):
         given = {key: values[row] for key, values in cells.items() if values[row] != ""}

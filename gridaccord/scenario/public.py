@@ -117,14 +117,15 @@ class ScenarioFile(Table):
 
     @model_validator(mode="after")
     def _check_across_tables(self) -> Self:
-        members = dict.fromkeys(self.microgrids)
-        placed = self.feeder.members if self.feeder else members
+        placed = self.feeder.members if self.feeder else {}
         for key, names in (("external", self.external), ("feeder.members", placed)):
-            for name in (name for name in names if name not in members):
-                advice = did_you_mean(name, self.microgrids, "add it there, or use one of")
-                raise KeyProblem(f"{key}.{name}", f"is not in microgrids; {advice}")
-        for name in (name for name in self.microgrids if name not in placed):
-            raise KeyProblem("feeder.members", f'lacks {name}; add {name} = {{ bus = "..." }}')
+            for name in names:
+                if name not in self.microgrids:
+                    advice = did_you_mean(name, self.microgrids, "add it there, or use one of")
+                    raise KeyProblem(f"{key}.{name}", f"is not in microgrids; {advice}")
+        for name in self.microgrids:
+            if self.feeder and name not in placed:
+                raise KeyProblem("feeder.members", f'lacks {name}; add {name} = {{ bus = "..." }}')
         strategy = self.coordination.strategy
         if self.community and (self.utility.a1 or self.utility.a2 != 0):
             raise KeyProblem(

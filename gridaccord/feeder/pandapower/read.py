@@ -49,9 +49,8 @@ def read_pandapower(file: NetworkFile, clock: Clock | None) -> Network:
 class _Reader:
     def __init__(self, file: PandapowerFile) -> None:
         self._file, self._notes = file, list[str]()
-        check_size(
-            file.error, **{kind: sum(map(file.count, names)) for kind, names in SIZES.items()}
-        )
+        counts = {kind: sum(map(file.count, names)) for kind, names in SIZES.items()}
+        check_size(file.error, **counts)
         self._tables = {name: file.table(name) for name in sorted(READ)}
         self._left_out: list[Element] = []
         self._buses: dict[str, Bus] = {}
@@ -168,9 +167,8 @@ class _Reader:
             for element in self._tables[table]:
                 indices = [element.reference(c) for c in columns]
                 closed = [(element.index, index) not in opened for index in indices]
-                if not (
-                    element.flag("in_service") and any(closed) and self._buses.keys() >= {*indices}
-                ):
+                is_linked = any(closed) and all(index in self._buses for index in indices)
+                if not (element.flag("in_service") and is_linked):
                     self._left_out.append(element)
                     continue
                 ends = self._buses[indices[0]], self._buses[indices[1]]

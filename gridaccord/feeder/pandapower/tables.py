@@ -78,7 +78,9 @@ class PandapowerFile:
         self._refuse_other_formats(content if is_net else document)
         if not isinstance(content, dict):
             raise self.error(f"holds no pandapower network; {SAVE_AGAIN}")
-        self._content, self.indices = content, dict[str, set[str]]()
+        self._content = content
+        self.indices: dict[str, set[str]] = {}
+        """Of each table that has been read."""
         self.table_names = [name for name, entry in content.items() if _is_table(entry)]
         self.settings = Element(self, "the", "network", content | {"name": None})
         options, profiles = (content.get(key) for key in ("user_pf_options", "profiles"))

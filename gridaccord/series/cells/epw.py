@@ -24,9 +24,8 @@ _PERIODS = re.compile(r'(?m)^"?DATA PERIODS"?([,;\t])[ "]*\d+[ "]*\1[ "]*(\d+)')
 
 def read_epw(text: str, reading: Reading) -> Sheet | None:
     """None for another format. Each month has its own year, which is dropped."""
-    if not (
-        periods := text.lstrip('"').startswith("LOCATION") and _PERIODS.search(text, 0, 20_000)
-    ):
+    periods = _PERIODS.search(text, 0, 20_000)
+    if not (periods and text.lstrip('"').startswith("LOCATION")):
         return None
     separator, per_hour, top = periods[1], int(periods[2]), text.count("\n", 0, periods.end())
     lines = text.rstrip().split("\n")

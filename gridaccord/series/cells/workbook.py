@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,10 @@ class _Worksheet:
 
     def _rows(self, most: int | None = None) -> list[list[Any]]:
         rows = self._cells.to_python(skip_empty_area=False, nrows=most)
+        # A number that recurs then shares its text.
+        text_of = lru_cache(20_000, typed=True)(_text)
         for row in rows:
-            row[:] = map(_text, row)
+            row[:] = map(text_of, row)
         for (place, column), text in self._errors.items():
             if place < len(rows):
                 rows[place][column] = text
