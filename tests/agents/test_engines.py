@@ -55,6 +55,13 @@ def test_both_paths_run_to_the_same_potential():
     assert potentials[0] == pytest.approx(potentials[1], rel=5e-4)
 
 
+@pytest.mark.parametrize("strategy", ["rules", "none", "dmpc"])
+def test_a_window_solved_again_has_the_same_costs(strategy):
+    ems = next(iter(Bench("quick", {"coordination.strategy": strategy}).members.values()))
+    window, prices = ems.open_window(0, 1), Prices(base=[0.2], buy=[0.3], sell=[0.1])
+    assert window.costs(prices).equals(window.costs(prices))
+
+
 def test_a_recorded_regret_is_no_less_than_the_true_one():
     bench, rounds = Bench("five_day"), []
     found = []

@@ -33,11 +33,10 @@ class Layout:
         contract = microgrid.contract
         names = contract.period_binaries if contract else []
         self.period_binaries = [self.rows["contract"][name] for name in names]
-        owners = {device_key for device_key, _ in model.binaries}
+        self.binary, self.loose = model.binary, model.loose
+        owners = {self.keys[row][0] for row in np.flatnonzero(self.binary)}
         self.with_binaries = [device for device in microgrid.devices if device.key in owners]
         self._hours = microgrid.grid.clock.step_hours
-        self.binary = np.array([key in model.binaries for key in self.keys])
-        self.loose = np.array([key in model.loose_binaries for key in self.keys])
         self.has_binaries, self.has_loose = bool(self.binary.any()), bool(self.loose.any())
         self.held_in_real_time = [
             self.rows[device.key][name]

@@ -12,8 +12,7 @@ from gridaccord.agents.links import Links
 from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.agents.own_devices.guard import guarded, hooks_of
 from gridaccord.agents.planning.layout import Layout
-from gridaccord.agents.planning.model import Model
-from gridaccord.agents.planning.solvers.compiled import CompiledModel, matrices_of
+from gridaccord.agents.planning.solvers.compiled import CompiledModel, compile_models
 from gridaccord.errors import InputError, RunError
 from gridaccord.tables import Table
 
@@ -66,8 +65,7 @@ class LongModels:
         devices = [others.get(device.key, device) for device in layout.microgrid.devices]
         links = Links(devices)
         microgrid = replace(layout.microgrid, devices=devices, links=links)
-        compiled = CompiledModel(matrices_of(Model(microgrid, steps, matrices=True)))
-        long = Layout(microgrid, compiled)
+        long = Layout(microgrid, compile_models(microgrid, (steps,))[steps])
         if (long.keys, long.stocks) != (layout.keys, layout.stocks):
             unlike = (each for each in self._own if _names(long, each) != _names(layout, each))
             raise Unfit(next(unlike, self._own[0]).table, "its variables depend on model.steps")

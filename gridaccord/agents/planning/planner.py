@@ -137,10 +137,9 @@ class Planner:
     def rates_to_plan_by(self, billed: Rates, like: Rates | None = None) -> Rates:
         """With no end values."""
         strategy, token = self.rules.strategy, TOKEN_SHARE_OF_LOST_LOAD * billed.lost_load
-        if like is None:
-            buy = billed.buy + (
-                self.contract.known_prices(billed.span, strategy)[0] if self.contract else 0.0
-            )
+        if like is None or like.unaided:
+            own = self.contract.known_prices(billed.span, strategy)[0] if self.contract else 0.0
+            buy = billed.buy + own
             typical, later = _typical(buy) or token, self._spare.later_per_kwh(buy, billed.span)
         else:
             typical, later = like.typical_per_kwh, like.later_per_kwh
