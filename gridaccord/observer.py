@@ -6,16 +6,14 @@ from typing import Self
 class Observer:
     """This one shows nothing."""
 
+    seconds = 0.0
+    """Time spent drawing."""
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         pass
-
-    @property
-    def seconds(self) -> float:
-        """Time spent drawing."""
-        return 0.0
 
     def notice(self, text: str) -> None:
         """Something that should stay in the terminal's history."""

@@ -31,7 +31,7 @@ class Run:
     """The finished steps of a run, from `Scenario.simulate` or `open`. Frames are the caller's."""
 
     def __init__(self, results: RunResults) -> None:
-        self._results, self._gathered = results, results.gathered
+        self._run = results
 
     @classmethod
     def open(cls, folder: str | PathLike[str], *others: str | PathLike[str]) -> "Run":
@@ -40,38 +40,37 @@ class Run:
 
     @property
     def folder(self) -> Path:
-        return self._results.folders[0]
+        return self._run.folder
 
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        return deepcopy(self._results.summary)
+        return deepcopy(self._run.summary)
 
     @property
     def problems(self) -> list[str]:
         """Unserved load, unconverged windows and the like, in sentences; empty if all went well."""
-        return verdict.problems(self._results.summary)
+        return verdict.problems(self._run.summary)
 
     @property
     def notes(self) -> list[str]:
         """What to know before using the totals, and where a default rule cost money."""
-        summary = self._results.summary
-        return [*verdict.caveats(summary), *verdict.costly_defaults(summary)]
+        return verdict.notes(self._run.summary)
 
     @property
     def steps(self) -> "pd.DataFrame":
         """Prices, the utility's load and convergence: a row a step, indexed by local time."""
-        return self._frame(self._gathered.steps, TEXT_COLUMNS | {"absent"})
+        return self._frame(self._run.steps, TEXT_COLUMNS | {"absent"})
 
     @property
     def rounds(self) -> "pd.DataFrame":
         """A row a round."""
-        return self._frame(self._results.round_table)
+        return self._frame(self._run.round_table)
 
     @property
     def bills(self) -> "pd.DataFrame":
         """What the operator booked: a row a step and microgrid."""
-        return self._frame(self._gathered.bills)
+        return self._frame(self._run.bills)
 
     def microgrid(self, name: str) -> "pd.DataFrame":
         """One microgrid's private record: a row a step."""
@@ -82,7 +81,7 @@ class Run:
         """Money and energy of all microgrids, and the utility's peak: a row a local month."""
         import pandas as pd
 
-        totals = pd.DataFrame.from_dict(monthly_totals(self._gathered), orient="index")
+        totals = pd.DataFrame.from_dict(monthly_totals(self._run), orient="index")
         return totals.rename_axis("month")
 
     @property
@@ -99,19 +98,19 @@ class Run:
     def trace(self) -> "pd.DataFrame":
         """Of a traced run, prices and offers: a row a round, microgrid and step of the window."""
         self._require_trace()
-        return self._frame(self._results.trace_table)
+        return self._frame(self._run.trace_table)
 
     def plans(self, name: str) -> "pd.DataFrame":
         """Of a traced run, one microgrid's agreed plans: a row a step of each window."""
         path = self._part(name).folder / "plans.csv"
         self._require_trace()
-        return self._frame(self._results.finished_rows(path), ())
+        return self._frame(self._run.finished_rows(path), ())
 
     @property
     def figure_names(self) -> list[str]:
-        from gridaccord.report.figures import figure_names
+        from gridaccord.report.figures import run_figures
 
-        return figure_names(self._results)
+        return list(run_figures(self._run))
 
     def figure(self, name: str, *, week: date | str | None = None) -> "Figure":
         """One of the report's figures, to show in a notebook, restyle or `savefig`.
@@ -121,8 +120,8 @@ class Run:
         from gridaccord.report.figures import draw_figure
         from gridaccord.report.fonts import add_fallback_fonts
 
-        span = None if week is None else week_from(self._gathered, read_day(week))
-        figure = draw_figure(self._results, name, span)
+        span = None if week is None else week_from(self._run, read_day(week))
+        figure = draw_figure(self._run, name, span)
         add_fallback_fonts(figure)
         # A notebook learns to show figures only when pyplot starts, which this one never needs.
         vars(figure)["_repr_png_"] = partial(_png, figure)
@@ -132,31 +131,31 @@ class Run:
         """Write report.html into the run's folder."""
         from gridaccord.report.build import write_run_report
 
-        return write_run_report(self._results)
+        return write_run_report(self._run)
 
     def __repr__(self) -> str:
-        summary = self._results.summary
+        summary = self._run.summary
         facts = [counted(summary["steps"], "step"), f"total cost {amount(summary['total_cost'])}"]
         facts += [counted(len(self.problems), "problem")] * bool(self.problems)
         return f"<Run {self.folder.name}: {', '.join(facts)}>"
 
     def _part(self, name: str) -> AgentPart:
-        if name not in (members := self._results.microgrids):
+        if name not in (members := self._run.microgrids):
             raise InputError(f"{name!r} is no member of this run; choose {listed(members)}")
-        if name not in self._gathered.agents:
+        if name not in self._run.agents:
             raise InputError(
                 f"{self.folder}: the private records of {name} are not here; "
                 f"add the folder that holds agents/{name}, or use the operator's bills"
             )
-        return self._gathered.agents[name]
+        return self._run.agents[name]
 
     def _feeder(self) -> FeederRecord:
-        if self._gathered.feeder is None:
+        if self._run.feeder is None:
             raise InputError(f"{self.folder}: has no buses or lines; its scenario has no [feeder]")
-        return self._gathered.feeder
+        return self._run.feeder
 
     def _require_trace(self) -> None:
-        if not self._gathered.info.rules.trace:
+        if not self._run.info.rules.trace:
             raise InputError(
                 f"{self.folder}: was not traced; run it again with --trace, or with "
                 "coordination.trace = true"
@@ -178,8 +177,8 @@ class Run:
         steps = table.numbers("step") + table.numbers_or_zeros("ahead")
         if "plan_step" in table.columns:
             steps = table.numbers("plan_step")
-        minutes = pd.to_timedelta(steps * self._gathered.clock.step_minutes, unit="min")
-        index = pd.DatetimeIndex(pd.Timestamp(self._gathered.clock.time(0)) + minutes, name="time")
+        minutes = pd.to_timedelta(steps * self._run.clock.step_minutes, unit="min")
+        index = pd.DatetimeIndex(pd.Timestamp(self._run.clock.time(0)) + minutes, name="time")
         return pd.DataFrame({name: column(name) for name in table.columns if name != "time"}, index)
 
 

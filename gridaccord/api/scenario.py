@@ -14,7 +14,7 @@ import tomli_w
 from gridaccord.api.run import Run
 from gridaccord.authoring.check import CheckedScenario, check_scenario
 from gridaccord.errors import InputError
-from gridaccord.launch.packing import pack_toml, repointed, unpack
+from gridaccord.launch.packing import pack_scenario, repointed, unpack
 from gridaccord.launch.simulate import run_simulation
 from gridaccord.scenario.locate import SCENARIO_FILE, locate_scenario, name_problem
 from gridaccord.scenario.overrides import json_value, layered
@@ -100,9 +100,7 @@ def on_disk(source: Source) -> Iterator[Path]:
 
 
 def save_copy(checked: CheckedScenario, folder: Path) -> Path:
-    packed = pack_toml(checked.public.spec, checked.public.path, SCENARIO_FILE)
-    for microgrid in checked.microgrids.values():
-        packed |= pack_toml(microgrid.spec, microgrid.path, microgrid.path.name)
+    packed = pack_scenario(checked)
     try:
         # A data file that is already there, as it is, need not be written again.
         missing = {name: data for name, data in packed.items() if not _holds(folder / name, data)}

@@ -7,15 +7,11 @@ import threading
 from functools import partial
 from pathlib import Path
 
-from gridaccord.cli.options import (
-    add_key_options,
-    add_view_options,
-    view_mode,
-)
+from gridaccord.cli.options import add_key_options, add_view_options
 from gridaccord.errors import InputError, RunError
 from gridaccord.launch.local.channel import ONE_THREAD, exit_now
 from gridaccord.protocol.addresses import connect_address, require_keys
-from gridaccord.protocol.codec import SetupError, quoted
+from gridaccord.protocol.codec import quoted
 from gridaccord.protocol.keys import AgentKeys, read_keys
 from gridaccord.scenario.overrides import parse_override
 
@@ -56,43 +52,37 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_view_options(parser)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     # Before numpy loads, as under `simulate`: several threads would change the last digits.
     os.environ.update(ONE_THREAD)
     from gridaccord.agents.microgrid import read_microgrid
 
     if not arguments.patience > 0:
         raise InputError(f"--patience is {arguments.patience:g}; give a time above 0")
-    try:
-        address = connect_address(arguments.connect)
-        require_keys(address, has_keys=bool(arguments.key), insecure=arguments.insecure)
-        keys = read_keys(arguments.key, AgentKeys) if arguments.key else None
-    except SetupError as error:
-        raise InputError(str(error)) from None
+    address = connect_address(arguments.connect)
+    require_keys(address, has_keys=bool(arguments.key), insecure=arguments.insecure)
+    keys = read_keys(arguments.key, AgentKeys) if arguments.key else None
     spec = read_microgrid(arguments.file, dict(map(parse_override, arguments.set)))
 
     # The solvers load only once the file is known to be good.
     from gridaccord.agents.planning.solvers.integer import silence_native_output
     from gridaccord.agents.process.agent import AgentJob, run_agent
     from gridaccord.view.agent_view import make_agent_view
-    from gridaccord.view.output import PlainLog
+    from gridaccord.view.output import say
 
-    def say(text: str) -> None:
-        if not arguments.quiet:
-            PlainLog(sys.stdout).write(text)
-
+    tell = (lambda text: None) if arguments.view == "quiet" else say
     silence_native_output()
-    say(f"{arguments.file.stem}: waiting for the operator at {address}, for as long as it takes")
+    tell(f"{arguments.file.stem}: waiting for the operator at {address}, for as long as it takes")
     job = AgentJob(
         arguments.file,
         spec,
         address,
         keys,
         arguments.out,
-        partial(make_agent_view, view_mode(arguments)),
+        partial(make_agent_view, arguments.view),
         durable=True,
         rejoin_seconds=arguments.patience,
-        say=say,
+        say=tell,
     )
     try:
         stop = run_agent(job)
@@ -102,10 +92,9 @@ def run(arguments: argparse.Namespace) -> int:
             exit_now(130)
         raise
     reason = f" ({quoted(stop.reason)})" if stop.reason else ""
-    if stop.outcome in ("done", "paused"):
-        say(f"the run is {stop.outcome}{reason}")
-        return 0
-    raise RunError(
-        f"the operator has ended the run as {stop.outcome}{reason}. Finished steps are kept: "
-        "start this agent again when the run is resumed"
-    )
+    if stop.outcome not in ("done", "paused"):
+        raise RunError(
+            f"the operator has ended the run as {stop.outcome}{reason}. Finished steps are kept: "
+            "start this agent again when the run is resumed"
+        )
+    tell(f"the run is {stop.outcome}{reason}")

@@ -2,7 +2,6 @@
 
 import argparse
 import shlex
-import sys
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -23,7 +22,7 @@ from gridaccord.scenario.locate import SCENARIO_FILE
 from gridaccord.scenario.toml_file import Document
 from gridaccord.scenario.validation import word_problems
 from gridaccord.series.reading import flag
-from gridaccord.view.output import PlainLog
+from gridaccord.view.output import say
 from gridaccord.wording import listed
 
 _STREET_KEYS = {key: field for key, field in Street.model_fields.items() if field.description}
@@ -66,15 +65,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag(key), type=kind, metavar=word, help=text)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     files, folder = _chosen_files(arguments), arguments.folder
     write_files(folder, with_schemas(files))
     text = f"Wrote {listed(list(files), 4)} in {folder}."
     if SCENARIO_FILE in files:
         word = shlex.quote(f"./{folder}" if str(folder).startswith("-") else str(folder))
         text += f" Next:\n  gridaccord check {word}\n  gridaccord simulate {word}"
-    PlainLog(sys.stdout).write(text)
-    return 0
+    say(text)
 
 
 def _chosen_files(arguments: argparse.Namespace) -> dict[str, bytes]:

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from gridaccord.errors import InputError
-from gridaccord.protocol.codec import SetupError
 from gridaccord.protocol.keys import OperatorKeys, invite, new_operator_keys, read_keys
 from gridaccord.scenario.locate import locate_scenario
 from gridaccord.scenario.read import read_scenario_file
@@ -32,18 +31,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     names = read_scenario_file(locate_scenario(arguments.scenario), {}).microgrids
     folder: Path = arguments.out
     operator_file = folder / "operator.key"
     for name in arguments.renew:
         if name not in names:
             raise InputError(f"--renew {name!r}: is no microgrid here; give one of {listed(names)}")
-    try:
-        known = operator_file.exists()
-        operator = read_keys(operator_file, OperatorKeys) if known else new_operator_keys()
-    except SetupError as error:
-        raise InputError(str(error)) from None
+    known = operator_file.exists()
+    operator = read_keys(operator_file, OperatorKeys) if known else new_operator_keys()
     wanted = [name for name in names if name not in operator.members or name in arguments.renew]
     files = {name: folder / f"{name}.key" for name in wanted}
     for name, file in files.items():
@@ -54,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
             )
     if not wanted:
         print(printable(f"{operator_file} has a key for every microgrid already"))
-        return 0
+        return
     operator, agents = invite(operator, wanted)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for name, keys in agents.items():
@@ -62,4 +58,3 @@ def run(arguments: argparse.Namespace) -> int:
         print(printable(f"{files[name]}: send to {name} alone, over a safe channel"))
     write_atomic(operator_file, operator.text(), private=True, durable=True)
     print(printable(f"{operator_file}: keep with the operator"))
-    return 0

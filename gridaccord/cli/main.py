@@ -13,7 +13,7 @@ from gridaccord.errors import InputError, RunError
 from gridaccord.launch.system import require_posix
 from gridaccord.version import VERSION
 
-# Each module has `configure(parser)` and `run(arguments) -> int`, and is imported only when
+# Each module has `configure(parser)` and `run(arguments)`, and is imported only when
 # chosen, so that no command pays for another's libraries.
 COMMANDS = {
     "simulate": "run a scenario on this machine",
@@ -59,7 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with interrupted_by_signals():
             arguments = build_parser(words[0] if words else None).parse_args(words)
-            return int(arguments.run(arguments))
+            arguments.run(arguments)
+        return 0
     except InputError as error:
         return _fail(f"error: {error}", error, 2)
     except BrokenPipeError:

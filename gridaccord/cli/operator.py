@@ -8,23 +8,19 @@ from gridaccord.cli.options import (
     add_run_options,
     add_scenario_options,
     scenario_from,
-    view_mode,
 )
 from gridaccord.errors import InputError, Origin
-from gridaccord.launch.folder import closing_run, notes_on_steps
+from gridaccord.launch.folder import closing_run, notes_on_steps, resumable_operator
 from gridaccord.launch.local.capacity import reserve_open_files
-from gridaccord.operator.process.recorder import CSV_FILES, end_step, operator_info
+from gridaccord.operator.process.recorder import end_step
 from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address, require_keys
-from gridaccord.protocol.codec import SetupError
 from gridaccord.protocol.keys import OperatorKeys, read_keys
 from gridaccord.protocol.server import Server
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.scenario.read import is_public_key, read_public
-from gridaccord.store.documents import refuse_changed_inputs
 from gridaccord.store.files import lock_folder
-from gridaccord.store.ledger import Ledger
 from gridaccord.store.run_folder import choose_run_folder
 from gridaccord.view.operator_view import make_view
 from gridaccord.wording import listed
@@ -42,9 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_run_options(parser, on_silence="wait")
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
 
-    scenario, mode = _read_scenario(arguments), view_mode(arguments)
+    scenario, mode = _read_scenario(arguments), arguments.view
     names = scenario.spec.microgrids
     folder = replace(
         choose_run_folder(scenario.path, arguments.out, arguments.resume), durable=True
@@ -53,10 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     job = OperatorJob(scenario, folder, end_step(scenario, arguments.steps), policy, names)
     reserve_open_files(len(names))
     with _listen(arguments, names) as server, lock_folder(folder.path):
-        refuse_changed_inputs(
-            folder.operator, operator_info(scenario, folder.run_id), scenario.path
-        )
-        done = Ledger(folder.operator, CSV_FILES).next_step
+        done = resumable_operator(scenario, folder).next_step
         notes = notes_on_steps(scenario, arguments.steps, done)
         with (
             closing_run(folder, [], mode, not arguments.no_report),
@@ -68,7 +61,6 @@ def run(arguments: argparse.Namespace) -> int:
                 view.notice(note)
             with server:
                 run_operator(job, server, view, Overseer())
-    return 0
 
 
 def _read_scenario(arguments: argparse.Namespace) -> PublicScenario:
@@ -91,15 +83,12 @@ def _read_scenario(arguments: argparse.Namespace) -> PublicScenario:
 
 def _listen(arguments: argparse.Namespace, names: list[str]) -> Server:
 
-    try:
-        address = bind_address(arguments.bind)
-        require_keys(address, has_keys=bool(arguments.key), insecure=arguments.insecure)
-        keys = read_keys(arguments.key, OperatorKeys) if arguments.key else None
-        if keys and (uninvited := [name for name in names if name not in keys.members]):
-            raise InputError(
-                f"{arguments.key}: members: has no key for {listed(uninvited)}; "
-                "run `gridaccord keys` again on its folder"
-            )
-        return Server(address, keys)
-    except SetupError as error:
-        raise InputError(str(error)) from None
+    address = bind_address(arguments.bind)
+    require_keys(address, has_keys=bool(arguments.key), insecure=arguments.insecure)
+    keys = read_keys(arguments.key, OperatorKeys) if arguments.key else None
+    if keys and (uninvited := [name for name in names if name not in keys.members]):
+        raise InputError(
+            f"{arguments.key}: members: has no key for {listed(uninvited)}; "
+            "run `gridaccord keys` again on its folder"
+        )
+    return Server(address, keys)

@@ -4,7 +4,7 @@ import argparse
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from gridaccord.operator.process.silence import DEADLINE_SECONDS, OnSilence
 from gridaccord.scenario.locate import locate_scenario
@@ -115,7 +115,10 @@ def add_run_options(parser: argparse.ArgumentParser, on_silence: OnSilence) -> N
     )
 
 
-def add_in_process_option(parser: argparse.ArgumentParser) -> None:
+def add_place_options(parser: argparse.ArgumentParser, placed: str) -> None:
+    parser.add_argument(
+        "--cluster", metavar="ADDRESS", help=f"place the {placed} on this Dask scheduler's workers"
+    )
     parser.add_argument(
         "--in-process",
         action="store_true",
@@ -123,10 +126,12 @@ def add_in_process_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_view_options(parser: argparse.ArgumentParser) -> None:
+def add_view_options(parser: argparse.ArgumentParser, line: str = "round") -> None:
+    parser.set_defaults(view="live")
     group = parser.add_mutually_exclusive_group()
-    group.add_argument("--plain", action="store_true", help="one line a round, as in a pipe")
-    group.add_argument("--quiet", action="store_true", help="print nothing but errors")
+    helps = {"plain": f"one line a {line}, as in a pipe", "quiet": "print nothing but errors"}
+    for mode, text in helps.items():
+        group.add_argument(f"--{mode}", dest="view", action="store_const", const=mode, help=text)
 
 
 def add_key_options(parser: argparse.ArgumentParser) -> None:
@@ -135,7 +140,3 @@ def add_key_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--insecure", action="store_true", help="allow a network address without keys"
     )
-
-
-def view_mode(arguments: argparse.Namespace) -> Literal["live", "plain", "quiet"]:
-    return "quiet" if arguments.quiet else "plain" if arguments.plain else "live"

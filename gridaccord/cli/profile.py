@@ -1,7 +1,6 @@
 """`gridaccord profile`: a data file's column as tidy CSV, with an account of how it was read."""
 
 import argparse
-import os
 import sys
 from collections.abc import Callable
 from datetime import datetime
@@ -14,6 +13,7 @@ from gridaccord.errors import InputError
 from gridaccord.series.paths import data_files
 from gridaccord.series.reading import Reading, flag
 from gridaccord.series.spec import PowerSeries, PowerUnit, PriceUnit, TemperatureUnit, ValueColumn
+from gridaccord.view.output import write_now
 
 _OTHER_UNITS = get_args(PriceUnit) + get_args(TemperatureUnit)
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -69,7 +69,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     spec = _spec(arguments)
     from gridaccord.series.whole_file import read_whole_file
 
@@ -89,17 +89,9 @@ def run(arguments: argparse.Namespace) -> int:
     account += [f"note: {note}" for note in dict.fromkeys(reading.notes)]
     print(f"{reading.files}:", *account, sep="\n", file=sys.stderr)
     rows = zip(series.edges.tolist(), *(v.tolist() for v in series.columns.values()), strict=False)
-    try:
-        print("time", *series.columns, sep=",")
-        form = "{}" + ",{:.12g}" * len(series.columns)
-        lines = [
-            form.format(datetime.fromtimestamp(t, reading.zone).isoformat(), *v) for t, *v in rows
-        ]
-        print("\n".join(lines), flush=True)
-    except BrokenPipeError:
-        # `| head` has seen enough; without this, the flush at exit would complain again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    form = "{}" + ",{:.12g}" * len(series.columns)
+    lines = [form.format(datetime.fromtimestamp(t, reading.zone).isoformat(), *v) for t, *v in rows]
+    write_now(sys.stdout, "\n".join([",".join(["time", *series.columns]), *lines, ""]))
 
 
 def _spec(arguments: argparse.Namespace) -> PowerSeries | ValueColumn:

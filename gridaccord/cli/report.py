@@ -3,10 +3,18 @@
 import argparse
 import re
 import sys
-from datetime import date
 from pathlib import Path
 
 from gridaccord.errors import InputError
+from gridaccord.report.build import write_run_report
+from gridaccord.report.figures import export_figures
+from gridaccord.results.calendar import read_day, week_from
+from gridaccord.results.gather import descend
+from gridaccord.results.run import RunResults
+from gridaccord.results.summary import save_summary
+from gridaccord.store.files import writing_to
+from gridaccord.view.closing import print_summary
+from gridaccord.view.output import say
 from gridaccord.wording import listed
 
 
@@ -27,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     stretch = parser.add_mutually_exclusive_group()
     stretch.add_argument(
         "--week",
-        type=_day,
+        type=read_day,
         metavar="DATE",
         help="draw the seven days from this local date, into week-DATE.html",
     )
@@ -46,18 +54,7 @@ def _span(text: str) -> range:
     return range(int(match[1]), int(match[2]))
 
 
-def _day(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no date; write it like 2024-06-03") from None
-
-
-def run(arguments: argparse.Namespace) -> int:
-    from gridaccord.results.gather import descend
-    from gridaccord.store.files import writing_to
-    from gridaccord.view.output import PlainLog
-
+def run(arguments: argparse.Namespace) -> None:
     folders = [descend(folder) for folder in arguments.folders]
     studies = [folder for folder in folders if (folder / "study.json").is_file()]
     week = f"week-{arguments.week}" if arguments.week else ""
@@ -67,16 +64,15 @@ def run(arguments: argparse.Namespace) -> int:
             report, lacking = _study_report(arguments, studies[0])
         else:
             report, lacking = _run_report(arguments, folders, figures, f"{week or 'report'}.html")
-    log = PlainLog(sys.stdout)
-    log.write(f"Report: {report}")
+    say(f"Report: {report}")
     if arguments.figures and figures.is_dir():
-        log.write(f"Figures: {figures}")
+        say(f"Figures: {figures}")
     if lacking:
-        PlainLog(sys.stderr).write(
+        say(
             f"warning: no installed font has {listed(sorted(lacking), 12)}, so the figures show "
-            "boxes there; use --figures svg, or install a font that has them"
+            "boxes there; use --figures svg, or install a font that has them",
+            sys.stderr,
         )
-    return 0
 
 
 def _study_report(arguments: argparse.Namespace, study: Path) -> tuple[Path, set[str]]:
@@ -95,15 +91,8 @@ def _run_report(
     arguments: argparse.Namespace, folders: list[Path], figures: Path, file: str
 ) -> tuple[Path, set[str]]:
     """The report, and the characters that its exported figures cannot show."""
-    from gridaccord.report.build import write_run_report
-    from gridaccord.report.figures import export_figures
-    from gridaccord.results.calendar import week_from
-    from gridaccord.results.run import RunResults
-    from gridaccord.results.summary import save_summary
-    from gridaccord.view.closing import print_summary
-
     results = RunResults.open(*folders)
-    span = week_from(results.gathered, arguments.week) if arguments.week else arguments.span
+    span = week_from(results, arguments.week) if arguments.week else arguments.span
     report = write_run_report(results, span, file)
     save_summary(results.summary, folders[0])
     lacking = (

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from gridaccord.cli.options import (
-    add_in_process_option,
+    add_place_options,
     add_scenario_options,
+    add_view_options,
     scenario_from,
-    view_mode,
 )
 from gridaccord.errors import InputError
 from gridaccord.wording import printable
@@ -45,16 +45,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
             help="for a street from `init --street`: each seed draws its homes and arrivals anew",
         )
     parser.add_argument("--steps", type=int, metavar="N", help="stop each run after N steps")
-    parser.add_argument(
-        "--cluster", metavar="ADDRESS", help="place the runs on this Dask scheduler's workers"
-    )
-    add_in_process_option(parser)
-    group = parser.add_mutually_exclusive_group()
-    group.add_argument("--plain", action="store_true", help="one line a run, as in a pipe")
-    group.add_argument("--quiet", action="store_true", help="print nothing but errors")
+    add_place_options(parser, "runs")
+    add_view_options(parser, line="run")
 
 
-def run(arguments: argparse.Namespace, defaults: Mapping[str, Any] = {}, **definition: Any) -> int:
+def run(arguments: argparse.Namespace, defaults: Mapping[str, Any] = {}, **definition: Any) -> None:
     """`defaults` are overrides that the user's own may replace."""
     from gridaccord.authoring.street.scenario import read_street
     from gridaccord.scenario.overrides import layered
@@ -78,8 +73,7 @@ def run(arguments: argparse.Namespace, defaults: Mapping[str, Any] = {}, **defin
         asked,
         path,
         out=arguments.out,
-        view=view_mode(arguments),
+        view=arguments.view,
         cluster=arguments.cluster,
         processes=not arguments.in_process,
     )
-    return 0

@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     from gridaccord.studies.designs import PI_VALUES, PUBLISHED_STOP
     from gridaccord.studies.study import METHOD_KEY, PI_KEY
 
@@ -31,13 +31,14 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.key in (None, PI_KEY):
         steps = 1 if arguments.steps is None else arguments.steps
         swept = values or PI_VALUES
-        return study.run(arguments, PUBLISHED_STOP, key=PI_KEY, values=swept, steps=steps)
+        study.run(arguments, PUBLISHED_STOP, key=PI_KEY, values=swept, steps=steps)
+        return
     if not values:
         raise InputError("--key needs its values; add them, as in --values 6 12 24")
     key = arguments.key.strip()
     if key == METHOD_KEY:
         values = [from_working_folder(each) if isinstance(each, str) else each for each in values]
-    return study.run(arguments, key=key, values=values)
+    study.run(arguments, key=key, values=values)
 
 
 def parse_values(words: Sequence[str]) -> list[Any]:

@@ -27,25 +27,21 @@ def run_central(launch: Launch, processes: LocalProcesses) -> None:
         "view": launch.view,
     }
     agents = processes.agents
-    try:
-        agents.server.load([])
-        agents.start(NAME, job)
-        channel = agents.channel_to(NAME)
-        while (note := channel.receive()) and "step" in note:
-            launch.on_step(note["step"])
-        if note is None:
-            raise RunError(f"{NAME} {cause_of_death(agents.server.wait_for(agents.pids[NAME]))}")
-        if "failure" in note:
-            raise reported_error(NAME, note)
-        processes.finish(0)
-    except BaseException:
-        processes.end(0)
-        raise
+    agents.server.wait_until_loaded()
+    agents.start(NAME, job)
+    channel = agents.channel_to(NAME)
+    while (note := channel.receive()) and "step" in note:
+        launch.on_step(note["step"])
+    if note is None:
+        raise RunError(f"{NAME} {cause_of_death(agents.server.wait_for(agents.pids[NAME]))}")
+    if "failure" in note:
+        raise reported_error(NAME, note)
+    processes.finish(0)
 
 
 def serve(job: Note, channel: Channel) -> None:
     from gridaccord.agents.planning.solvers.integer import silence_native_output
-    from gridaccord.launch.in_process import play_in_process
+    from gridaccord.launch.one_process import play_in_process
 
     silence_native_output()
     checked = check_scenario(Path(job["path"]), job["overrides"])

@@ -1,7 +1,6 @@
 """A run's folder: whether it can be resumed, and its summary and report however the run ended."""
 
 import shlex
-import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 
@@ -9,24 +8,28 @@ from gridaccord.agents.process.info import agent_info
 from gridaccord.authoring.check import CheckedScenario
 from gridaccord.errors import InputError, RunError
 from gridaccord.operator.process.recorder import CSV_FILES, end_step, operator_info, saved_steps
-from gridaccord.results.summary import write_summary
+from gridaccord.results.run import RunResults
+from gridaccord.results.summary import save_summary, write_summary
 from gridaccord.scenario.public import PublicScenario
+from gridaccord.store.checkpoint import CHECKPOINT_FILE
 from gridaccord.store.documents import INFO_FILE, REMEDY, refuse_changed_inputs
 from gridaccord.store.files import lock_folder, writing_to
-from gridaccord.store.ledger import CHECKPOINT_FILE, Ledger
-from gridaccord.store.run_folder import RunFolder
+from gridaccord.store.ledger import Ledger
+from gridaccord.store.run_folder import REPORT_FILE, RunFolder
 from gridaccord.view.closing import print_summary
 from gridaccord.view.output import Mode
 from gridaccord.wording import counted, printable
 
 
+def resumable_operator(public: PublicScenario, run: RunFolder) -> Ledger:
+    refuse_changed_inputs(run.operator, operator_info(public, run.run_id), public.path)
+    return Ledger(run.operator, CSV_FILES)
+
+
 def check_resumable(checked: CheckedScenario, run: RunFolder) -> int:
     """Return the number of steps that every process has finished."""
-    public = checked.public
-    refuse_changed_inputs(run.operator, operator_info(public, run.run_id), public.path)
-    operator = Ledger(run.operator, CSV_FILES)
-    rules = public.spec.rules()
-    steps = saved_steps(operator, public.spec.microgrids)
+    public, rules = checked.public, checked.public.spec.rules()
+    steps = saved_steps(resumable_operator(public, run), public.spec.microgrids)
     for name, microgrid in checked.microgrids.items():
         folder = run.agent(name)
         info = agent_info(microgrid, public.clock, rules, run.run_id)
@@ -68,32 +71,28 @@ def closing_run(
             _remove_outdated_report(run)
             steps = _drop_the_unfinished_step(run, agents)
             write_summary([run.path])
-        way_on = (
-            f"{counted(steps, 'step')} finished. To go on, add: "
-            f"--resume --out {printable(shlex.quote(str(run.path)))}"
-        )
-        if steps and isinstance(error, RunError):
-            raise RunError(f"{error}\n{way_on}") from None
-        if steps and mode != "quiet":
-            # The terminal may be gone.
-            with suppress(OSError):
-                print(way_on, file=sys.stderr)
+        if steps and (mode != "quiet" or isinstance(error, RunError)):
+            error.add_note(
+                f"{counted(steps, 'step')} finished. To go on, add: "
+                f"--resume --out {printable(shlex.quote(str(run.path)))}"
+            )
         raise
     with writing_to(run.path):
-        summary = write_summary([run.path])
+        results = RunResults.open(run.path)
+        save_summary(results.summary, run.path)
         if report:
-            from gridaccord.report.build import write_report
+            from gridaccord.report.build import write_run_report
 
-            write_report([run.path])
+            write_run_report(results)
         else:
             _remove_outdated_report(run)
     if mode != "quiet":
-        print_summary(summary, run.path)
+        print_summary(results.summary, run.path)
 
 
 def _remove_outdated_report(run: RunFolder) -> None:
     """One from before a resume would show fewer steps than the folder holds."""
-    report, checkpoint = run.path / "report.html", run.operator / CHECKPOINT_FILE
+    report, checkpoint = run.path / REPORT_FILE, run.operator / CHECKPOINT_FILE
     with suppress(FileNotFoundError):
         if report.stat().st_mtime_ns < checkpoint.stat().st_mtime_ns:
             report.unlink()

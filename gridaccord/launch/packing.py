@@ -8,9 +8,11 @@ from typing import Any
 
 import tomli_w
 
+from gridaccord.authoring.check import CheckedScenario
 from gridaccord.errors import Origin, RunError
 from gridaccord.feeder.network_file import NetworkFile
 from gridaccord.feeder.opendss.script import circuit_files
+from gridaccord.scenario.locate import SCENARIO_FILE
 from gridaccord.series.paths import data_files
 from gridaccord.store.files import write_atomic
 from gridaccord.tables import Table
@@ -45,15 +47,11 @@ def repointed(document: Any, new_place: Callable[[str], str | list[str]]) -> Any
     return {key: moved(key, value) for key, value in document.items()}
 
 
-def names_data_files(spec: Table) -> bool:
-    paths: list[str] = []
-
-    def note(path: str) -> str:
-        paths.append(path)
-        return path
-
-    repointed(spec.model_dump(exclude_unset=True), note)
-    return any(not path.endswith(".py") for path in paths)
+def pack_scenario(checked: CheckedScenario) -> PackedFiles:
+    packed = pack_toml(checked.public.spec, checked.public.path, SCENARIO_FILE)
+    for microgrid in checked.microgrids.values():
+        packed |= pack_toml(microgrid.spec, microgrid.path, microgrid.path.name)
+    return packed
 
 
 def pack_toml(spec: Table, path: Path, name: str) -> PackedFiles:

@@ -9,7 +9,7 @@ from gridaccord.errors import InputError, RunError
 from gridaccord.launch.cluster.connection import Client, Sealed
 from gridaccord.launch.external import refuse_external_agents
 from gridaccord.launch.folder import check_resumable
-from gridaccord.launch.packing import PackedFiles, pack_folder, pack_toml, unpack
+from gridaccord.launch.packing import PackedFiles, pack_folder, pack_scenario, unpack
 from gridaccord.launch.simulate import run_simulation
 from gridaccord.operator.process.recorder import end_step
 from gridaccord.scenario.locate import locate_scenario
@@ -33,9 +33,7 @@ def simulate_on_cluster(
     refuse_external_agents(public, "a run on a cluster's worker")
     last = end_step(public, steps)
     run = choose_run_folder(public.path, out, resume)
-    inputs = pack_toml(public.spec, public.path, "scenario.toml")
-    for microgrid in checked.microgrids.values():
-        inputs |= pack_toml(microgrid.spec, microgrid.path, microgrid.path.name)
+    inputs = pack_scenario(checked)
     with lock_folder(run.path):
         check_resumable(checked, run)
         earlier = pack_folder(run.path) if run.operator.exists() else {}

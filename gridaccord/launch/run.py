@@ -5,6 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from gridaccord.authoring.check import CheckedScenario, check_scenario
 from gridaccord.errors import InputError
@@ -14,7 +15,7 @@ from gridaccord.launch.external import refuse_external_agents
 from gridaccord.launch.folder import check_resumable, closing_run, notes_on_steps
 from gridaccord.launch.local.capacity import check_room_for_processes, reserve_open_files
 from gridaccord.launch.local.processes import LocalProcesses
-from gridaccord.launch.supervisor import Launch, Supervisor, leaving_seconds
+from gridaccord.launch.supervisor import Launch, Supervisor
 from gridaccord.operator.process.recorder import end_step
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.codec import SetupError
@@ -23,29 +24,28 @@ from gridaccord.scenario.overrides import Overrides
 from gridaccord.store.checkpoint import read_points
 from gridaccord.store.files import lock_folder
 from gridaccord.store.run_folder import RunFolder, choose_run_folder
-from gridaccord.view.output import Mode
-from gridaccord.wording import printable
+from gridaccord.view.output import say
 
 
 def prepare(
     path: Path | str,
     overrides: Overrides,
     out: Path | str | None,
-    steps: int | None,
     resume: bool,
-    view: Mode,
-) -> tuple[CheckedScenario, RunFolder, int]:
+    options: dict[str, Any],
+) -> Launch:
     """Writes nothing."""
     checked = check_scenario(locate_scenario(path), overrides)
-    if view != "quiet":
+    if options.get("view") != "quiet":
         for warning in checked.warnings:
-            print(f"warning: {printable(warning)}", file=sys.stderr)
-    last = end_step(checked.public, steps)
-    return checked, choose_run_folder(checked.public.path, out, resume), last
+            say(f"warning: {warning}", sys.stderr)
+    last = end_step(checked.public, options.get("steps"))
+    run = choose_run_folder(checked.public.path, out, resume)
+    return Launch(checked, overrides, run, last, **options)
 
 
-def refuse_what_cannot_work(launch: Launch, cluster: str | None, in_process: bool) -> None:
-    public = launch.checked.public
+def refuse_what_cannot_work(launch: Launch, in_process: bool) -> None:
+    public, cluster = launch.checked.public, launch.cluster
     reserve_open_files(len(public.spec.microgrids))
     if in_process:
         if cluster or launch.bind:
@@ -73,32 +73,30 @@ def _repeat_warnings(checked: CheckedScenario, run: RunFolder) -> None:
         with suppress(InputError, OSError):
             state = read_points(run.agent(name))[-1].state() or {}
             for warning in state.get("warnings", {}).values():
-                print(printable(warning), file=sys.stderr)
+                say(warning, sys.stderr)
 
 
-def carry_out(
-    launch: Launch, processes: LocalProcesses | None, cluster: str | None, report: bool
-) -> None:
+def carry_out(launch: Launch, processes: LocalProcesses | None) -> None:
     """With no `processes`, everything happens in this one."""
-    refuse_what_cannot_work(launch, cluster, in_process=processes is None)
-    checked, run = launch.checked, launch.run
-    if report:
+    refuse_what_cannot_work(launch, in_process=processes is None)
+    checked, run, cluster = launch.checked, launch.run, launch.cluster
+    if launch.report:
         # Its libraries load now, on the core that is idle while the solvers load.
         import_module("gridaccord.report.build")
     with ExitStack() as stack:
         client = stack.enter_context(connect_cluster(cluster)) if cluster else None
         stack.enter_context(lock_folder(run.path))
         settled_steps = check_resumable(checked, run)
-        stack.enter_context(closing_run(run, checked.microgrids, launch.view, report))
+        stack.enter_context(closing_run(run, checked.microgrids, launch.view, launch.report))
         if launch.view != "quiet":
-            for note in notes_on_steps(checked.public, launch.asked_steps, settled_steps):
+            for note in notes_on_steps(checked.public, launch.steps, settled_steps):
                 print(note, flush=True)
         if settled_steps >= launch.end_step:
             return
         if processes and (cluster or launch.view == "live"):
             stack.callback(_repeat_warnings, checked, run)
         if processes is None:
-            from gridaccord.launch.in_process import play_in_process
+            from gridaccord.launch.one_process import play_in_process
 
             play_in_process(checked, run, launch.end_step, launch.view, launch.on_step)
         elif checked.public.spec.coordination.method == "central":
@@ -110,5 +108,5 @@ def carry_out(
 
             launch = replace(launch, bind=launch.bind or f"tcp://{own_host(client)}:0")
             agents = ClusterAgents(client, checked, run)
-            stack.callback(agents.close, leaving_seconds(launch))
+            stack.callback(agents.close, launch.leaving_seconds)
             Supervisor(launch, processes, agents).run()

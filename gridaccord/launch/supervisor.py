@@ -1,11 +1,10 @@
 """Watching over a run's processes: start them, restart dead agents, and leave none behind."""
 
 import json
-import re
 import shlex
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from multiprocessing.connection import wait
 
@@ -15,24 +14,20 @@ from gridaccord.launch import external
 from gridaccord.launch.local.capacity import LARGE_FLEET
 from gridaccord.launch.local.channel import Note, cause_of_death, reported_error
 from gridaccord.launch.local.processes import Exit, Host, LocalProcesses
-from gridaccord.launch.packing import names_data_files
-from gridaccord.operator.process.silence import SilencePolicy
+from gridaccord.operator.process.serve import welcome_to
+from gridaccord.operator.process.silence import MAX_RESTARTS, SilencePolicy
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.keys import invite, new_operator_keys
-from gridaccord.protocol.messages import Welcome
 from gridaccord.scenario.overrides import Overrides
 from gridaccord.scenario.read import split_overrides
 from gridaccord.store.files import write_atomic, writing_to
 from gridaccord.store.run_folder import PROCESSES_FILE, RunFolder
-from gridaccord.tables import Table
 from gridaccord.view.output import Mode
 from gridaccord.wording import counted, printable
 
 # Time for an external agent to save its own results after Stop.
 EXTERNAL_GRACE_SECONDS = 10.0
 FLEET_TICKS_A_SECOND = 50
-FEEDER_SUPPLY = "gridaccord.operator.coordination.feeder.supply"
-READERS = re.compile(r"gridaccord\.(series|feeder)\..+|python_calamine")
 
 
 @dataclass(frozen=True)
@@ -40,26 +35,23 @@ class Launch:
     checked: CheckedScenario
     overrides: Overrides
     run: RunFolder
-    asked_steps: int | None
     end_step: int
-    view: Mode
-    policy: SilencePolicy
-    max_restarts: int
+    steps: int | None = None
+    """As asked for, which may be more than the scenario has."""
+    view: Mode = "live"
+    report: bool = True
+    on_step: Callable[[int], None] = lambda step: None
+    """Gets each finished step's number."""
+    policy: SilencePolicy = SilencePolicy("stop")  # noqa: RUF009
+    max_restarts: int = MAX_RESTARTS
     """For one agent, without a step being finished in between."""
-    bind: str | None
-    on_step: Callable[[int], None]
+    bind: str | None = None
+    cluster: str | None = None
 
-
-def leaving_seconds(launch: Launch) -> float:
-    """How long agents that were asked to go may take, before they are made to."""
-    return 1.5 + 0.03 * len(launch.checked.public.spec.microgrids)
-
-
-def readers_for(specs: Iterable[Table]) -> list[str]:
-    """What checking had to import to read data files, if any of these tables names one."""
-    if not any(map(names_data_files, specs)):
-        return []
-    return [name for name in list(sys.modules) if READERS.fullmatch(name)]
+    @property
+    def leaving_seconds(self) -> float:
+        """How long agents that were asked to go may take, before they are made to."""
+        return 1.5 + 0.03 * len(self.checked.public.spec.microgrids)
 
 
 class Supervisor:
@@ -75,13 +67,11 @@ class Supervisor:
         self._ending = False
 
     def run(self) -> None:
-        processes, grace_seconds = self._processes, leaving_seconds(self._launch)
-        members = self._launch.checked.microgrids.values()
-        power_flow = [FEEDER_SUPPLY] if self._public.feeder else []
-        processes.operator_server.load(readers_for([self._public.spec]) + power_flow)
+        processes, grace_seconds = self._processes, self._launch.leaving_seconds
+        # Before the operator starts, whose deadline would otherwise count the imports.
         if not self._cluster:
-            readers = readers_for(member.spec for member in members)
-            processes.agents.server.load(readers)
+            processes.agents.server.wait_until_loaded()
+        processes.operator_server.wait_until_loaded()
         self._operator_pid, self._operator = processes.start_operator(self._operator_job())
         try:
             try:
@@ -94,7 +84,7 @@ class Supervisor:
             )
         except BaseException as error:
             # Only the kind: the cause may name what is private to a microgrid.
-            if self._operator.fileno() >= 0:
+            if not self._operator.closed:
                 interrupted = isinstance(error, KeyboardInterrupt)
                 self._operator.send(stop="interrupted" if interrupted else "failed")
             processes.end(grace_seconds)
@@ -121,10 +111,10 @@ class Supervisor:
         server.read_notes()
         # Exits first: the operator announces the end before any agent can leave because of it.
         exits = [death for host in self._hosts for death in host.exits()]
-        if not exits and not channel.is_ready():
-            wait([channel.fileno(), server.fileno(), *(host.fileno() for host in self._hosts)])
+        if not exits and not channel.poll():
+            wait([channel, server.fileno(), *(host.fileno() for host in self._hosts)])
             return True
-        while channel.is_ready():
+        while channel.poll():
             note = channel.receive()
             if note is None:
                 if status := server.wait_for(self._operator_pid):
@@ -186,12 +176,7 @@ class Supervisor:
         )
         if not self._large_fleet:
             return {"tick_seconds": 0}
-        terms = Welcome(
-            run_id=launch.run.run_id,
-            clock=public.clock.info(),
-            rules=public.spec.rules(),
-            next_step=0,
-        )
+        terms = welcome_to(public, launch.run.run_id, 0)
         return {"tick_seconds": tick_seconds, "terms": terms.model_dump_json()}
 
     def _restart(self, death: Exit) -> None:

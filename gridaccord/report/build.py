@@ -1,18 +1,19 @@
 """A run's report.html."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from gridaccord.report import long_run, overview
-from gridaccord.report.figures import draw_known_figure, figure_names, shown_steps
+from gridaccord.report.figures import run_figures, shown_steps
 from gridaccord.report.members import MOST_DRAWN, members_section
-from gridaccord.report.page import Block, Fold, Page, Section, Table, picture, write_page
+from gridaccord.report.page import Fold, Page, Section, picture, write_page
 from gridaccord.report.savings import device_savings
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
+from gridaccord.results.table import Table
+from gridaccord.store.run_folder import REPORT_FILE
 from gridaccord.wording import counted
 
-REPORT_FILE = "report.html"
 SHOWN_TABLES = ("clock", "utility", "community", "outage", "tariff", "coordination", "feeder")
 MARKET_SECTIONS = {
     "The feeder": {
@@ -39,41 +40,32 @@ MARKET_SECTIONS = {
 }
 
 
-def write_report(folders: Sequence[Path]) -> Path:
-    """Write report.html into the first folder."""
-    return write_run_report(RunResults.open(*folders))
-
-
-def write_run_report(
-    results: RunResults, span: range | None = None, file: str = REPORT_FILE
-) -> Path:
+def write_run_report(run: RunResults, span: range | None = None, file: str = REPORT_FILE) -> Path:
     """`span` narrows the figures; the tables always cover every finished step."""
-    summary, span = results.summary, shown_steps(results, span)
-    title, subtitle = results.gathered.info.scenario, _subtitle(results)
+    summary, span = run.summary, shown_steps(run, span)
+    title, subtitle = run.info.scenario, _subtitle(run)
     cards, sections = [], []
     if span:
-        savings = device_savings(results.gathered)
-        cards = overview.cards(results, savings)
-        members, market = members_section(results, span), _market_sections(results, span)
-        sections = [overview.who_pays_what(results, savings), *long_run.sections(results, span)]
+        savings = device_savings(run)
+        cards = overview.cards(run, savings)
+        members, market = members_section(run, span), _market_sections(run, span)
+        sections = [overview.who_pays_what(run, savings), *long_run.sections(run, span)]
         # A very long list of members would bury what follows it.
-        sections += (
-            [*market, members] if len(results.microgrids) > MOST_DRAWN else [members, *market]
-        )
-    caveats = [*verdict.caveats(summary), *verdict.costly_defaults(summary)]
+        sections += [*market, members] if len(run.microgrids) > MOST_DRAWN else [members, *market]
+    caveats = verdict.notes(summary)
     if len(span) < summary["steps"]:
-        start, end = (f"{results.clock.time(step):%F %H:%M}" for step in (span.start, span.stop))
+        start, end = (f"{run.clock.time(step):%F %H:%M}" for step in (span.start, span.stop))
         caveats.append(
             f"The figures show steps {span[0]} to {span[-1]}, from {start} to {end}; the tables "
             "cover all."
         )
-    sections.append(_settings(results))
+    sections.append(_settings(run))
     page = Page(title, subtitle, cards, verdict.problems(summary), caveats, sections)
-    return write_page(results.folders[0] / file, page)
+    return write_page(run.folder / file, page)
 
 
-def _subtitle(results: RunResults) -> str:
-    summary, clock = results.summary, results.clock
+def _subtitle(run: RunResults) -> str:
+    summary, clock = run.summary, run.clock
     facts = [
         f"{clock.time(0):%Y-%m-%d %H:%M} to {clock.time(summary['steps']):%Y-%m-%d %H:%M} "
         f"({clock.timezone})",
@@ -86,23 +78,21 @@ def _subtitle(results: RunResults) -> str:
     return " · ".join(facts + ["metered settlement"] * (summary["settlement"] == "metered"))
 
 
-def _market_sections(results: RunResults, span: range) -> list[Section]:
-    known, sections = figure_names(results, span), []
+def _market_sections(run: RunResults, span: range) -> list[Section]:
+    known, sections = run_figures(run, span), []
     for title, captions in MARKET_SECTIONS.items():
-        pictures: list[Block] = [
-            picture(name, draw_known_figure(results, name, span), caption)
-            for name, caption in captions.items()
-            if name in known
+        pictures = [
+            picture(name, known[name](), captions[name]) for name in captions if name in known
         ]
         if pictures:
             sections.append(Section(title, pictures))
     return sections
 
 
-def _settings(results: RunResults) -> Section:
-    spec = results.gathered.info.spec.model_dump(mode="json", exclude_none=True)
+def _settings(run: RunResults) -> Section:
+    spec = run.info.spec.model_dump(mode="json", exclude_none=True)
     tables = {key: spec[key] for key in SHOWN_TABLES if spec.get(key)}
-    versions = list(results.summary["versions"].items())
+    versions = list(run.summary["versions"].items())
     return Section(
         "Settings",
         [

@@ -105,6 +105,5 @@ def draw_devices(run: GatheredRun, name: str, bins: Bins) -> Figure:
         PANELS[device.table](axes, bins, f"{name}: {device.name}", own)
     if len(devices) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(devices):,} devices", fontsize=8)
-    share_time(panels, bins)
-    figure.align_ylabels()
+    share_time(figure, bins)
     return figure

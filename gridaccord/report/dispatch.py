@@ -1,6 +1,6 @@
 """The stacked dispatch and stored energy of a microgrid, or of the whole fleet."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
@@ -15,10 +15,9 @@ from matplotlib.patches import Patch
 
 from gridaccord.arrays import Floats
 from gridaccord.report import style
-from gridaccord.report.style import svg_body
+from gridaccord.report.panels import finish, share_time
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.gather import GatheredRun
-from gridaccord.results.info import DeviceInfo
 from gridaccord.results.spells import NEGLIGIBLE
 from gridaccord.results.summary import METERED_ENERGIES, PRIVATE_ENERGIES
 
@@ -88,22 +87,12 @@ def _shows(values: Floats) -> bool:
     return bool(np.any(np.abs(values) > NEGLIGIBLE))
 
 
-def _initial_kwh(device: DeviceInfo) -> float:
-    """Unknown for a user's own store, unless its table has a battery's two keys."""
-    soc, capacity_kwh = device.number("initial_soc"), device.number("capacity_kwh")
-    return np.nan if soc is None or capacity_kwh is None else soc * capacity_kwh
-
-
 def _stored_kwh(run: GatheredRun, name: str) -> dict[str, Floats]:
     agent = run.agents[name]
     unknown = np.full(len(run.steps) - len(agent.steps), np.nan)
     stored_kwh = {
-        device.name: np.concatenate(
-            [
-                [_initial_kwh(device)],
-                agent.steps.numbers(f"{device.name}.stored_kwh"),
-                unknown,
-            ]
+        device.name: np.array(
+            [device.initial_kwh, *agent.steps.numbers(f"{device.name}.stored_kwh"), *unknown], float
         )
         for device in agent.info.devices
         if f"{device.name}.stored_kwh" in agent.steps.columns or device.table == "battery"
@@ -136,7 +125,8 @@ def labels_of(dispatches: Iterable[Dispatch]) -> set[str]:
 class DispatchCanvas:
     """Axes, ticks and legend cost more than the data, so a large fleet shares one canvas."""
 
-    def __init__(self, bins: Bins, labels: set[str], *, with_storage: bool) -> None:
+    def __init__(self, bins: Bins, dispatches: Collection[Dispatch]) -> None:
+        with_storage = any(dispatch.stored_kwh for dispatch in dispatches)
         self._bins = bins
         self._drawn: list[Artist] = []
         height = 3.3 if with_storage else 2.4
@@ -146,21 +136,15 @@ class DispatchCanvas:
             return 0.1, bottom_inches / height, 0.71, height_inches / height
 
         self._power = figure.add_axes(place(height - 1.97, 1.74))
-        self._zero = self._power.axhline(0, color=style.BLACK, linewidth=0.6)
+        self._power.axhline(0, color=style.BLACK, linewidth=0.6)
         self._stored = figure.add_axes(place(0.43, 0.76)) if with_storage else None
-        for axes, label, ticks in (
-            (self._power, "Power (kW)", 6),
-            (self._stored, "Stored (kWh)", 3),
+        for axes, unit, ticks in zip(
+            figure.axes, ("Power (kW)", "Stored (kWh)"), (6, 3), strict=False
         ):
-            if axes:
-                bins.label(axes)
-                axes.set_ylabel(label)
-                axes.yaxis.set_label_coords(-0.112, 0.5)
-                style.plain_numbers(axes.yaxis, ticks)
-        if self._stored:
-            self._power.set_xlabel("")
-            self._power.tick_params(labelbottom=False)
-        self._add_key(labels)
+            finish(axes, "", unit, {}, ticks=ticks)
+            axes.yaxis.set_label_coords(-0.112, 0.5)
+        share_time(figure, bins)
+        self._add_key(labels_of(dispatches))
 
     def _add_key(self, labels: set[str]) -> None:
         key: dict[str, Artist] = {label: Line2D([], [], **look) for label, look in LOADS.items()}
@@ -175,21 +159,6 @@ class DispatchCanvas:
             borderaxespad=0,
             labelspacing=0.3,
         )
-
-    def lift_backdrop(self) -> str:
-        """The legend and time axes as SVG; later drawings leave them out, and take half as long."""
-        figure = self._figure
-        shared: list[Artist] = [figure.patch, *figure.legends]
-        own: list[Artist] = [self._zero]
-        for axes in figure.axes:
-            shared += [axes.patch, axes.xaxis]
-            own += [axes.yaxis, *(spine for spine in axes.spines.values() if spine.get_visible())]
-        for artist in own:
-            artist.set_visible(False)
-        backdrop = svg_body(figure, "backdrop")
-        for artist in shared + own:
-            artist.set_visible(artist in own)
-        return backdrop
 
     def draw(self, dispatch: Dispatch) -> Figure:
         """The one figure of this canvas, now showing this dispatch."""
@@ -236,7 +205,7 @@ class DispatchCanvas:
         ]
         most_kwh = np.nanmax(np.concatenate([[0], *dispatch.stored_kwh.values()]))
         self._stored.set_ylim(0, 1.08 * most_kwh or 1.0)
-        names = [name if len(name) <= 16 else f"{name[:15]}…" for name in dispatch.stored_kwh]
+        names = list(map(style.shortened, dispatch.stored_kwh))
         key = style.add_legend(
             self._stored, lines, names, loc="lower left", bbox_to_anchor=(1.007, 0), borderaxespad=0
         )
@@ -251,6 +220,13 @@ class DispatchCanvas:
         low, high = bins.troughs(kwh[1:]), bins.peaks(kwh[1:])
         self._drawn.append(bins.fill(axes, low, high, color=colour, alpha=0.2))
         return bins.draw(axes, kwh[1:], **look)
+
+
+def draw_dispatch(run: GatheredRun, names: Sequence[str], bins: Bins) -> Figure:
+    """Of one microgrid, or of several added up."""
+    dispatches = list(read_dispatches(run, names).values())
+    dispatch = fleet_dispatch(dispatches) if len(names) > 1 else dispatches[0]
+    return DispatchCanvas(bins, [dispatch]).draw(dispatch)
 
 
 def _corners(x: Floats, y: Floats) -> Floats:

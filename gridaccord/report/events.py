@@ -2,9 +2,10 @@
 
 from datetime import datetime
 
-from gridaccord.report.page import Block, Fold, Table
+from gridaccord.report.page import Block, Fold
 from gridaccord.results import verdict
 from gridaccord.results.summary import Summary
+from gridaccord.results.table import Table
 from gridaccord.wording import amount
 
 MOST_EVENTS = 500

@@ -56,8 +56,7 @@ def draw_limits(feeder: FeederRecord, bins: Bins) -> Figure:
     for limit_pu in filter(None, (info.min_voltage_pu, info.max_voltage_pu)):
         voltage_key["Limit"] = panels[-1].axhline(limit_pu, **LIMIT_LOOK)
     finish(panels[-1], "The lowest and the highest voltage", "Voltage (pu)", voltage_key, ticks=5)
-    share_time(panels, bins, "extremes")
-    figure.align_ylabels()
+    share_time(figure, bins, "extremes")
     return figure
 
 

@@ -2,14 +2,15 @@
 
 from matplotlib.figure import Figure
 
-from gridaccord.report.dispatch import DispatchCanvas, labels_of, read_dispatches
+from gridaccord.report.dispatch import DispatchCanvas, read_dispatches
 from gridaccord.report.events import EVENTS
-from gridaccord.report.figures import DEVICES, DISPATCH, draw_known_figure, figure_names
+from gridaccord.report.figures import DEVICES, DISPATCH, run_figures
 from gridaccord.report.overview import anchor_of
-from gridaccord.report.page import Block, Fold, Picture, Section, Table, picture
+from gridaccord.report.page import Block, Fold, Picture, Section, picture
 from gridaccord.report.style import figure_style, inline_svg
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
+from gridaccord.results.table import Table
 from gridaccord.wording import amount, counted
 
 # Up to this many microgrids stand open, each with a figure made to measure.
@@ -31,25 +32,25 @@ SCHEDULED = (
 )
 
 
-def members_section(results: RunResults, span: range) -> Section:
-    names = results.microgrids
+def members_section(run: RunResults, span: range) -> Section:
+    names = run.microgrids
     few = len(names) <= MOST_OPEN
-    known = set(figure_names(results, span))
-    blocks: list[Block] = [READING + SCHEDULED * (results.summary["settlement"] == "scheduled")]
+    known = run_figures(run, span)
+    blocks: list[Block] = [READING + SCHEDULED * (run.summary["settlement"] == "scheduled")]
     if not few:
         if "fleet" in known:
             caption = "The dispatch of all microgrids, added up."
-            blocks.append(picture("fleet", draw_known_figure(results, "fleet", span), caption))
+            blocks.append(picture("fleet", known["fleet"](), caption))
         blocks.append("Click a microgrid to see its own dispatch and devices.")
-    troubles = _troubles(results)
-    entries = results.summary["microgrids"]
+    troubles = _troubles(run)
+    entries = run.summary["microgrids"]
     ranked = sorted(names, key=lambda name: (not troubles[name], -entries[name]["cost"]))
     drawn = ranked[:MOST_DRAWN]
     with_devices = [name for name in ranked if DEVICES + name in known][:MOST_DEVICE_FIGURES]
     pictures: dict[str, Block] = (
-        {name: _picture(name, draw_known_figure(results, DISPATCH + name, span)) for name in names}
+        {name: _picture(name, known[DISPATCH + name]()) for name in names}
         if few
-        else _on_shared_canvases(results, drawn, span)
+        else _on_shared_canvases(run, drawn, span)
     )
     if len(names) > MOST_DRAWN:
         blocks.append(
@@ -64,53 +65,52 @@ def members_section(results: RunResults, span: range) -> Section:
         note = " · ".join([f"{label} {amount(entries[name]['cost'])}", *troubles[name]])
         parts = [pictures.get(name, elsewhere)]
         if name in with_devices:
-            figure = draw_known_figure(results, DEVICES + name, span)
+            figure = known[DEVICES + name]()
             label = f"The devices and charges of {name}"
             parts.append(Picture(inline_svg(figure, DEVICES + name, label), ""))
         elif DEVICES + name in known and name in pictures:
             parts.append("gridaccord report --figures svg draws its devices and charges.")
-        parts += _devices(results, name)
-        blocks.append(Fold(name, parts, anchor_of(results, name), note, open=few))
+        parts += _devices(run, name)
+        blocks.append(Fold(name, parts, anchor_of(run, name), note, open=few))
     return Section("Dispatch and stored energy", blocks)
 
 
-def _troubles(results: RunResults) -> dict[str, list[str]]:
-    troubles: dict[str, list[str]] = {name: [] for name in results.microgrids}
+def _troubles(run: RunResults) -> dict[str, list[str]]:
+    troubles: dict[str, list[str]] = {name: [] for name in run.microgrids}
     for key, label in EVENTS.items():
-        for name in {spell.get("microgrid") for spell in results.summary[key]} - {None}:
+        for name in {spell.get("microgrid") for spell in run.summary[key]} - {None}:
             troubles[name].append(f"✗ {label.lower()}")
     return troubles
 
 
-def _picture(name: str, figure: Figure, backdrop: str = "") -> Picture:
-    return Picture(inline_svg(figure, DISPATCH + name, f"The dispatch of {name}", backdrop), "")
+def _picture(name: str, figure: Figure) -> Picture:
+    return Picture(inline_svg(figure, DISPATCH + name, f"The dispatch of {name}"), "")
 
 
-def _on_shared_canvases(results: RunResults, names: list[str], span: range) -> dict[str, Block]:
-    dispatches = read_dispatches(results.gathered, names)
-    bins = Bins.fitting(results.clock, span, FOLDED_POINTS)
+def _on_shared_canvases(run: RunResults, names: list[str], span: range) -> dict[str, Block]:
+    dispatches = read_dispatches(run, names)
+    bins = Bins.fitting(run.clock, span, FOLDED_POINTS)
     pictures: dict[str, Block] = {}
     with figure_style():
         for stores in {bool(dispatch.stored_kwh) for dispatch in dispatches.values()}:
             alike = {
                 name: one for name, one in dispatches.items() if bool(one.stored_kwh) == stores
             }
-            canvas = DispatchCanvas(bins, labels_of(alike.values()), with_storage=stores)
-            backdrop = canvas.lift_backdrop()
+            canvas = DispatchCanvas(bins, alike.values())
             for name, dispatch in alike.items():
-                pictures[name] = _picture(name, canvas.draw(dispatch), backdrop)
+                pictures[name] = _picture(name, canvas.draw(dispatch))
     return pictures
 
 
-def _devices(results: RunResults, name: str) -> list[Block]:
-    agent = results.gathered.agents.get(name)
+def _devices(run: RunResults, name: str) -> list[Block]:
+    agent = run.agents.get(name)
     if agent is None:
         return []
     rows = []
     for device in agent.info.devices:
         energies = [
             f"{quantity.removesuffix('_kw').replace('_', ' ')} "
-            f"{amount(results.clock.step_hours * agent.steps.numbers(column).sum())}"
+            f"{amount(run.clock.step_hours * agent.steps.numbers(column).sum())}"
             for column in agent.steps.columns
             for owner, _, quantity in [column.rpartition(".")]
             if owner == device.name and quantity.endswith("_kw")

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.report import style
@@ -14,6 +13,7 @@ from gridaccord.report.panels import (
     Key,
     draw_bars,
     finish,
+    log_by_round,
     mark_steps,
     shade_steps,
     share_time,
@@ -37,8 +37,8 @@ ROUND_KINDS = {
 }
 
 
-def draw_prices(results: RunResults, bins: Bins) -> Figure:
-    figure, steps = style.new_figure(2.3), results.gathered.steps
+def draw_prices(run: RunResults, bins: Bins) -> Figure:
+    figure, steps = style.new_figure(2.3), run.steps
     axes = figure.subplots()
     key: Key = {
         label: bins.draw(axes, steps.numbers(column), **look)
@@ -55,13 +55,9 @@ def draw_prices(results: RunResults, bins: Bins) -> Figure:
     return figure
 
 
-def draw_generation(results: RunResults, bins: Bins) -> Figure:
-    run = results.gathered
-    steps, utility, metered = (
-        run.steps,
-        run.info.spec.utility,
-        results.summary["settlement"] == "metered",
-    )
+def draw_generation(run: RunResults, bins: Bins) -> Figure:
+    steps, utility = run.steps, run.info.spec.utility
+    metered = run.summary["settlement"] == "metered"
     planned_kw, actual_kw = steps.numbers("utility_kw"), run.metered_kw
     figure = style.new_figure(3.2)
     total, miss = figure.subplots(2, height_ratios=[2.4, 1])
@@ -88,15 +84,13 @@ def draw_generation(results: RunResults, bins: Bins) -> Figure:
     draw_bars(miss, bins.edges, bins.means(actual_kw - planned_kw), style.ORANGE)
     title = "Actual less planned" if metered else "Fast generation: actual less planned"
     finish(miss, title, "Power (kW)", {}, ticks=3)
-    share_time([total, miss], bins)
-    figure.align_ylabels()
+    share_time(figure, bins)
     return figure
 
 
-def draw_convergence(results: RunResults, bins: Bins) -> Figure:
+def draw_convergence(run: RunResults, bins: Bins) -> Figure:
     """A long run shows peaks, since a mean would hide the one window that failed."""
-    run = results.gathered
-    regret = _worst_regret_percent(results)
+    regret = _worst_regret_percent(run)
     figure = style.new_figure(2.0 if regret is None else 3.2)
     panels = figure.subplots(1 if regret is None else 2, squeeze=False)[:, 0]
     rounds = run.steps.numbers("rounds")
@@ -110,15 +104,13 @@ def draw_convergence(results: RunResults, bins: Bins) -> Figure:
         key = {"Tolerance": panels[1].axhline(tolerance, **LIMIT_LOOK)}
         failed = np.where(run.steps.flags("equilibrium"), np.nan, regret)
         key |= mark_steps(panels[1], bins, failed, "No equilibrium")
-        whose = "of any microgrid" if results.summary["complete"] else "in the records at hand"
+        whose = "of any microgrid" if run.summary["complete"] else "in the records at hand"
         finish(panels[1], f"The worst regret {whose}", "Share of gross cost (%)", key, ticks=4)
-    share_time(list(panels), bins, "peaks")
-    figure.align_ylabels()
+    share_time(figure, bins, "peaks")
     return figure
 
 
-def _worst_regret_percent(results: RunResults) -> Floats | None:
-    run = results.gathered
+def _worst_regret_percent(run: RunResults) -> Floats | None:
     if not run.agents:
         return None
     worst = np.zeros(len(run.steps))
@@ -129,32 +121,31 @@ def _worst_regret_percent(results: RunResults) -> Floats | None:
     return worst
 
 
-def longest_window(results: RunResults, span: range) -> int | None:
+def longest_window(run: RunResults, span: range) -> int | None:
     """The step whose window took the most rounds, if any took more than one."""
-    rounds = results.gathered.steps.numbers("rounds")[span]
+    rounds = run.steps.numbers("rounds")[span]
     step = span.start + int(rounds.argmax())
-    change = results.round_table.numbers("change", may_be_empty=True)
+    change = run.round_table.numbers("change", may_be_empty=True)
     # With no price of the utility's there is no cost to change.
-    return step if change[_changing_rounds(results, step)].any() else None
+    return step if change[_changing_rounds(run, step)].any() else None
 
 
-def _changing_rounds(results: RunResults, step: int) -> Flags:
+def _changing_rounds(run: RunResults, step: int) -> Flags:
     """The rows of a window's rounds after its first."""
-    table = results.round_table
+    table = run.round_table
     known = np.isfinite(table.numbers("change", may_be_empty=True))
     rows: Flags = known & (table.numbers("step") == step)
     return rows
 
 
-def draw_rounds(results: RunResults, bins: Bins) -> Figure:
-    step, table = longest_window(results, bins.span), results.round_table
-    assert step is not None
-    rows = _changing_rounds(results, step)
+def draw_rounds(run: RunResults, step: int, bins: Bins) -> Figure:
+    table = run.round_table
+    rows = _changing_rounds(run, step)
     kinds, number = np.array(table.texts("kind"))[rows], table.numbers("round")[rows]
-    xi_cost = results.gathered.info.spec.coordination.xi[0]
+    xi_cost = run.info.spec.coordination.xi[0]
     # A logarithmic axis has no place for a round that changed nothing.
-    lowest = math.floor(math.log10(xi_cost or 1.0)) - 2
-    change = np.abs(table.numbers("change", may_be_empty=True)[rows]).clip(min=10.0**lowest)
+    least = 10.0 ** (math.floor(math.log10(xi_cost or 1.0)) - 2)
+    change = np.abs(table.numbers("change", may_be_empty=True)[rows]).clip(min=least)
     figure = style.new_figure(2.3)
     axes = figure.subplots()
     axes.plot(number, change, color="#BBBBBB", linewidth=0.7)
@@ -163,15 +154,8 @@ def draw_rounds(results: RunResults, bins: Bins) -> Figure:
         marker, colour = ROUND_KINDS.get(kind, ("o", style.GREY))
         chosen = kinds == kind
         key[kind] = axes.plot(number[chosen], change[chosen], marker, color=colour, ms=3.5)[0]
-    key["ξ1"] = axes.axhline(max(xi_cost, 10.0**lowest), **LIMIT_LOOK)
-    title = f"The window of {results.clock.time(step):%Y-%m-%d %H:%M %Z}"
+    key["ξ1"] = axes.axhline(max(xi_cost, least), **LIMIT_LOOK)
+    title = f"The window of {run.clock.time(step):%Y-%m-%d %H:%M %Z}"
     finish(axes, title, "Change of utility cost\n(currency)", key)
-    axes.set_yscale("log")
-    axes.yaxis.set_minor_locator(NullLocator())
-    decades = range(lowest, math.floor(math.log10(max(change.max(), xi_cost))) + 1)
-    decades = decades[:: 1 + len(decades) // 9]
-    labels = [f"{10.0**decade:,.{max(0, -decade)}f}" for decade in decades]
-    axes.set_yticks([10.0**decade for decade in decades], [f"≤ {labels[0]}", *labels[1:]])
-    axes.set_xlabel("Round")
-    style.plain_numbers(axes.xaxis, 12, whole=True)
+    log_by_round(axes, least, max(change.max(), xi_cost))
     return figure

@@ -1,11 +1,12 @@
 """The top of a run's report: who pays what, what was saved, and what went wrong."""
 
 from gridaccord.report.events import list_events
-from gridaccord.report.page import Block, Card, Fold, Link, Section, Table, Tone
+from gridaccord.report.page import Block, Card, Fold, Section, Tone
 from gridaccord.report.savings import Savings, can_estimate_savings
 from gridaccord.results import verdict
 from gridaccord.results.run import RunResults
 from gridaccord.results.summary import Summary
+from gridaccord.results.table import Link, Table
 from gridaccord.wording import amount, amounts, amounts_with_total, counted, listed, percent
 
 COLUMNS = {
@@ -34,12 +35,12 @@ FURTHER_COLUMNS = {
 SHARES = {"self_sufficiency": "Self-sufficiency", "self_consumption": "Self-consumption"}
 
 
-def anchor_of(results: RunResults, name: str) -> str:
-    return f"microgrid-{results.microgrids.index(name) + 1}"
+def anchor_of(run: RunResults, name: str) -> str:
+    return f"microgrid-{run.microgrids.index(name) + 1}"
 
 
-def cards(results: RunResults, savings: Savings) -> list[Card]:
-    summary = results.summary
+def cards(run: RunResults, savings: Savings) -> list[Card]:
+    summary = run.summary
     members = counted(len(summary["microgrids"]), "microgrid")
     label, note = {
         "settled": ("Total cost", f"of {members}, as settled"),
@@ -48,19 +49,19 @@ def cards(results: RunResults, savings: Savings) -> list[Card]:
     }[summary["cost_basis"]]
     return [
         Card(label, amount(summary["total_cost"]), note),
-        *_gain_card(results, savings),
+        *_gain_card(run, savings),
         *_feeder_card(summary),
         _equilibrium_card(summary),
         _unserved_card(summary),
     ]
 
 
-def _gain_card(results: RunResults, savings: Savings) -> list[Card]:
-    summary = results.summary
+def _gain_card(run: RunResults, savings: Savings) -> list[Card]:
+    summary = run.summary
     if savings is not None:
         basis = "by batteries and generators; an estimate"
         return [Card("Saved", amount(sum(savings.values())), basis)]
-    if can_estimate_savings(results.gathered):
+    if can_estimate_savings(run):
         return [Card("Saved", "Unknown", "needs every microgrid's records")]
     if None in (summary["self_sufficiency"], summary["self_consumption"]):
         return []
@@ -109,8 +110,8 @@ def _unserved_card(summary: Summary) -> Card:
     return Card("Unserved load", "Unknown", "needs every microgrid's records")
 
 
-def who_pays_what(results: RunResults, savings: Savings) -> Section:
-    summary = results.summary
+def who_pays_what(run: RunResults, savings: Savings) -> Section:
+    summary = run.summary
     entries = [
         {**entry, "saving": savings and savings[name]}
         for name, entry in summary["microgrids"].items()
@@ -125,13 +126,9 @@ def who_pays_what(results: RunResults, savings: Savings) -> Section:
     else:
         for row, entry in enumerate([*entries, summary]):
             columns["cost"][row] += "" if entry["cost_basis"] == "settled" else "*"
-    *figures, totals = zip(*columns.values(), strict=True)
-    rows: list[list[str | Link]] = [
-        [Link(name, f"#{anchor_of(results, name)}"), *cells]
-        for name, cells in zip(results.microgrids, figures, strict=True)
-    ]
-    head = ["Microgrid", *(COLUMNS[key] for key in columns)]
-    blocks: list[Block] = [Table(head, rows, ["Total", *totals])]
+    names = [Link(name, f"#{anchor_of(run, name)}") for name in run.microgrids]
+    titled = {COLUMNS[key]: cells for key, cells in columns.items()}
+    blocks: list[Block] = [Table.with_total({"Microgrid": [*names, "Total"], **titled})]
     if summary["cost_basis"] == "mixed":
         blocks.append("* Grid bills stand in for costs whose records are missing.")
     blocks.append(" ".join([*verdict.findings(summary), verdict.equilibrium(summary)]))
@@ -153,8 +150,8 @@ def _further(summary: Summary) -> list[Block]:
             ]
     if not columns:
         return []
-    *rows, foot = zip([*summary["microgrids"], "All"], *columns.values(), strict=True)
-    return [Fold("Further results by microgrid", [Table(["Microgrid", *columns], rows, foot)])]
+    table = Table.with_total({"Microgrid": [*summary["microgrids"], "All"], **columns})
+    return [Fold("Further results by microgrid", [table])]
 
 
 def _meanings(summary: Summary, savings: Savings) -> list[Block]:

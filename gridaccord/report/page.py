@@ -10,6 +10,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from gridaccord.report.style import inline_svg
+from gridaccord.results.table import Table
 from gridaccord.store.files import write_atomic
 from gridaccord.version import VERSION
 from gridaccord.wording import printable
@@ -25,21 +26,6 @@ class Card:
     value: str
     note: str = ""
     tone: Tone = ""
-
-
-@dataclass(frozen=True)
-class Link:
-    text: str
-    href: str
-
-
-@dataclass(frozen=True)
-class Table:
-    head: Sequence[str]
-    rows: Sequence[Sequence[str | Link]]
-    foot: Sequence[str] | None = None
-    text_columns: int = 1
-    """The columns after these hold numbers, and align right."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """The pieces that the panels of several figures share."""
 
-from collections.abc import Sequence
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from gridaccord.arrays import Flags, Floats
 from gridaccord.report import style
@@ -54,10 +56,23 @@ def finish(
         style.add_legend(axes, list(key.values()), list(key))
 
 
-def share_time(panels: Sequence[Axes], bins: Bins, shown: str = "means") -> None:
+def share_time(figure: Figure, bins: Bins, shown: str = "means") -> None:
     """One time axis for panels that stand above each other, labelled under the last."""
-    for axes in panels:
+    for axes in figure.axes:
         bins.label(axes, shown)
-    for axes in panels[:-1]:
+    for axes in figure.axes[:-1]:
         axes.set_xlabel("")
         axes.tick_params(labelbottom=False)
+    figure.align_ylabels()
+
+
+def log_by_round(axes: Axes, least: float, most: float) -> None:
+    """Values that were clipped at `least`, a power of ten, against the round's number."""
+    axes.set_yscale("log")
+    axes.yaxis.set_minor_locator(NullLocator())
+    decades = range(round(math.log10(least)), math.floor(math.log10(most)) + 1)
+    decades = decades[:: 1 + len(decades) // 9]
+    labels = [f"{10.0**decade:,.{max(0, -decade)}f}" for decade in decades]
+    axes.set_yticks([10.0**decade for decade in decades], [f"≤ {labels[0]}", *labels[1:]])
+    axes.set_xlabel("Round")
+    style.plain_numbers(axes.xaxis, 12, whole=True)

@@ -1,12 +1,10 @@
 """The look of every figure, and its bytes as a file or as SVG within a page."""
 
-import hashlib
 import io
 import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +31,7 @@ PALETTE = [BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, BLACK, YELLOW]
 # The width of a two-column journal page.
 WIDTH_INCHES = 7.16
 PRINT_DPI = 300
+LONGEST_LABEL = 16
 
 SETTINGS: dict[str, Any] = {
     "font.size": 8,
@@ -64,22 +63,14 @@ SETTINGS: dict[str, Any] = {
     "pdf.fonttype": 42,
 }
 
-_settings_lock = threading.Lock()
-_styled: ContextVar[bool] = ContextVar("styled", default=False)
+_settings_lock = threading.RLock()
 
 
 @contextmanager
 def figure_style() -> Iterator[None]:
     """Our settings over matplotlib's defaults; the user's own come back afterwards."""
-    if _styled.get():
-        yield
-        return
     with _settings_lock, matplotlib.style.context(SETTINGS, after_reset=True):
-        outside = _styled.set(True)
-        try:
-            yield
-        finally:
-            _styled.reset(outside)
+        yield
 
 
 def new_figure(height_inches: float) -> Figure:
@@ -89,6 +80,10 @@ def new_figure(height_inches: float) -> Figure:
 def literal(text: str) -> str:
     """Text that matplotlib will not read as mathematics."""
     return printable(text).replace("$", r"\$")
+
+
+def shortened(label: str) -> str:
+    return label if len(label) <= LONGEST_LABEL else f"{label[: LONGEST_LABEL - 1]}…"
 
 
 def add_legend(
@@ -138,24 +133,16 @@ def export_figure(figure: Figure, path: Path) -> set[str]:
     return lacking
 
 
-def inline_svg(figure: Figure, name: str, description: str, backdrop: str = "") -> Markup:
-    """`name` must be unique in its page: it keeps the figures' clip paths apart.
-
-    A backdrop is the `svg_body` of a figure of the same size that holds no user's text.
-    """
-    own_ids = rf"\g<0>b{hashlib.sha256(name.encode()).hexdigest()[:10]}"
-    body = re.sub(r' id="|url\(#|href="#', own_ids, backdrop) + svg_body(figure, name)
-    width, height = 72 * figure.get_size_inches()
-    opening = Markup('<svg viewBox="0 0 {:.2f} {:.2f}" role="img" aria-label="{}">')
-    return opening.format(width, height, description) + Markup(f"{body}</svg>")
-
-
-def svg_body(figure: Figure, name: str) -> str:
+def inline_svg(figure: Figure, name: str, description: str) -> Markup:
+    """`name` must be unique in its page: it keeps the figures' clip paths apart."""
     document = _svg(figure, name)
     body = document[document.index(">", document.index("<svg")) + 1 : document.rindex("</svg>")]
     # matplotlib escapes "<" and ">" in text, so these patterns match only its own tags.
     body = re.sub(r'<g id="[^"]*"', "<g", body)
-    return re.sub(r'<path d="[^"]*"', _shorten_path, re.sub(r">\n *<", "><", body))
+    body = re.sub(r'<path d="[^"]*"', _shorten_path, re.sub(r">\n *<", "><", body))
+    width, height = 72 * figure.get_size_inches()
+    opening = Markup('<svg viewBox="0 0 {:.2f} {:.2f}" role="img" aria-label="{}">')
+    return opening.format(width, height, description) + Markup(f"{body}</svg>")
 
 
 def _shorten_path(path: re.Match[str]) -> str:

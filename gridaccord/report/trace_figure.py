@@ -4,10 +4,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
 
 from gridaccord.report import style
-from gridaccord.report.panels import Key, finish
+from gridaccord.report.panels import Key, finish, log_by_round
 from gridaccord.report.time_axis import Bins, draw_held, label_time
 from gridaccord.results.run import RunResults
 
@@ -20,17 +19,16 @@ RESIDUALS = {
 }
 
 
-def traced_window(results: RunResults, span: range) -> int | None:
+def traced_window(run: RunResults, span: range) -> int | None:
     """The step whose window took the most rounds, if the run was traced."""
-    if not results.gathered.info.rules.trace:
+    if not run.info.rules.trace:
         return None
-    step = span.start + int(results.gathered.steps.numbers("rounds")[span].argmax())
-    return step if np.any(results.trace_table.numbers("step") == step) else None
+    step = span.start + int(run.steps.numbers("rounds")[span].argmax())
+    return step if np.any(run.trace_table.numbers("step") == step) else None
 
 
-def draw_trace(results: RunResults, bins: Bins) -> Figure:
-    step, table = traced_window(results, bins.span), results.trace_table
-    assert step is not None
+def draw_trace(run: RunResults, step: int, bins: Bins) -> Figure:
+    table = run.trace_table
     rows = table.numbers("step") == step
     rounds, offsets = (table.numbers(key)[rows].astype(int) for key in ("round", "plan_step"))
     offsets -= step
@@ -55,11 +53,11 @@ def draw_trace(results: RunResults, bins: Bins) -> Figure:
     finish(panels["price"], "The base price", "Price (currency/kWh)", {})
     finish(panels["power"], "The offers, added up", "Net import (kW)", {})
     for name in ("price", "power"):
-        label_time(panels[name], results.clock, window, most_ticks=5)
+        label_time(panels[name], run.clock, window, most_ticks=5)
     style.add_legend(
         figure, list(key.values()), list(key), loc="outside upper right", ncols=len(key)
     )
-    _draw_residuals(panels["residuals"], results, step)
+    _draw_residuals(panels["residuals"], run, step)
     return figure
 
 
@@ -69,21 +67,14 @@ def _spread_out(rounds: list[int]) -> list[int]:
     return [rounds[place] for place in np.unique(places)]
 
 
-def _draw_residuals(axes: Axes, results: RunResults, step: int) -> None:
-    table = results.trace_table
+def _draw_residuals(axes: Axes, run: RunResults, step: int) -> None:
+    table = run.trace_table
     rows = table.numbers("step") == step
     rounds, firsts = np.unique(table.numbers("round")[rows], return_index=True)
     key: Key = {}
     for label, (column, colour) in RESIDUALS.items():
         residual_kw = table.numbers(column, may_be_empty=True)[rows][firsts].clip(min=LEAST_KW)
         key[label] = axes.plot(rounds, residual_kw, "o-", color=colour, ms=2.5)[0]
-    title = f"Residuals in the window of {results.clock.time(step):%Y-%m-%d %H:%M %Z}"
+    title = f"Residuals in the window of {run.clock.time(step):%Y-%m-%d %H:%M %Z}"
     finish(axes, title, "Residual (kW)", key)
-    axes.set_yscale("log")
-    axes.set_ylim(LEAST_KW / 2, max(axes.get_ylim()[1], 1))
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda kw, _: f"{'≤ ' * bool(kw < 2 * LEAST_KW)}{kw:,.10g}")
-    )
-    axes.set_xlabel("Round")
-    style.plain_numbers(axes.xaxis, 12, whole=True)
+    log_by_round(axes, LEAST_KW, max(axes.dataLim.ymax, 1))

@@ -28,6 +28,8 @@ class AgentPart:
 
 @dataclass(frozen=True)
 class GatheredRun:
+    folder: Path
+    """The first of those given, which takes the summary and the report."""
     info: OperatorInfo
     clock: Clock
     operator_folder: Path
@@ -35,6 +37,10 @@ class GatheredRun:
     bills: CsvFile
     agents: dict[str, AgentPart]
     """Those at hand, in the scenario's order."""
+
+    @property
+    def microgrids(self) -> list[str]:
+        return self.info.microgrids
 
     def billed(self, column: str, *, optional: bool = False) -> dict[str, Floats]:
         """A column of bills.csv as a series for each microgrid; zeros if optional and missing."""
@@ -99,7 +105,9 @@ def gather(folders: Sequence[Path]) -> GatheredRun:
         for name, parts in copies.items()
         if parts
     }
-    return GatheredRun(info, Clock.from_info(info.clock), operator, steps, bills, agents)
+    return GatheredRun(
+        folders[0], info, Clock.from_info(info.clock), operator, steps, bills, agents
+    )
 
 
 def descend(folder: Path) -> Path:

@@ -97,6 +97,12 @@ class DeviceInfo(BaseModel):
         value = self.spec.get(key)
         return value if isinstance(value, int | float) else None
 
+    @property
+    def initial_kwh(self) -> float | None:
+        """Unknown for a user's own store, unless its table has a battery's two keys."""
+        soc, capacity_kwh = self.number("initial_soc"), self.number("capacity_kwh")
+        return None if soc is None or capacity_kwh is None else soc * capacity_kwh
+
 
 class GridInfo(BaseModel):
     lost_load_cost: float

@@ -113,6 +113,10 @@ def _rent(rent: float, refunded: bool) -> str:
     return f'{text} The operator keeps that; tariff.congestion_rent = "refunded" returns it.'
 
 
+def notes(summary: Facts) -> list[str]:
+    return [*caveats(summary), *costly_defaults(summary)]
+
+
 def costly_defaults(summary: Facts) -> list[str]:
     """Where one of the paper's rules cost money: how much, and the key that changes it."""
     notes, least = [], "" if summary["complete"] else "at least "

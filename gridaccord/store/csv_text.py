@@ -1,5 +1,7 @@
 """How a value is written in a CSV cell, and how text is read back."""
 
+import csv
+import io
 import json
 import re
 from collections.abc import Iterable
@@ -32,19 +34,15 @@ def unescape_text(cell: str) -> str:
 
 def format_lines(lines: Iterable[Iterable[object]]) -> str:
     """A line for each sequence. Booleans are 1 or 0, floats have twelve digits, None is empty."""
-    return "".join(map(_format_line, lines))
-
-
-def _format_line(values: Iterable[object]) -> str:
-    # Most cells are floats, and a call for each would double the time. Adding 0 turns -0 into 0.
-    cells = [f"{v + 0.0:.12g}" if type(v) is float else _cell(v) for v in values]
-    return (",".join(cells) or '""') + "\n"
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, line) for line in lines)
+    return text.getvalue()
 
 
 def _cell(value: object) -> str:
     if isinstance(value, _FLOATS):
+        # Adding 0 turns -0 into 0.
         return f"{value + 0.0:.12g}"
     if isinstance(value, _WHOLE):
         return str(int(value))
-    cell = "" if value is None else escape_text(str(value))
-    return '"{}"'.format(cell.replace('"', '""')) if "," in cell or '"' in cell else cell
+    return "" if value is None else escape_text(str(value))

@@ -12,7 +12,6 @@ from gridaccord.errors import InputError, RunError
 LOCK_FILE = ".lock"
 # The processes of a killed run take a moment to leave.
 LOCK_PATIENCE_SECONDS = 3.0
-_DRAFTS = ("part", "old")
 
 
 def write_atomic(
@@ -23,11 +22,18 @@ def write_atomic(
     A private file is readable by its owner alone from its first byte.
     """
     draft = path.with_name(f".{path.name}.part")
-    try:
+    with _replacing(path, draft, durable):
         draft.unlink(missing_ok=True)
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
         with os.fdopen(os.open(draft, flags, 0o600 if private else 0o666), "wb") as file:
             file.write(text.encode() if isinstance(text, str) else text)
+
+
+@contextmanager
+def _replacing(path: Path, draft: Path, durable: bool) -> Iterator[None]:
+    """The block writes the draft, which then takes the file's place."""
+    try:
+        yield
         if durable:
             sync(draft)
         draft.replace(path)
@@ -49,67 +55,43 @@ class RewrittenFile:
     """
 
     def __init__(self, path: Path, durable: bool = False) -> None:
-        self._path, self._durable, self._folder = str(path), durable, path.parent
-        self._draft, self._old = (str(path.with_name(f".{path.name}.{end}")) for end in _DRAFTS)
+        self._path, self._durable = path, durable
+        self._draft, self._old = (path.with_name(f".{path.name}.{end}") for end in ("part", "old"))
         self._drafts_are_own = False
         """Those that a kill or an interrupt left may be links to the file itself."""
 
     def write(self, data: bytes) -> None:
-        try:
-            if not self._drafts_are_own:
-                self.remove_drafts()
-            descriptor = os.open(self._draft, os.O_WRONLY | os.O_CREAT, 0o666)
-            try:
-                _write_all(descriptor, data)
-                os.ftruncate(descriptor, len(data))
-            finally:
-                os.close(descriptor)
-            if self._durable:
-                sync(self._draft)
-            self._drafts_are_own = False
-            self._swap()
-            self._drafts_are_own = True
-        except OSError as error:
+        if not self._drafts_are_own:
             self.remove_drafts()
-            raise OSError(error.errno, error.strerror, self._path) from None
-        if self._durable:
+        self._drafts_are_own = False
+        with _replacing(self._path, self._draft, self._durable):
+            with os.fdopen(os.open(self._draft, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+                file.write(data)
+                file.truncate()
+            # It fails at the first write, and on a file system without links.
             with suppress(OSError):
-                sync(self._folder)
+                os.link(self._path, self._old)
+        with suppress(OSError):
+            self._old.replace(self._draft)
+            self._drafts_are_own = True
 
     def remove_drafts(self) -> None:
         for draft in (self._draft, self._old):
             with suppress(OSError):
-                os.unlink(draft)  # noqa: PTH108
-
-    def _swap(self) -> None:
-        try:
-            os.link(self._path, self._old)
-        except OSError:
-            # The first write, or a file system without links.
-            os.replace(self._draft, self._path)  # noqa: PTH105
-        else:
-            os.replace(self._draft, self._path)  # noqa: PTH105
-            os.replace(self._old, self._draft)  # noqa: PTH105
+                draft.unlink()
 
 
-def append(path: str, data: bytes, durable: bool = False) -> None:
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+def append(path: Path, data: bytes, durable: bool = False) -> None:
     try:
-        _write_all(descriptor, data)
+        with path.open("ab") as file:
+            file.write(data)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None
-    finally:
-        os.close(descriptor)
+        raise OSError(error.errno, error.strerror, str(path)) from None
     if durable:
         sync(path)
 
 
-def _write_all(descriptor: int, data: bytes) -> None:
-    while data:
-        data = data[os.write(descriptor, data) :]
-
-
-def sync(path: Path | str) -> None:
+def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         # On macOS fsync stops at the drive's cache. Some file systems refuse the full kind.

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gridaccord.errors import InputError, RunError
-from gridaccord.store.checkpoint import CHECKPOINT_FILE as CHECKPOINT_FILE
 from gridaccord.store.checkpoint import (
+    CHECKPOINT_FILE,
     Extent,
     Point,
     check_files,
@@ -19,12 +19,7 @@ from gridaccord.store.checkpoint import (
     read_points,
 )
 from gridaccord.store.csv_text import format_lines, unescape_text
-from gridaccord.store.documents import (
-    INFO_FILE,
-    REMEDY,
-    Info,
-    refuse_changed_inputs,
-)
+from gridaccord.store.documents import INFO_FILE, REMEDY, Info, refuse_changed_inputs
 from gridaccord.store.files import RewrittenFile, append, lock_folder, write_atomic, writing_to
 
 WHOLE_RUN = "whole_run"
@@ -150,7 +145,7 @@ class Ledger:
         return self._grow(name, extent, format_lines(lines).encode())
 
     def _grow(self, name: str, extent: Extent, data: bytes) -> Extent:
-        append(f"{self.folder}/{name}", data, self._durable)
+        append(self.folder / name, data, self._durable)
         return extent.grown(data)
 
 

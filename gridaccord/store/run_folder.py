@@ -16,8 +16,9 @@ from gridaccord.store.files import LOCK_FILE, write_atomic
 RUNS = Path("runs")
 PROCESSES_FILE = "processes.json"
 STUDY_FILE = "study.json"
+REPORT_FILE = "report.html"
 SUBFOLDERS = ("operator", "agents", "external")
-RUN_PARTS = ("operator", "agents", "summary.json", "report.html", PROCESSES_FILE)
+RUN_PARTS = ("operator", "agents", "summary.json", REPORT_FILE, PROCESSES_FILE)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def choose_run_folder(scenario: Path, out: Path | str | None, resume: bool) -> R
     if out is not None:
         _refuse_others_folder(Path(out))
     if not resume:
-        run_id = _new_run_id(name)
+        run_id = new_run_id(name)
         path = RUNS / run_id if out is None else Path(out)
         if any((path / part).exists() for part in RUN_PARTS):
             raise InputError(
@@ -70,7 +71,7 @@ def choose_run_folder(scenario: Path, out: Path | str | None, resume: bool) -> R
     if not path.is_dir() or (any(path.iterdir()) and not _was_claimed(path)):
         raise InputError(f"{path}: holds no run to resume; check --out, or leave out --resume")
     # The run was killed before it had written anything.
-    return RunFolder(path, _new_run_id(name))
+    return RunFolder(path, new_run_id(name))
 
 
 def _refuse_others_folder(path: Path) -> None:
@@ -91,7 +92,7 @@ def _was_claimed(path: Path) -> bool:
     return (path / LOCK_FILE).exists() or (path / "operator").exists()
 
 
-def _new_run_id(name: str) -> str:
+def new_run_id(name: str) -> str:
     stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-_")[:60] or "run"
     return f"{stem}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 

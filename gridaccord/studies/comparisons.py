@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gridaccord.report.page import Table
+from gridaccord.results.table import Table
 from gridaccord.results.verdict import CENT
 from gridaccord.studies.outcomes import COMPARED, CONFIDENCE, Difference, Outcomes
 from gridaccord.studies.study import METHOD_KEY, PI_KEY, Variant

@@ -16,7 +16,7 @@ from gridaccord.studies.outcomes import Outcomes
 from gridaccord.wording import amounts
 
 COLOURS = {"rules": style.GREY, "alone": style.VERMILION, "dmpc": style.BLUE}
-OTHER_COLOURS = (style.GREEN, style.ORANGE, style.SKY, style.PINK)
+OTHER_COLOURS = (style.GREEN, style.ORANGE, style.SKY, style.PINK, style.BLACK)
 TOTALS = {
     "overload_kvah": "Overload (kVAh)",
     "spilled_kwh": "Spilled PV and wind (kWh)",
@@ -59,11 +59,11 @@ def draw_feeder_comparison(outcomes: Outcomes, runs: Mapping[str, RunResults]) -
 def _draw_stress(axes: Axes, runs: Mapping[str, RunResults], colours: list[str]) -> None:
     """The worst loading; where nothing has a rating, the voltage that is furthest from 1 pu."""
     first = next(iter(runs.values()))
-    bins = Bins.fitting(first.clock, range(len(first.gathered.steps)), MOST_POINTS)
+    bins = Bins.fitting(first.clock, range(len(first.steps)), MOST_POINTS)
     key: Key = {}
     rated = False
     for (label, results), colour in zip(runs.items(), colours, strict=True):
-        feeder = results.gathered.feeder
+        feeder = results.feeder
         assert feeder is not None
         if rated := is_rated(feeder):
             percent = worst_loading_percent(feeder)

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from gridaccord.arrays import Floats
 from gridaccord.report import style
 from gridaccord.report.figures import MOST_POINTS
+from gridaccord.report.panels import finish
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
 from gridaccord.studies.comparisons import INTERVAL, ending, pair_label
@@ -19,16 +20,11 @@ from gridaccord.studies.outcomes import Outcomes
 from gridaccord.studies.study import METHOD_KEY, PI_KEY
 
 MOST_NAMED = 16
-LONGEST_LABEL = 16
-
-
-def _short(text: str) -> str:
-    return style.literal(text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 1]}…")
 
 
 def name_places(axes: Axes, labels: Sequence[str], room: int) -> None:
     every = -(-len(labels) // MOST_NAMED)
-    shown = [_short(label) for label in labels[::every]]
+    shown = [style.literal(style.shortened(label)) for label in labels[::every]]
     crowded = len(shown) * (max(map(len, shown)) + 1) > room
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     axes.set_xticks(range(0, len(labels), every), shown, **(slant if crowded else {}))
@@ -115,7 +111,7 @@ def _scale(axes: Axes, measure: str, values: Floats) -> None:
 
 # Each mark has a shape and each line a dash of its own, so that grey print tells them apart too.
 MARKERS = "osD^vPX"
-DASHES = ("-", "--", ":", "-.", (0, (5, 1)), (0, (1, 3)), (0, (3, 1, 1, 1, 1, 1)))
+DASHES = ("-", "--", ":", "-.", (0, (5, 1)), (0, (1, 3)), (0, (3, 1, 1, 1, 1, 1)), (0, (8, 2)))
 
 Drawing = tuple[str, Figure, str]
 
@@ -131,7 +127,7 @@ def draw_figures(outcomes: Outcomes, runs: Mapping[str, RunResults]) -> Iterator
         yield "sweep", draw_sweep(outcomes), "The runs against the swept value."
         return
     seed = f" Seed {study.seeds[0]}." * (len(study.seeds) > 1)
-    if any(results.gathered.feeder for results in runs.values()):
+    if any(results.feeder for results in runs.values()):
         caption = "The feeder under each variant, as metered. Bills include contracts and refunds."
         yield "feeder", draw_feeder_comparison(outcomes, runs), caption + seed
     bars = f" Bars are {INTERVAL}s." * (len(study.seeds) > 1)
@@ -172,21 +168,19 @@ def _cost_changes(outcomes: Outcomes) -> Figure:
 
 def _generation(runs: Mapping[str, RunResults]) -> Figure:
     first = next(iter(runs.values()))
-    bins = Bins.fitting(first.clock, range(len(first.gathered.steps)), MOST_POINTS)
+    bins = Bins.fitting(first.clock, range(len(first.steps)), MOST_POINTS)
     figure = style.new_figure(4.6)
     total, fast, price = figure.subplots(3, sharex=True, height_ratios=[2, 1.2, 1.2])
     handles = []
     for index, results in enumerate(runs.values()):
-        numbers = results.gathered.steps.numbers
+        numbers = results.steps.numbers
         look = {"color": style.PALETTE[index], "linestyle": DASHES[index], "linewidth": 0.9}
-        handles.append(bins.draw(total, results.gathered.metered_kw, **look))
-        bins.draw(fast, results.gathered.metered_kw - numbers("utility_kw"), **look)
+        handles.append(bins.draw(total, results.metered_kw, **look))
+        bins.draw(fast, results.metered_kw - numbers("utility_kw"), **look)
         bins.draw(price, numbers("base_price"), **look)
-    total.set(title="The utility's actual supply", ylabel="Power (kW)")
-    fast.set(title="Actual less planned", ylabel="Power (kW)")
-    price.set(title="Base price", ylabel="Price (currency/kWh)")
-    for axes in (total, fast, price):
-        style.plain_numbers(axes.yaxis, 4)
+    finish(total, "The utility's actual supply", "Power (kW)", {}, ticks=4)
+    finish(fast, "Actual less planned", "Power (kW)", {}, ticks=4)
+    finish(price, "Base price", "Price (currency/kWh)", {}, ticks=4)
     bins.label(price)
     style.add_legend(figure, handles, list(runs), loc="outside upper right", ncols=len(runs))
     figure.align_ylabels()

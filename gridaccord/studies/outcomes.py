@@ -172,9 +172,8 @@ def _credit(summary: Summary, credits: Mapping[str, float]) -> None:
     summary[COMPARED] = summary["total_cost"] - summary["store_credit"]
 
 
-def _further_figures(results: RunResults) -> Summary:
-    run, summary = results.gathered, results.summary
-    rounds = run.steps.numbers("rounds")
+def _further_figures(run: RunResults) -> Summary:
+    summary, rounds = run.summary, run.steps.numbers("rounds")
     limit = run.info.spec.coordination.model_dump().get("max_rounds", math.inf)
     stopped = (rounds >= limit) & ~run.steps.flags("converged")
     regret = math.fsum(agent.steps.numbers("regret").sum() for agent in run.agents.values())

@@ -4,28 +4,20 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gridaccord.report.build import write_run_report
-from gridaccord.report.figures import draw_figure, figure_names
-from gridaccord.report.page import (
-    Block,
-    Card,
-    Fold,
-    Link,
-    Page,
-    Section,
-    Table,
-    picture,
-    write_page,
-)
+from gridaccord.report.figures import run_figures
+from gridaccord.report.page import Block, Card, Fold, Page, Section, picture, write_page
 from gridaccord.report.style import export_figure, figure_style
 from gridaccord.results.run import RunResults
+from gridaccord.results.table import Link, Table
 from gridaccord.results.verdict import NOT_SEEKING
+from gridaccord.store.run_folder import REPORT_FILE
 from gridaccord.studies import comparisons, remarks
 from gridaccord.studies.comparisons import INTERVAL, ending, pair_label, signed, signed_share
 from gridaccord.studies.csv_files import write_csv_files
 from gridaccord.studies.designs import value_text
 from gridaccord.studies.figures import Drawing, draw_figures
 from gridaccord.studies.outcomes import COMPARED, Outcomes
-from gridaccord.studies.study import PI_KEY, REPORT_FILE
+from gridaccord.studies.study import PI_KEY
 from gridaccord.wording import amount, counted, total_if_known
 
 
@@ -140,7 +132,7 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> tuple
     shown = [] if study.definition.kind == "sweep" else outcomes.first_runs()
     runs = {run.variant.label: RunResults.open(folder / run.folder) for run in shown}
     for results in runs.values():
-        if not (results.folders[0] / REPORT_FILE).exists():
+        if not (results.folder / REPORT_FILE).exists():
             write_run_report(results)
 
     def show(drawing: Drawing) -> Block:
@@ -159,7 +151,7 @@ def write_results(outcomes: Outcomes, figure_format: str | None = None) -> tuple
         " ".join([*remarks.findings(outcomes), remarks.method(outcomes)]),
         *comparisons.tables(outcomes, outcomes.microgrids),
     ]
-    if any(results.gathered.feeder for results in runs.values()) and pictures:
+    if any(results.feeder for results in runs.values()) and pictures:
         answer.insert(0, pictures.pop(0))
     sections = [Section("Results", answer), Section("Figures", pictures)]
     if dispatch:
@@ -192,11 +184,11 @@ def _subtitle(outcomes: Outcomes) -> str:
 def _dispatch(runs: Mapping[str, RunResults]) -> dict[str, Drawing]:
     drawings = {}
     for label, results in runs.items():
-        name = figure_names(results)[0]
+        name, draw = next(iter(run_figures(results).items()))
         if name == "fleet" or len(results.microgrids) == 1:
             caption = f"All microgrids together: {label}. Its run's report shows each one alone."
-            file = f"dispatch_{results.folders[0].name}"
-            drawings[label] = (file, draw_figure(results, name), caption)
+            file = f"dispatch_{results.folder.name}"
+            drawings[label] = (file, draw(), caption)
     return drawings
 
 

@@ -9,19 +9,15 @@ from functools import partial
 from pathlib import Path
 
 from gridaccord.errors import InputError, RunError
-from gridaccord.launch.cluster.connection import (
-    Client,
-    connect_cluster,
-    worker_count,
-)
+from gridaccord.launch.cluster.connection import connect_cluster, worker_count
 from gridaccord.launch.remote import simulate_on_cluster
 from gridaccord.launch.simulate import run_simulation
 from gridaccord.store.files import lock_folder, writing_to
+from gridaccord.store.run_folder import REPORT_FILE
 from gridaccord.studies.designs import design_study
 from gridaccord.studies.outcomes import read_outcomes
 from gridaccord.studies.report import write_results
 from gridaccord.studies.study import (
-    REPORT_FILE,
     Definition,
     PlannedRun,
     choose_folder,
@@ -33,7 +29,7 @@ from gridaccord.studies.study import (
 )
 from gridaccord.studies.terminal import StudyProgress, print_outcomes
 from gridaccord.studies.tie_break import tie_break_run
-from gridaccord.view.output import Mode, PlainLog
+from gridaccord.view.output import Mode, say
 from gridaccord.wording import counted
 
 
@@ -65,10 +61,21 @@ def run_study(
                 (folder / REPORT_FILE).unlink(missing_ok=True)
         if view != "quiet":
             for warning in warnings:
-                PlainLog(sys.stderr).write(f"warning: {warning}")
-            PlainLog(sys.stdout).write(_opening(definition, folder, len(runs), len(pending)))
+                say(f"warning: {warning}", sys.stderr)
+            say(_opening(definition, folder, len(runs), len(pending)))
         steps = {run.folder: finished_steps(run, folder) for run in runs}
-        place = partial(_place, definition, path, folder, client, processes)
+
+        def place(run: PlannedRun, on_step: Callable[[int], None] = lambda step: None) -> None:
+            here = partial(
+                run_simulation, view="quiet", report=False, on_step=on_step, processes=processes
+            )
+            simulate = here if client is None else partial(simulate_on_cluster, client)
+            out, overrides = folder / run.folder, definition.with_homes(path, run.overrides)
+            try:
+                simulate(path, overrides, out=out, steps=run.variant.steps, resume=out.exists())
+            except (InputError, RunError) as error:
+                raise type(error)(f"run {run.folder}: {error}") from error
+
         with _telling_how_to_go_on(folder), StudyProgress(study, steps, view) as progress:
             if client is None:
                 _run_here(pending, place, progress)
@@ -91,36 +98,6 @@ def run_study(
 def _opening(definition: Definition, folder: Path, runs: int, pending: int) -> str:
     done = f", {runs - pending:,} finished before" if pending < runs else ""
     return f"{definition.kind} {definition.scenario}: {counted(runs, 'run')}{done}, in {folder}"
-
-
-def _place(
-    definition: Definition,
-    path: Path,
-    folder: Path,
-    client: Client | None,
-    processes: bool,
-    run: PlannedRun,
-    on_step: Callable[[int], None] | None = None,
-) -> None:
-    out, steps = folder / run.folder, run.variant.steps
-    overrides = definition.with_homes(path, run.overrides)
-    try:
-        if client is not None:
-            simulate_on_cluster(client, path, overrides, out=out, steps=steps, resume=out.exists())
-        else:
-            run_simulation(
-                path,
-                overrides,
-                out=out,
-                steps=steps,
-                resume=out.exists(),
-                view="quiet",
-                report=False,
-                on_step=on_step,
-                processes=processes,
-            )
-    except (InputError, RunError) as error:
-        raise type(error)(f"run {run.folder}: {error}") from error
 
 
 def _run_here(

@@ -10,15 +10,13 @@ from gridaccord.results.run import RunResults
 
 def left_kwh(run: RunResults) -> dict[str, float]:
     """By microgrid: what its stores could deliver beyond their start, less what cars lack."""
-    left = dict.fromkeys(run.gathered.agents, 0.0)
-    for name, agent in run.gathered.agents.items():
+    left = dict.fromkeys(run.agents, 0.0)
+    for name, agent in run.agents.items():
         for device in agent.info.devices:
             if f"{device.name}.stored_kwh" in agent.steps.columns:
                 last_kwh = agent.steps.numbers(f"{device.name}.stored_kwh")[-1]
                 # A user's store may lack these keys. Its start is the same under every strategy.
-                first_kwh = (device.number("initial_soc") or 0) * (
-                    device.number("capacity_kwh") or 0
-                )
+                first_kwh = device.initial_kwh or 0
                 efficiency = device.number("discharge_efficiency") or 1.0
                 left[name] += float((last_kwh - first_kwh) * efficiency)
             elif device.table == "ev":
@@ -30,7 +28,7 @@ def left_kwh(run: RunResults) -> dict[str, float]:
 def purchases(run: RunResults) -> dict[str, Floats]:
     """By microgrid: the energy and the cost of each step in which it bought or generated."""
     found = {}
-    for name, agent in run.gathered.agents.items():
+    for name, agent in run.agents.items():
         column = agent.steps.numbers_or_zeros
         kw = column("import_kw") + column("shortfall_kw") + column("generator_kw")
         steps = np.array([kw * run.clock.step_hours, column("cost") - column("peak_cost")])

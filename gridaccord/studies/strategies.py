@@ -35,7 +35,7 @@ def design_compare(design: Design) -> None:
     refuse_set(design, keys[0], "leave it out, and choose strategies with --variants")
     checked = check_scenario(design.path, design.overrides({keys[0]: "dmpc"}))
     public = checked.public
-    controlled = [name for name, member in checked.microgrids.items() if member.spec.controller]
+    controlled = [name for name, member in checked.microgrids.items() if member.controller]
     if not (own_balancing := _keeps_its_balancing(public)):
         refuse_set(design, keys[1], "leave it out, or choose your own variants with `sweep`")
     usual = [] if design.definition.variants else _usual_strategies(design, public, controlled)

@@ -1,12 +1,9 @@
 """study.json: what was asked for, the runs that answer it, and how far they have come."""
 
 import json
-import re
-import secrets
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -20,10 +17,16 @@ from gridaccord.launch.folder import check_resumable
 from gridaccord.scenario.overrides import Overrides, layered
 from gridaccord.store.documents import INFO_FILE, read_document
 from gridaccord.store.files import write_atomic
-from gridaccord.store.run_folder import RUN_PARTS, RUNS, choose_run_folder
+from gridaccord.store.run_folder import (
+    REPORT_FILE,
+    RUN_PARTS,
+    RUNS,
+    STUDY_FILE,
+    choose_run_folder,
+    new_run_id,
+)
 from gridaccord.wording import printable
 
-STUDY_FILE = "study.json"
 PI_KEY = "coordination.pi"
 METHOD_KEY = "coordination.method"
 
@@ -126,7 +129,6 @@ def read_study(folder: Path) -> Study:
         ) from None
 
 
-REPORT_FILE = "report.html"
 CSV_FILES = ("runs.csv", "microgrids.csv", "differences.csv")
 NEW_STUDY = "start a new study with another --out"
 
@@ -142,9 +144,7 @@ def choose_folder(definition: Definition, path: Path) -> Path:
                 changes = list(_changes(stored.definition, definition))
                 if stored.source == source_of(path) and not changes:
                     return file.parent
-    stem = re.sub(r"[^A-Za-z0-9_]+", "-", definition.scenario).strip("-_")[:60]
-    moment = f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-    return RUNS / "-".join(filter(None, [definition.kind, stem, moment]))
+    return RUNS / f"{definition.kind}-{new_run_id(definition.scenario)}"
 
 
 def source_of(path: Path) -> str:

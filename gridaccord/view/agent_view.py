@@ -1,9 +1,8 @@
 """An agent's own log. It stays on the agent's machine, so it shows private figures too."""
 
 import sys
-import time
 from collections.abc import Mapping
-from typing import Any, Self, TextIO
+from typing import Any, TextIO
 
 from rich.segment import Segment
 
@@ -59,36 +58,24 @@ def _troubles(row: Mapping[str, Any]) -> list[str]:
     ]
 
 
-class PlainAgentView(AgentObserver):
+class PlainAgentView(PlainLog, AgentObserver):
     def __init__(self, clock: Clock, stream: TextIO) -> None:
+        super().__init__(stream)
         self._clock = clock
-        self._log = PlainLog(stream)
-        self._seconds = 0.0
-
-    @property
-    def seconds(self) -> float:
-        return self._seconds
-
-    def notice(self, text: str) -> None:
-        self._log.write(text)
 
     def offer(self, plan: Plan, offer: Offer) -> None:
-        began = time.perf_counter()
-        self._log.write(_offer_text(plan, offer))
-        self._seconds += time.perf_counter() - began
+        self.notice(_offer_text(plan, offer))
 
     def step(self, row: Mapping[str, Any]) -> None:
-        began = time.perf_counter()
         figures = [
             f"{heading[0].lower()}{heading[1:]} {figure}"
             for heading, figure in zip(HEADINGS, _step_figures(row), strict=True)
         ]
         when = f"step {row['step']:<4} settled {self._clock.time(row['step']):%Y-%m-%d %H:%M %Z}"
-        self._log.write("  ".join([when, *figures, *_troubles(row)]))
-        self._seconds += time.perf_counter() - began
+        self.notice("  ".join([when, *figures, *_troubles(row)]))
 
 
-class LiveAgentView(AgentObserver):
+class LiveAgentView(LiveScreen, AgentObserver):
     """A line a step, with the round in progress under them."""
 
     def __init__(self, name: str, clock: Clock, stream: TextIO) -> None:
@@ -97,22 +84,11 @@ class LiveAgentView(AgentObserver):
         self._latest: tuple[Plan, Offer] | None = None
         self._steps_logged = 0
         self._next_step = 0
-        self._screen = LiveScreen(self._draw, stream)
-
-    def __enter__(self) -> Self:
-        self._screen.open()
-        return self
+        super().__init__(self._status_lines, stream)
 
     def __exit__(self, *error: object) -> None:
         self._latest = None
-        self._screen.close()
-
-    @property
-    def seconds(self) -> float:
-        return self._screen.seconds
-
-    def notice(self, text: str) -> None:
-        self._screen.log_text(text)
+        super().__exit__(*error)
 
     def offer(self, plan: Plan, offer: Offer) -> None:
         self._latest = plan, offer
@@ -120,16 +96,16 @@ class LiveAgentView(AgentObserver):
 
     def step(self, row: Mapping[str, Any]) -> None:
         if self._steps_logged % HEAD_EVERY_STEPS == 0:
-            self._screen.log([Segment(HEAD, STRONG)])
+            self.log([Segment(HEAD, STRONG)])
         self._steps_logged += 1
         self._next_step = row["step"] + 1
         figures = "".join(f" {figure:>8}" for figure in _step_figures(row))
         when = f"{row['step']:>4} {self._clock.time(row['step']):%m-%d %H:%M}"
-        self._screen.log([Segment(when + figures)])
+        self.log([Segment(when + figures)])
         for trouble in _troubles(row):
-            self._screen.log([Segment(f"     {trouble}", ALARM)])
+            self.log([Segment(f"     {trouble}", ALARM)])
 
-    def _draw(self, width: int, height: int) -> list[Line]:
+    def _status_lines(self, width: int, height: int) -> list[Line]:
         progress = f" · {self._next_step}/{self._clock.steps} steps · private to this microgrid"
         lines = [[Segment(self._name, STRONG), Segment(progress)]]
         if latest := self._latest:

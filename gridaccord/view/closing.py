@@ -1,17 +1,13 @@
 """The table and the sentences that close a run."""
 
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TextIO
-
-from rich import box
-from rich.console import RenderableType
-from rich.table import Table
-from rich.text import Text
+from typing import Any
 
 from gridaccord.results import verdict
-from gridaccord.view.output import PlainLog, discard_output, encoding_of, literal_console, showable
+from gridaccord.results.table import Table
+from gridaccord.view.output import say
+from gridaccord.view.tables import print_results
 from gridaccord.wording import amounts_with_total, total_if_known
 
 MOST_ROWS = 20
@@ -27,26 +23,20 @@ METERED = ["bill", "import_kwh", "export_kwh"]
 
 
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    stream = sys.stdout
-    encoding = encoding_of(stream)
-    lines = [(verdict.equilibrium(summary), "")]
-    if not summary["unserved"]:
-        lines.append((verdict.unserved(summary), ""))
-    parts: list[RenderableType] = []
+    tables, sentences = [], []
     if summary["steps"]:
-        parts += [_table(summary, encoding), ""]
-        lines[:0] = [(finding, "") for finding in verdict.findings(summary)]
-    notes = [*verdict.caveats(summary), *verdict.costly_defaults(summary)]
-    lines += [(f"Note: {note}", "yellow") for note in notes]
-    if problems := verdict.problems(summary):
-        lines.append(("NEEDS ATTENTION", "bold red"))
-        lines += [(f"- {problem}", "red") for problem in problems]
-    _print([*parts, *(Text(showable(text, encoding), style) for text, style in lines)], stream)
+        tables, sentences = [_table(summary)], verdict.findings(summary)
+        if summary["cost_basis"] == "mixed":
+            sentences.insert(0, "* Bills stand in for private costs that are not at hand.")
+    sentences.append(verdict.equilibrium(summary))
+    if not summary["unserved"]:
+        sentences.append(verdict.unserved(summary))
+    print_results(tables, sentences, verdict.notes(summary), verdict.problems(summary))
     # Unwrapped, so that the path can be copied.
-    PlainLog(stream).write(f"Results: {folder}")
+    say(f"Results: {folder}")
 
 
-def _table(summary: Mapping[str, Any], encoding: str) -> Table:
+def _table(summary: Mapping[str, Any]) -> Table:
     """A large fleet shows its dearest members, and the others in one row."""
     entries, basis = summary["microgrids"], summary["cost_basis"]
     keys = METERED if basis == "bills" else list(COLUMNS)
@@ -62,36 +52,13 @@ def _table(summary: Mapping[str, Any], encoding: str) -> Table:
         groups = {name: [name] for name in dearest} | {f"{len(others):,} others": others}
     partial = set(summary["missing_microgrids"] if basis == "mixed" else ())
     labels = [
-        showable(label, encoding) + ("" if partial.isdisjoint(group) else "*")
+        label + ("" if partial.isdisjoint(group) else "*")
         for label, group in [*groups.items(), ("Total", names)]
     ]
-    columns = [
-        amounts_with_total(
+    columns = {
+        COLUMNS[key]: amounts_with_total(
             [total_if_known([entries[name][key] for name in group]) for group in groups.values()]
         )
         for key in keys
-    ]
-    *rows, total = zip(labels, *columns, strict=True)
-    table = Table(box=box.HORIZONTALS, show_footer=True, show_edge=False, pad_edge=False)
-    if len(keys) == len(COLUMNS):
-        table.padding = (0, 0, 0, 1)
-    table.add_column("Microgrid", total[0], overflow="fold")
-    for key, footer in zip(keys, total[1:], strict=True):
-        table.add_column(COLUMNS[key], footer, justify="right", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    if partial:
-        table.caption = "* Bills stand in for private costs that are not at hand."
-        table.caption_justify = "left"
-    return table
-
-
-def _print(parts: Sequence[RenderableType], stream: TextIO) -> None:
-    console = literal_console(stream)
-    with console.capture() as captured:
-        console.print("", *parts, sep="\n")
-    try:
-        stream.write(captured.get())
-        stream.flush()
-    except BrokenPipeError:
-        discard_output(stream)
+    }
+    return Table.with_total({"Microgrid": labels, **columns})

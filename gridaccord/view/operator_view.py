@@ -1,9 +1,9 @@
 """What the operator shows of a run: nothing, a line a round, or a live frame."""
 
 import sys
-import time
 from collections.abc import Sequence
-from typing import Self, TextIO
+from functools import partial
+from typing import TextIO
 
 from gridaccord.operator.coordination.records import OperatorObserver, RoundRecord, StepRecord
 from gridaccord.scenario.public import PublicScenario
@@ -23,18 +23,13 @@ from gridaccord.wording import amount, listed, significant
 MOST_NAMED = 12
 
 
-class PlainView(OperatorObserver):
+class PlainView(PlainLog, OperatorObserver):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
+        super().__init__(stream)
         self._clock = scenario.clock
         self._is_priced = is_priced(scenario)
-        self._log = PlainLog(stream)
         self._joined: set[str] = set()
         self._missing: set[str] = set()
-        self._seconds = 0.0
-
-    @property
-    def seconds(self) -> float:
-        return self._seconds
 
     def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
         if (set(joined), set(missing)) == (self._joined, self._missing):
@@ -43,26 +38,23 @@ class PlainView(OperatorObserver):
         if arrivals := [name for name in joined if name not in self._joined]:
             text += f": {listed(arrivals, MOST_NAMED)}"
         self._joined, self._missing = set(joined), set(missing)
-        self._log.write(f"{text}; waiting for {listed(list(missing))}" if missing else text)
+        self.notice(f"{text}; waiting for {listed(list(missing))}" if missing else text)
 
     def start(self, next_step: int) -> None:
         verb = "resuming" if next_step else "starting"
-        self._log.write(f"{verb} at step {next_step} of {self._clock.steps}")
+        self.notice(f"{verb} at step {next_step} of {self._clock.steps}")
 
     def round(self, record: RoundRecord) -> None:
-        began = time.perf_counter()
         self._missing = set()
         change = "-" if record.cost_change is None else amount(record.cost_change)
         tests = " ".join(["ok" if passed else "no" for passed in record.xi_passed])
         cost = f"cost {amount(record.utility_cost):<10} change {change:<9} " * self._is_priced
-        self._log.write(
+        self.notice(
             f"step {record.step:<4} round {record.round:<3} {record.kind:<7} {cost}xi {tests}"
             + (f"  binding: {record.binding_limit}" if record.binding_limit else "")
         )
-        self._seconds += time.perf_counter() - began
 
     def step(self, record: StepRecord) -> None:
-        began = time.perf_counter()
         row = record.row
         step = int(row["step"])
         text = f"step {step:<4} settled {self._clock.time(step):%Y-%m-%d %H:%M %Z}"
@@ -72,46 +64,14 @@ class PlainView(OperatorObserver):
         if rent := round(float(row.get("congestion_rent", 0)), 2):
             text += f"  rent {amount(rent)}"
         text += "  outage" * bool(row.get("outage"))
-        self._log.write("  ".join([text, *step_troubles(row)]))
-        self._seconds += time.perf_counter() - began
-
-    def notice(self, text: str) -> None:
-        self._log.write(text)
+        self.notice("  ".join([text, *step_troubles(row)]))
 
 
-class LiveView(OperatorObserver):
+class LiveView(LiveScreen, RunStatus):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
-        self._status = status = RunStatus(scenario)
+        RunStatus.__init__(self, scenario)
         glyphs = glyphs_for(encoding_of(stream))
-        self._screen = LiveScreen(
-            lambda width, height: draw_frame(status, width, height, glyphs), stream
-        )
-
-    def __enter__(self) -> Self:
-        self._screen.open()
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._screen.close()
-
-    @property
-    def seconds(self) -> float:
-        return self._screen.seconds
-
-    def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
-        self._status.joined, self._status.missing = tuple(joined), tuple(missing)
-
-    def start(self, next_step: int) -> None:
-        self._status.start(next_step)
-
-    def round(self, record: RoundRecord) -> None:
-        self._status.add_round(record)
-
-    def step(self, record: StepRecord) -> None:
-        self._status.add_step(record)
-
-    def notice(self, text: str) -> None:
-        self._screen.log_text(text)
+        LiveScreen.__init__(self, partial(draw_frame, self, glyphs=glyphs), stream)
 
 
 def make_view(mode: Mode, scenario: PublicScenario) -> OperatorObserver:

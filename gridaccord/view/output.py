@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, TextIO
+from typing import Literal, Self, TextIO
 
 import numpy as np
 from rich.cells import cell_len, set_cell_size
@@ -18,6 +18,7 @@ from rich.segment import Segment, SegmentLines
 from rich.style import Style
 
 from gridaccord.arrays import Floats
+from gridaccord.observer import Observer
 from gridaccord.wording import printable
 
 Mode = Literal["live", "plain", "quiet"]
@@ -53,36 +54,42 @@ def literal_console(stream: TextIO) -> Console:
     return Console(file=stream, markup=False, emoji=False, highlight=False, force_jupyter=False)
 
 
-class PlainLog:
+class PlainLog(Observer):
     """Lines straight to a stream, each at once, since a pipe may be watched."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
         self._encoding = encoding_of(stream)
 
-    def write(self, text: str) -> None:
-        lines = [showable(line, self._encoding) for line in text.split("\n")]
-        try:
-            self._stream.write("\n".join(lines) + "\n")
-            self._stream.flush()
-        except BrokenPipeError:
-            discard_output(self._stream)
+    def notice(self, text: str) -> None:
+        began = time.perf_counter()
+        lines = [showable(line, self._encoding) + "\n" for line in text.split("\n")]
+        write_now(self._stream, "".join(lines))
+        self.seconds += time.perf_counter() - began
 
 
-def discard_output(stream: TextIO) -> None:
-    """The reader has left, as `head` does. The results do not depend on it, so the run goes on."""
-    with open(os.devnull, "wb") as null:  # noqa: PTH123
-        os.dup2(null.fileno(), stream.fileno())
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Print text that may hold a user's own, on standard output unless told otherwise."""
+    PlainLog(stream or sys.stdout).notice(text)
 
 
-class LiveScreen:
+def write_now(stream: TextIO, text: str) -> None:
+    try:
+        stream.write(text)
+        stream.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. The results do not depend on it, so the run goes on.
+        with open(os.devnull, "wb") as null:  # noqa: PTH123
+            os.dup2(null.fileno(), stream.fileno())
+
+
+class LiveScreen(Observer):
     """Redraws a frame from its own thread, so a round costs its caller next to nothing.
 
     Logged lines scroll away above the frame and stay in the terminal's history.
     """
 
     def __init__(self, draw: Callable[[int, int], list[Line]], stream: TextIO) -> None:
-        self.seconds = 0.0
         self._draw = draw
         self._encoding = encoding_of(stream)
         self._console = literal_console(stream)
@@ -93,13 +100,14 @@ class LiveScreen:
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_drawing, name="view", daemon=True)
 
-    def open(self) -> None:
+    def __enter__(self) -> Self:
         self._live.start()
         # A killed process could not bring a hidden cursor back.
         self._console.show_cursor(True)
         self._thread.start()
+        return self
 
-    def close(self) -> None:
+    def __exit__(self, *error: object) -> None:
         self._closing.set()
         self._thread.join()
         self._refresh()
@@ -109,7 +117,7 @@ class LiveScreen:
     def log(self, line: Line) -> None:
         self._logged.append(line)
 
-    def log_text(self, text: str) -> None:
+    def notice(self, text: str) -> None:
         self._logged.extend([[Segment(line)] for line in text.split("\n")])
 
     def _keep_drawing(self) -> None:
@@ -172,11 +180,9 @@ def glyphs_for(encoding: str) -> Glyphs:
 
 def cell(text: str, width: int) -> str:
     """Pad or cut to a width in terminal cells."""
-    return set_cell_size(text, width - 1) + "…" if cell_len(text) > width else _pad(text, width)
-
-
-def _pad(text: str, width: int) -> str:
-    return text + " " * (width - cell_len(text))
+    if cell_len(text) > width:
+        return set_cell_size(text, width - 1) + "…"
+    return set_cell_size(text, width)
 
 
 def rows_above_zero(values: Floats, height: int) -> int:

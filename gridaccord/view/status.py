@@ -4,7 +4,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from gridaccord.operator.coordination.records import RoundRecord, Row, StepRecord
+from gridaccord.operator.coordination.records import OperatorObserver, RoundRecord, Row, StepRecord
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.store.run_folder import scenario_name
 from gridaccord.wording import amount
@@ -33,7 +33,7 @@ def is_priced(scenario: PublicScenario) -> bool:
     return bool(scenario.spec.community or scenario.spec.utility.a1 or scenario.a2_per_kwh.any())
 
 
-class RunStatus:
+class RunStatus(OperatorObserver):
     """Written by the run and read by the drawing thread, so each update is one assignment."""
 
     def __init__(self, scenario: PublicScenario) -> None:
@@ -57,16 +57,19 @@ class RunStatus:
         self.billed = dict.fromkeys(self.names, 0.0)
         self.exchange_kw = dict.fromkeys(self.names, 0.0)
 
+    def waiting(self, joined: Sequence[str], missing: Sequence[str]) -> None:
+        self.joined, self.missing = tuple(joined), tuple(missing)
+
     def start(self, next_step: int) -> None:
         self.first_step = self.next_step = next_step
         self.missing = ()
         self.began = time.monotonic()
 
-    def add_round(self, record: RoundRecord) -> None:
+    def round(self, record: RoundRecord) -> None:
         self.missing = ()
         self.rounds.append(record)
 
-    def add_step(self, record: StepRecord) -> None:
+    def step(self, record: StepRecord) -> None:
         self.missing = ()
         self.unconverged_steps += not record.row["converged"]
         self.no_equilibrium_steps += not record.row["equilibrium"]

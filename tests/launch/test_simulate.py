@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -51,7 +52,10 @@ def test_two_runs_side_by_side_give_the_same_files(scenario, start, tmp_path, un
     assert runs[1].output == ""
 
 
-def test_steps_then_resume_from_a_thread(scenario, tmp_path, undisturbed):
+def test_steps_then_resume_from_a_thread(scenario, tmp_path, undisturbed, request):
+    """In a script that has given all its sockets a timeout."""
+    socket.setdefaulttimeout(60)
+    request.addfinalizer(lambda: socket.setdefaulttimeout(None))
     seen = []
     with ThreadPoolExecutor() as pool:
         for steps in (2, None, None):

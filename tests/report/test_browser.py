@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from gridaccord.report.build import write_report
+from gridaccord import Run
 from tests.made_up import HOSTILE, write_run
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
@@ -63,7 +63,7 @@ function probe(frame) {
 
 
 def in_chromium(run, scratch):
-    shutil.copy(write_report([run]), scratch / "report.html")
+    shutil.copy(Run.open(run).write_report(), scratch / "report.html")
     (scratch / "probe.html").write_text(PROBE)
     profile, probe = f"--user-data-dir={scratch / 'profile'}", (scratch / "probe.html").as_uri()
     dom = subprocess.run(

@@ -15,10 +15,9 @@ from gridaccord.cli.main import main
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
 from gridaccord.launch.in_process import run_in_process
-from gridaccord.report import build, figures, members
-from gridaccord.report.build import write_report
+from gridaccord.report import figures, members
 from gridaccord.report.dispatch import SINKS, SUPPLY, fleet_dispatch, read_dispatches
-from gridaccord.report.figures import draw_figure, figure_names
+from gridaccord.report.figures import draw_figure, run_figures
 from gridaccord.report.savings import device_savings
 from gridaccord.report.style import export_figure
 from gridaccord.report.time_axis import Bins
@@ -43,7 +42,7 @@ def test_frames_hold_the_files_under_their_own_names(hostile_run):
 
 def test_the_stacks_differ_by_the_load(hostile_run):
     results = RunResults.open(hostile_run)
-    dispatches = list(read_dispatches(results.gathered, results.microgrids).values())
+    dispatches = list(read_dispatches(results, results.microgrids).values())
     for dispatch in [*dispatches, fleet_dispatch(dispatches)]:
         above, below = (
             sum(dispatch.power_kw.get(label, 0) for label, _, _ in side) for side in (SUPPLY, SINKS)
@@ -57,7 +56,7 @@ def test_the_estimated_saving_equals_a_second_run_when_nothing_else_can_move(tmp
     equipped = RunResults.open(run_in_process("quick", fixed, out=tmp_path / "with"))
     bare = fixed | {"*.battery": [], "*.generator": []}
     idle = RunResults.open(run_in_process("quick", bare, out=tmp_path / "without"))
-    for name, saving in device_savings(equipped.gathered).items():
+    for name, saving in device_savings(equipped).items():
         costs = [run.summary["microgrids"][name]["cost"] for run in (idle, equipped)]
         assert saving == pytest.approx(costs[0] - costs[1], abs=0.01)
         assert abs(saving) > 1
@@ -65,7 +64,7 @@ def test_the_estimated_saving_equals_a_second_run_when_nothing_else_can_move(tmp
 
 def test_figures_plot_the_files_with_units_and_local_time(hostile_run):
     results = RunResults.open(hostile_run)
-    figures = {name: draw_figure(results, name) for name in figure_names(results)}
+    figures = {name: draw_figure(results, name) for name in run_figures(results)}
     assert len(figures) == 1 + 3 + 4
     for name, figure in figures.items():
         assert all(re.search(r"\(.+\)|Rounds", axes.get_ylabel()) for axes in figure.axes)
@@ -117,7 +116,7 @@ def test_the_command_gathers_exports_and_repeats_itself(tmp_path, capsys):
     shutil.move(first / "agents", tmp_path / "second")
     assert main(["report", str(first), str(tmp_path / "second"), "--figures", "pdf"]) == 0
     assert f"Report: {first / 'report.html'}" in capsys.readouterr().out
-    assert (first / "report.html").read_bytes() == write_report([whole]).read_bytes()
+    assert (first / "report.html").read_bytes() == Run.open(whole).write_report().read_bytes()
     exported = {path.stem: path.read_bytes() for path in (first / "figures").iterdir()}
     assert set(exported) == {"dispatch_east", "prices", "generation", "convergence", "rounds"}
     assert all(pdf.startswith(b"%PDF") and b"/Type3" not in pdf for pdf in exported.values())
@@ -150,26 +149,26 @@ def test_a_fleet_past_the_limit_draws_its_troubled_members_first(tmp_path, monke
     monkeypatch.setattr(members, "MOST_DRAWN", 2)
     changes = {("c", 0): {"unserved_kw": 1}, ("b", 0): {"cost": 9}}
     drop_lines(write_run(tmp_path, "abc", changes=changes) / "agents/c/steps.csv", 2)
-    page = write_report([tmp_path]).read_text(encoding="utf-8")
+    page = Run.open(tmp_path).write_report().read_text(encoding="utf-8")
     assert re.findall('aria-label="The dispatch of (.)"', page) == ["c", "b"]
     assert "Cost known here" in page
 
 
 def test_a_central_run_is_marked_and_shows_no_iteration(tmp_path):
     results = RunResults.open(write_run(tmp_path, ["east"], method="central"))
-    assert figure_names(results) == ["dispatch_east", "prices", "generation", "convergence"]
-    assert "Central plan 4 windows; not private" in words_of(write_report([tmp_path]))
+    assert Run(results).figure_names == ["dispatch_east", "prices", "generation", "convergence"]
+    assert "Central plan 4 windows; not private" in words_of(Run.open(tmp_path).write_report())
 
 
 def test_a_run_with_no_finished_step_has_a_report(tmp_path):
     for table in write_run(tmp_path).rglob("*.csv"):
         table.unlink()
-    assert "stopped after 0 of 4 steps" in words_of(write_report([tmp_path]))
+    assert "stopped after 0 of 4 steps" in words_of(Run.open(tmp_path).write_report())
 
 
 def test_a_folder_that_holds_one_run_stands_for_it(tmp_path, capsys):
     run = write_run(tmp_path / "runs" / "only", ["east"])
-    assert RunResults.open(tmp_path / "runs").folders == (run,)
+    assert RunResults.open(tmp_path / "runs").folder == run
     write_run(tmp_path / "runs" / "another", ["east"])
     assert main(["report", str(tmp_path / "runs")]) == 2
     assert "give one of them: another, only" in capsys.readouterr().err
@@ -178,8 +177,9 @@ def test_a_folder_that_holds_one_run_stands_for_it(tmp_path, capsys):
 def test_a_name_outside_the_font_gets_one_plain_warning(tmp_path, capsys, monkeypatch):
     # A very rare ideograph, and a letter that another of matplotlib's own fonts has.
     write_run(tmp_path / "runs" / "only", ["east"], batteries=["\U0003134a", "\U0001d400"])
-    monkeypatch.setattr(figures, "figure_names", lambda *_: ["dispatch_east"])
-    monkeypatch.setattr(build, "write_run_report", lambda *_: tmp_path)
+    first = next(iter(run_figures(RunResults.open(tmp_path / "runs")).items()))
+    monkeypatch.setattr(figures, "run_figures", lambda *_: dict([first]))
+    monkeypatch.setattr("gridaccord.cli.report.write_run_report", lambda *_: tmp_path)
     assert main(["report", str(tmp_path / "runs"), "--figures", "png"]) == 0
     (warning,) = capsys.readouterr().err.splitlines()
     assert "no installed font has \U0003134a, so" in warning

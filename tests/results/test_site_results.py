@@ -80,7 +80,7 @@ def test_what_an_old_run_did_not_record_is_unknown_and_not_zero():
     ],
 )
 def test_no_saving_is_estimated_where_the_price_rule_is_not_the_whole_bill(tmp_path, world):
-    assert device_savings(RunResults.open(write_run(tmp_path, **world)).gathered) is None
+    assert device_savings(RunResults.open(write_run(tmp_path, **world))) is None
 
 
 def test_the_ban_on_exports_is_priced_at_what_lifting_it_saves(tmp_path):

@@ -81,7 +81,7 @@ def test_the_closing_table_suits_an_ascii_terminal_and_a_large_fleet(tmp_path, m
     monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "ascii"))
     print_summary(summary, tmp_path / "[b]")
     shown = " ".join(stream.buffer.getvalue().decode().split())
-    for words in (r"[red]\xe9 | 122.00", "20 others | 440.00", "Total | 760.00", "xi tests", "[b]"):
+    for words in (r"[red]\xe9| 122.00", "20 others| 440.00", "Total | 760.00", "xi tests", "[b]"):
         assert words in shown
 
 
@@ -96,7 +96,7 @@ def test_the_saving_is_the_avoided_bill_less_the_running_cost(tmp_path):
     # Without 2 × 8 kW of generators the base price is 0.66, so 18 kW and a shortfall of 2 kW cost
     # 9.108 a step, against 4.5 + 1. Lost load is no cost of running a device.
     changes = {("east", 0): {"unserved_kw": 2, "device_cost": 101}}
-    run = RunResults.open(write_run(tmp_path, changes=changes)).gathered
+    run = RunResults.open(write_run(tmp_path, changes=changes))
     assert device_savings(run) == pytest.approx({"east": 4 * 3.608, "west": 4 * 3.608})
 
 

@@ -57,4 +57,4 @@ def command(tmp_path, monkeypatch, capsys):
 def no_figures(monkeypatch):
     """For tests of anything but the report, since drawing takes most of a small study's time."""
     monkeypatch.setattr(report, "draw_figures", lambda outcomes, runs: [])
-    monkeypatch.setattr(report, "figure_names", lambda results: ["generation"])
+    monkeypatch.setattr(report, "_dispatch", lambda runs: {})

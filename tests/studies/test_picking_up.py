@@ -4,6 +4,9 @@ import json
 
 import pytest
 
+from gridaccord.errors import RunError
+from gridaccord.operator.coordination.market import Market
+
 pytestmark = pytest.mark.usefixtures("no_figures")
 HORIZONS = ("--key", "clock.horizon_steps", "--values", "2", "4")
 
@@ -102,3 +105,19 @@ def test_a_run_s_folder_is_not_taken_for_a_study(command, scenario, interrupted)
     assert command("compare", scenario, "--out", "a/full") == 2
     assert "but no study" in command.err
     assert files(interrupted) == before
+
+
+def test_a_failed_run_gives_the_studys_own_way_on(command, scenario, monkeypatch):
+    run_step = Market.run_step
+
+    def fail_later(market, step):
+        if step == 2:
+            raise RunError("the solver gave up")
+        return run_step(market, step)
+
+    monkeypatch.setattr(Market, "run_step", fail_later)
+    assert command("ablate", scenario, "--out", "a") == 1
+    assert command.err.splitlines() == [
+        "failed: run full: the solver gave up",
+        "Finished steps are kept in a. The same command goes on.",
+    ]

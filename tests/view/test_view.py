@@ -51,9 +51,9 @@ def a_step(names=NAMES, **changes):
 def watching(names, **round_options):
     status = RunStatus(fleet_of(names))
     status.start(0)
-    status.add_step(a_step(names))
+    status.step(a_step(names))
     for number in range(20):
-        status.add_round(a_round(names, number, **round_options))
+        status.round(a_round(names, number, **round_options))
     return status
 
 
@@ -116,8 +116,8 @@ def test_the_frame_names_who_is_awaited_and_what_went_wrong():
     status.joined, status.missing = NAMES[:1], NAMES[1:]
     assert frame(status)[1:] == ["Waiting for 2 of 3: farm, workshop", "Joined 1 of 3: homes"]
     status.start(0)
-    status.add_step(a_step(converged=False, equilibrium=False, absent="farm"))
-    status.add_round(a_round(["homes", "workshop"]))
+    status.step(a_step(converged=False, equilibrium=False, absent="farm"))
+    status.round(a_round(["homes", "workshop"]))
     status.missing = ["homes"]
     text = "\n".join(frame(status))
     assert "No equilibrium in 1 step · 1 unconverged · Waiting for homes · Absent: farm" in text
@@ -129,7 +129,7 @@ def test_a_thousand_microgrids_show_those_that_matter_on_one_page():
     status, latest = watching(names), a_round(names)
     offers = {**latest.net_import_kw, "mg500": np.full(8, 77.0)}
     del offers["mg700"]
-    status.add_round(replace(latest, net_import_kw=offers))
+    status.round(replace(latest, net_import_kw=offers))
     lines = frame(status)
     first_column = [line.split()[0] for line in lines if line.startswith("mg")]
     assert first_column[:3] == ["mg700", "mg999", "mg500"]
@@ -139,9 +139,9 @@ def test_a_thousand_microgrids_show_those_that_matter_on_one_page():
 def test_the_frame_names_the_binding_limit_the_rent_and_the_meters_excess():
     status = watching(NAMES)
     step = a_step(congestion_rent=7.5, metered_breach_kw=2.0)
-    status.add_step(replace(step, bills=[bill | {"refund": 2.5} for bill in step.bills]))
+    status.step(replace(step, bills=[bill | {"refund": 2.5} for bill in step.bills]))
     prices = {"homes": np.array([0.1]), "farm": np.array([0.3])}
-    status.add_round(replace(a_round(), binding_limit="line a to b", local_price=prices))
+    status.round(replace(a_round(), binding_limit="line a to b", local_price=prices))
     lines = [line.strip() for line in frame(status)]
     assert lines[2:4] == [
         "Meter past the limit in 1 step",
@@ -167,7 +167,7 @@ def test_a_chart_is_drawn_from_zero(values, rows):
 
 def test_the_axis_marks_zero_and_both_extremes():
     status = watching(NAMES)
-    status.add_round(replace(a_round(), base_price=np.linspace(-0.1, 0.3, 8)))
+    status.round(replace(a_round(), base_price=np.linspace(-0.1, 0.3, 8)))
     labels = [line[:6].strip() for line in frame(status, 80, 40)[5:15]]
     assert [label for label in labels if label] == ["0.300", "0", "-0.100"]
 
@@ -183,7 +183,7 @@ def test_with_contracts_alone_no_cost_or_price_is_shown(monkeypatch):
     assert re.findall(r"cost|change|price \S+", stream.text()) == ["price 0.0700"]
     status = RunStatus(scenario)
     status.start(0)
-    status.add_round(free)
+    status.round(free)
     assert not re.search("price|Utility cost|Billed", "\n".join(frame(status)))
 
 
@@ -225,7 +225,7 @@ def test_a_reader_that_leaves_does_not_end_the_run():
     reading, writing = os.pipe()
     os.close(reading)
     with os.fdopen(writing, "w") as stream:
-        PlainLog(stream).write("nobody reads this")
+        PlainLog(stream).notice("nobody reads this")
         assert os.path.samestat(os.fstat(writing), os.stat(os.devnull))  # noqa: PTH116
 
 

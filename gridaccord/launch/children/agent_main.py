@@ -21,10 +21,10 @@ from gridaccord.store.ledger import WHOLE_RUN
 REMOTE_PATIENCE_SECONDS = 15.0
 
 
-def warm_up() -> None:
-    """In the fork server: do once what each agent would otherwise do for itself."""
-    solver_versions()
-    import_module("cvxpy.cvxcore.python.cppbackend")
+# Done once, in the fork server, where each agent would otherwise do it for itself.
+solver_versions()
+import_module("cvxpy.cvxcore.python.cppbackend")
+import_module("gridaccord.series.from_file")
 
 
 def serve(job: Note, channel: Channel) -> None:

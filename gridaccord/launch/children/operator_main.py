@@ -3,13 +3,12 @@
 import signal
 from pathlib import Path
 
-from gridaccord.errors import InputError, RunError
+from gridaccord.errors import RunError
 from gridaccord.launch.local.channel import Channel, Note
 from gridaccord.operator.coordination.records import OperatorObserver
 from gridaccord.operator.process.serve import OperatorJob, Overseer, run_operator
 from gridaccord.operator.process.silence import SilencePolicy
 from gridaccord.protocol.addresses import bind_address
-from gridaccord.protocol.codec import SetupError
 from gridaccord.protocol.keys import OperatorKeys
 from gridaccord.protocol.server import Server
 from gridaccord.scenario.read import read_public
@@ -31,7 +30,7 @@ class Launcher(Overseer):
             and signal.getsignal(signal.SIGINT) != signal.SIG_IGN
         ):
             raise KeyboardInterrupt
-        while self._channel.is_ready():
+        while self._channel.poll():
             note = self._channel.receive()
             if note is None or note.get("stop") == "interrupted":
                 raise KeyboardInterrupt
@@ -46,10 +45,6 @@ class Launcher(Overseer):
         self._channel.send(ending=True)
 
 
-def warm_up() -> None:
-    """There is only one operator, so it shares nothing."""
-
-
 def serve(note: Note, channel: Channel) -> None:
     scenario = read_public(Path(note["path"]), note["overrides"])
     job = OperatorJob(
@@ -59,9 +54,6 @@ def serve(note: Note, channel: Channel) -> None:
         SilencePolicy(**note["policy"]),
         unhurried=note["unhurried"],
     )
-    try:
-        server = Server(bind_address(note["bind"]), OperatorKeys.model_validate(note["keys"]))
-    except SetupError as error:
-        raise InputError(str(error)) from None
+    server = Server(bind_address(note["bind"]), OperatorKeys.model_validate(note["keys"]))
     with server, make_view(note["view"], scenario) as view:
         run_operator(job, server, view, Launcher(channel, server, view))

@@ -65,7 +65,7 @@ class ClusterAgents:
         task.add_done_callback(partial(self._note_end, name))
 
     def exits(self) -> list[Exit]:
-        while self._woken.is_ready():
+        while self._woken.poll():
             self._woken.receive()
         return [self._exits.popleft() for _ in range(len(self._exits))]
 
@@ -99,7 +99,7 @@ class ClusterAgents:
 
     def _report(self, death: Exit) -> None:
         with self._wake_lock:
-            if self._waker.fileno() >= 0:
+            if not self._waker.closed:
                 self._exits.append(death)
                 self._waker.send()
 

@@ -66,7 +66,7 @@ def worker_address() -> str:
 
 
 def _next_note(channel: Channel) -> Note | None:
-    while not channel.is_ready(TICK_SECONDS):
+    while not channel.poll(TICK_SECONDS):
         if is_cancelled():
             return None
     return channel.receive()

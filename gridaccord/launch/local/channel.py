@@ -10,6 +10,8 @@ import sys
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from multiprocessing.reduction import send_handle
 from typing import Any, NoReturn
 
 from gridaccord.errors import InputError, RunError
@@ -24,71 +26,46 @@ TERMINAL_SIGNALS = (signal.SIGINT, signal.SIGHUP)
 Note = dict[str, Any]
 
 
-class Channel:
+class Channel(Connection):
     """JSON notes over a socket pair."""
-
-    def __init__(self, end: socket.socket) -> None:
-        self._end = end
 
     @classmethod
     def pair(cls) -> tuple["Channel", "Channel"]:
         near, far = socket.socketpair()
-        return cls(near), cls(far)
+        # A script may have set a default timeout, which makes new sockets non-blocking.
+        near.setblocking(True)
+        far.setblocking(True)
+        return cls(near.detach()), cls(far.detach())
 
     @classmethod
     def inherited(cls) -> "Channel":
         """In a process started by `spawn`."""
-        return cls(socket.socket(fileno=int(sys.argv[1])))
+        return cls(int(sys.argv[1]))
 
-    def fileno(self) -> int:
-        return self._end.fileno()
-
-    def close(self) -> None:
-        self._end.close()
-
-    def send(self, **note: Any) -> None:
+    def send(self, **note: Any) -> None:  # type: ignore[override]
         """A peer that has gone is noticed by `receive`."""
-        data = json.dumps(note, default=lambda numbers: numbers.tolist()).encode()
         with suppress(ConnectionError):
-            self._end.sendall(len(data).to_bytes(4) + data)
+            self.send_bytes(json.dumps(note, default=lambda numbers: numbers.tolist()).encode())
 
     def receive(self) -> Note | None:
         """Wait for the next note; None once the peer has gone."""
         try:
-            note: Note = json.loads(self._read(int.from_bytes(self._read(4))))
-        except (EOFError, ConnectionError):
+            note: Note = json.loads(self.recv_bytes())
+        except (EOFError, OSError):
             return None
         return note
 
-    def hand_over(self, other: "Channel") -> None:
-        """Keep `other` open until the peer has answered: macOS may lose it in flight otherwise."""
+    def hand_over(self, other: "Channel", pid: int) -> None:
+        """The peer takes it with `recv_handle`."""
         with suppress(ConnectionError):
-            socket.send_fds(self._end, [b"."], [other.fileno()])
-
-    def take_over(self) -> "Channel | None":
-        with suppress(ConnectionError):
-            for descriptor in socket.recv_fds(self._end, 1, 1)[1]:
-                return Channel(socket.socket(fileno=descriptor))
-        return None
-
-    def is_ready(self, seconds: float = 0) -> bool:
-        poller = select.poll()
-        poller.register(self, select.POLLIN)
-        return bool(poller.poll(seconds * 1000))
+            send_handle(self, other.fileno(), pid)
+        # That made a new socket of this end; see `pair`.
+        os.set_blocking(self.fileno(), True)
 
     def peer_has_gone(self) -> bool:
-        try:
-            return not self._end.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
-
-    def _read(self, size: int) -> bytes:
-        data = b""
-        while len(data) < size:
-            if not (block := self._end.recv(size - len(data), socket.MSG_WAITALL)):
-                raise EOFError
-            data += block
-        return data
+        poller = select.poll()
+        poller.register(self, select.POLLHUP)
+        return bool(poller.poll(0))
 
 
 def child_environment() -> dict[str, str]:

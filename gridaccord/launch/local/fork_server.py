@@ -15,6 +15,7 @@ import time
 from contextlib import suppress
 from importlib import import_module, invalidate_caches
 from multiprocessing.connection import wait
+from multiprocessing.reduction import recv_handle
 from types import ModuleType
 from typing import NoReturn
 
@@ -26,7 +27,7 @@ GRACE_SECONDS = 1.5
 
 class ForkServer:
     def __init__(self, launcher: Channel, role: ModuleType) -> None:
-        """`role` has `serve(job, channel)`, which a child runs, and `warm_up()`."""
+        """`role` has `serve(job, channel)`, which a child runs."""
         self._launcher, self._role = launcher, role
         self._children: set[int] = set()
         self._woken, self._waker = socket.socketpair()
@@ -53,17 +54,14 @@ class ForkServer:
             self._end_children(grace_seconds)
 
     def _obey(self, note: Note) -> None:
-        if "preload" in note:
-            invalidate_caches()
-            for module in note["preload"]:
-                import_module(module)
-            self._role.warm_up()
+        if "ping" in note:
             self._launcher.send(loaded=True)
         elif "clear" in note:
             self._end_children(note["clear"])
             self._launcher.send(cleared=True)
-        elif channel := self._launcher.take_over():
-            self._fork(channel, note)
+        else:
+            with suppress(EOFError):
+                self._fork(Channel(recv_handle(self._launcher)), note)
 
     def _fork(self, channel: Channel, note: Note) -> None:
         # The collector would otherwise write to every shared page that holds an object.
@@ -84,6 +82,7 @@ class ForkServer:
             # Or unseeded draws in a user's code would be the same in every child and every run.
             if random := sys.modules.get("numpy.random"):
                 random.seed(int.from_bytes(os.urandom(4)))
+            invalidate_caches()
             gc.enable()
             job = channel.receive()
             if job and "command" in job:

@@ -51,7 +51,7 @@ class LocalAgents:
         while self.server.statuses:
             pid = next(iter(self.server.statuses))
             name, channel = self._running.pop(pid)
-            last_words = channel.receive() if channel.is_ready() else None
+            last_words = channel.receive() if channel.poll() else None
             channel.close()
             exits.append(Exit(name, cause_of_death(self.server.wait_for(pid)), last_words))
         return exits

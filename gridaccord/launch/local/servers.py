@@ -5,8 +5,7 @@ import os
 import resource
 import sys
 import threading
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -43,9 +42,8 @@ class ServerHandle:
     def fileno(self) -> int:
         return self._channel.fileno()
 
-    def load(self, modules: Sequence[str]) -> None:
-        """Wait until the server has imported its role, and these too."""
-        self._channel.send(preload=modules)
+    def wait_until_loaded(self) -> None:
+        self._channel.send(ping=True)
         self._await("loaded")
 
     def fork(self, job: Note) -> tuple[int, Channel]:
@@ -53,10 +51,10 @@ class ServerHandle:
         near, far = Channel.pair()
         self._has_forked = True
         try:
-            with closing(far):
+            with far:
                 open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
                 self._channel.send(folder=_working_folder(), open_files=open_files)
-                self._channel.hand_over(far)
+                self._channel.hand_over(far, self.process.pid)
                 pid = self._await("started")["started"]
             with suppress(psutil.Error):
                 self._children[pid] = psutil.Process(pid)
@@ -68,7 +66,7 @@ class ServerHandle:
 
     def read_notes(self) -> None:
         """Raises if the server has died."""
-        while self._channel.is_ready():
+        while self._channel.poll():
             self._next_note()
 
     def wait_for(self, pid: int) -> int:
@@ -86,14 +84,14 @@ class ServerHandle:
         self._has_forked = False
 
     def is_idle(self) -> bool:
-        return self.fileno() >= 0 and not self._has_forked and not self._channel.is_ready()
+        return not (self._channel.closed or self._has_forked or self._channel.poll())
 
     def end(self, grace_seconds: float) -> None:
         """End the children that are left after the grace, and the server too."""
         if not self._has_forked:
             # It may still be importing.
             self.process.kill()
-        elif self.fileno() >= 0:
+        elif not self._channel.closed:
             self._channel.send(leave=grace_seconds)
         self._channel.close()
         end_process(self.process, grace_seconds + FORCE_SECONDS)

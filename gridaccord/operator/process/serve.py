@@ -44,18 +44,18 @@ class Overseer:
         """The agents are about to be dismissed."""
 
 
+def welcome_to(scenario: PublicScenario, run_id: str, next_step: int) -> Welcome:
+    clock, rules = scenario.clock.info(), scenario.spec.rules()
+    return Welcome(run_id=run_id, clock=clock, rules=rules, next_step=next_step)
+
+
 def run_operator(
     job: OperatorJob, server: Server, observer: OperatorObserver, overseer: Overseer
 ) -> None:
     scenario, names = job.scenario, job.scenario.spec.microgrids
     with open_operator_recorder(scenario, job.run) as recorder:
         first = recorder.ledger.next_step
-        welcome = Welcome(
-            run_id=job.run.run_id,
-            clock=scenario.clock.info(),
-            rules=scenario.spec.rules(),
-            next_step=first,
-        )
+        welcome = welcome_to(scenario, job.run.run_id, first)
         if welcome.rules.strategy == "hindsight":
             server.most_message_bytes = MAX_FRAME_BYTES
         needs = scenario.spec.needed_features()

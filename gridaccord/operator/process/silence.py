@@ -10,6 +10,7 @@ OnSilence = Literal["wait", "stop", "continue"]
 DEADLINE_SECONDS = 30.0
 # An agent that is solving sends Alive four times in this time.
 MIN_DEADLINE_SECONDS = 1.0
+MAX_RESTARTS = 3
 
 
 @dataclass(frozen=True)
