@@ -11,6 +11,7 @@ from gridaccord.agents.planning.solvers.fast import FastSolver
 from gridaccord.agents.planning.solvers.program import Objective, Program
 from gridaccord.protocol.messages import Prices
 from tests.random_scenarios import write_random_scenario
+from tests.runs import write_site
 
 GAP = 1e-3
 
@@ -55,11 +56,12 @@ def test_both_paths_run_to_the_same_potential():
     assert potentials[0] == pytest.approx(potentials[1], rel=5e-4)
 
 
-@pytest.mark.parametrize("strategy", ["rules", "none", "dmpc"])
-def test_a_window_solved_again_has_the_same_costs(strategy):
-    ems = next(iter(Bench("quick", {"coordination.strategy": strategy}).members.values()))
-    window, prices = ems.open_window(0, 1), Prices(base=[0.2], buy=[0.3], sell=[0.1])
-    assert window.costs(prices).equals(window.costs(prices))
+def test_a_windows_gross_cost_has_each_meter_run_one_way(tmp_path):
+    site = {"critical_load": {"kw": 2}, "contract": {"buy": 0.1, "sell": 0.1}}
+    overrides = {"tariff.buy_factor": 1, "tariff.sell_factor": 1, "utility.a1": 1e-9}
+    bench = Bench(write_site(tmp_path / "in", [0.2] * 3, site), overrides)
+    bench.run(1)
+    assert bench.agent_rows[0]["window_cost"] == pytest.approx(3 * 2 * (0.2 + 0.1), abs=1e-4)
 
 
 def test_a_recorded_regret_is_no_less_than_the_true_one():

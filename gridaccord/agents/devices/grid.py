@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from gridaccord.agents.devices.base import UNOPTIMISED as UNOPTIMISED
 from gridaccord.agents.devices.base import (
     Cost,
     Device,

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gridaccord.agents.devices.grid import UNOPTIMISED, WAIVED
+from gridaccord.agents.devices.base import Rates
+from gridaccord.agents.devices.grid import WAIVED
 from gridaccord.agents.devices.loads import CriticalLoad
 from gridaccord.agents.planning.diagnosis import why_no_plan
 from gridaccord.agents.planning.planner import Planner, States
 from gridaccord.agents.planning.realtime import ROUNDING_KW
 from gridaccord.agents.planning.solvers.program import Objective, Program
 from gridaccord.agents.planning.solvers.what_if import WhatIf
-from gridaccord.agents.planning.window_costs import WindowCosts
 from gridaccord.arrays import Floats
 from gridaccord.errors import RunError
 from gridaccord.protocol.messages import Bounds, Offer, Plan, Prices
@@ -61,7 +61,8 @@ class Negotiation:
         self._keep_reserve = "reserve_miss" in self.layout.grid
         self.coordinated = False
         """Whether a weight or penalty has tied its plan to the last round's."""
-        self._costs = WindowCosts(planner, step)
+        self._rates: Rates | None = None
+        """The first round's, whose view past the window the later ones keep."""
         self._exchange_kw: list[list[float]] = []
         """The import and export of `values`, once they have been offered."""
         self.checked: dict[int, CheckedPlan] = {}
@@ -102,8 +103,7 @@ class Negotiation:
         )
 
     def program(self) -> Program:
-        inputs = self._planner.inputs(self.window, self._states)
-        return self._planner.compiled.program(self.window.steps, inputs)
+        return self.layout.program(self.window, self._states)
 
     def rounded(self, relaxed: Floats) -> Floats:
         return self._search.rounded(relaxed)
@@ -130,7 +130,9 @@ class Negotiation:
         )
 
     def costs(self, prices: Prices) -> Objective:
-        rates, costs = self._costs.planned(prices)
+        billed = self._planner.rates(prices, self.window.step)
+        rates = self._planner.planning_rates(billed, like=self._rates)
+        self._rates, costs = self._rates or rates, self.layout.costs(rates)
         if not self.coordinated:
             # Under a weight so slight a slope would only make plans creep.
             self.layout.break_ties(costs, rates)
@@ -165,8 +167,8 @@ class Negotiation:
 
     def _tolerance(self, request: Plan, values: Floats) -> tuple[float, float]:
         """The regret that is accepted, and the gross cost that it is a share of."""
-        billed = self._costs.billed(request.prices)
-        gross = billed.gross(np.where(np.isnan(values), 0.0, values))
+        billed = self._planner.rates(request.prices, self.window.step)
+        gross = self.layout.gross_cost(self.layout.costs(billed, billed_only=True), values)
         least = 1e-8 * self.layout.microgrid.grid.spec.lost_load_cost
         return max(self._rules.regret_tolerance * gross, self._rules.regret_floor, least), gross
 
@@ -278,7 +280,7 @@ class Negotiation:
         tolerance, gross = self._tolerance(request, self.values)
         gap = (EXACT_GAP if self._exact else USUAL_GAP) * tolerance
         regret = 0.0
-        if self.window.strategy not in UNOPTIMISED:
+        if not self.window.unaided:
             good_enough = gap if self._exact else tolerance
             bound = self._search.lower_bound(costs, self.values, gap, good_enough)
             if not np.isfinite(bound):
