@@ -4,10 +4,8 @@ import sys
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
-from typing import Any
 
-from gridaccord.authoring.check import CheckedScenario, check_scenario
+from gridaccord.authoring.check import CheckedScenario
 from gridaccord.errors import InputError
 from gridaccord.launch.central_run import run_central
 from gridaccord.launch.cluster.connection import connect_cluster, own_host
@@ -16,32 +14,12 @@ from gridaccord.launch.folder import check_resumable, closing_run, notes_on_step
 from gridaccord.launch.local.capacity import check_room_for_processes, reserve_open_files
 from gridaccord.launch.local.processes import LocalProcesses
 from gridaccord.launch.supervisor import Launch, Supervisor
-from gridaccord.operator.process.recorder import end_step
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.codec import SetupError
-from gridaccord.scenario.locate import locate_scenario
-from gridaccord.scenario.overrides import Overrides
 from gridaccord.store.checkpoint import read_points
 from gridaccord.store.files import lock_folder
-from gridaccord.store.run_folder import RunFolder, choose_run_folder
+from gridaccord.store.run_folder import RunFolder
 from gridaccord.view.output import say
-
-
-def prepare(
-    path: Path | str,
-    overrides: Overrides,
-    out: Path | str | None,
-    resume: bool,
-    options: dict[str, Any],
-) -> Launch:
-    """Writes nothing."""
-    checked = check_scenario(locate_scenario(path), overrides)
-    if options.get("view") != "quiet":
-        for warning in checked.warnings:
-            say(f"warning: {warning}", sys.stderr)
-    last = end_step(checked.public, options.get("steps"))
-    run = choose_run_folder(checked.public.path, out, resume)
-    return Launch(checked, overrides, run, last, **options)
 
 
 def refuse_what_cannot_work(launch: Launch, in_process: bool) -> None:
@@ -78,8 +56,11 @@ def _repeat_warnings(checked: CheckedScenario, run: RunFolder) -> None:
 
 def carry_out(launch: Launch, processes: LocalProcesses | None) -> None:
     """With no `processes`, everything happens in this one."""
+    checked, run, cluster, last = launch.checked, launch.run, launch.cluster, launch.end_step
+    if launch.view != "quiet":
+        for warning in checked.warnings:
+            say(f"warning: {warning}", sys.stderr)
     refuse_what_cannot_work(launch, in_process=processes is None)
-    checked, run, cluster = launch.checked, launch.run, launch.cluster
     if launch.report:
         # Its libraries load now, on the core that is idle while the solvers load.
         import_module("gridaccord.report.build")
@@ -91,14 +72,14 @@ def carry_out(launch: Launch, processes: LocalProcesses | None) -> None:
         if launch.view != "quiet":
             for note in notes_on_steps(checked.public, launch.steps, settled_steps):
                 print(note, flush=True)
-        if settled_steps >= launch.end_step:
+        if settled_steps >= last:
             return
         if processes and (cluster or launch.view == "live"):
             stack.callback(_repeat_warnings, checked, run)
         if processes is None:
             from gridaccord.launch.one_process import play_in_process
 
-            play_in_process(checked, run, launch.end_step, launch.view, launch.on_step)
+            play_in_process(checked, run, last, launch.view, launch.on_step)
         elif checked.public.spec.coordination.method == "central":
             run_central(launch, processes)
         elif client is None:

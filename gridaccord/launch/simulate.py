@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridaccord.launch.local.processes import LocalProcesses
+from gridaccord.scenario.locate import locate_scenario
 
 
 def run_simulation(
@@ -25,8 +26,12 @@ def run_simulation(
     """
     with LocalProcesses() if processes else nullcontext() as children:
         # Imported only now: the children's imports take longer, and run beside these.
-        from gridaccord.launch.run import carry_out, prepare
+        from gridaccord.authoring.check import check_scenario
+        from gridaccord.launch.run import carry_out
+        from gridaccord.launch.supervisor import Launch
+        from gridaccord.store.run_folder import choose_run_folder
 
-        launch = prepare(path, overrides, out, resume, options)
-        carry_out(launch, children)
-    return launch.run.path
+        checked = check_scenario(locate_scenario(path), overrides)
+        run = choose_run_folder(checked.public.path, out, resume)
+        carry_out(Launch(checked, overrides, run, **options), children)
+    return run.path

@@ -14,6 +14,7 @@ from gridaccord.launch import external
 from gridaccord.launch.local.capacity import LARGE_FLEET
 from gridaccord.launch.local.channel import Note, cause_of_death, reported_error
 from gridaccord.launch.local.processes import Exit, Host, LocalProcesses
+from gridaccord.operator.process.recorder import end_step
 from gridaccord.operator.process.serve import welcome_to
 from gridaccord.operator.process.silence import MAX_RESTARTS, SilencePolicy
 from gridaccord.protocol.addresses import bind_address
@@ -35,7 +36,6 @@ class Launch:
     checked: CheckedScenario
     overrides: Overrides
     run: RunFolder
-    end_step: int
     steps: int | None = None
     """As asked for, which may be more than the scenario has."""
     view: Mode = "live"
@@ -47,6 +47,10 @@ class Launch:
     """For one agent, without a step being finished in between."""
     bind: str | None = None
     cluster: str | None = None
+
+    @property
+    def end_step(self) -> int:
+        return end_step(self.checked.public, self.steps)
 
     @property
     def leaving_seconds(self) -> float:

@@ -1,27 +1,26 @@
 """The stacked dispatch and stored energy of a microgrid, or of the whole fleet."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from gridaccord.arrays import Floats
 from gridaccord.report import style
-from gridaccord.report.panels import finish, share_time
+from gridaccord.report.panels import Key, finish, share_time
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.gather import GatheredRun
 from gridaccord.results.spells import NEGLIGIBLE
 from gridaccord.results.summary import METERED_ENERGIES, PRIVATE_ENERGIES
 
-# From the axis outwards: label, the columns that add up to it, colour.
+Layer = tuple[str, tuple[str, ...], str]
+"""Its label, the columns that add up to it, and its colour."""
+
+# From the axis outwards.
 SUPPLY = (
     ("Wind", ("wind",), style.SKY),
     ("PV", ("pv",), style.YELLOW),
@@ -106,7 +105,7 @@ def fleet_dispatch(members: Sequence[Dispatch]) -> Dispatch:
     """The sum of microgrids whose records are whole."""
     power_kw = {
         label: np.sum([_power_kw(member, label) for member in members], 0)
-        for label in labels_of(members)
+        for label in {label for member in members for label in member.power_kw}
     }
     stored = [kwh for member in members for kwh in member.stored_kwh.values()]
     stored_kwh = {"All batteries": np.sum(stored, 0)} if stored else {}
@@ -118,115 +117,83 @@ def _power_kw(member: Dispatch, label: str) -> Floats:
     return member.power_kw.get(label, load_kw if label in LOADS else np.zeros(len(load_kw)))
 
 
-def labels_of(dispatches: Iterable[Dispatch]) -> set[str]:
-    return {label for dispatch in dispatches for label in dispatch.power_kw}
-
-
-class DispatchCanvas:
-    """Axes, ticks and legend cost more than the data, so a large fleet shares one canvas."""
-
-    def __init__(self, bins: Bins, dispatches: Collection[Dispatch]) -> None:
-        with_storage = any(dispatch.stored_kwh for dispatch in dispatches)
-        self._bins = bins
-        self._drawn: list[Artist] = []
-        height = 3.3 if with_storage else 2.4
-        self._figure = figure = Figure(figsize=(style.WIDTH_INCHES, height))
-
-        def place(bottom_inches: float, height_inches: float) -> tuple[float, float, float, float]:
-            return 0.1, bottom_inches / height, 0.71, height_inches / height
-
-        self._power = figure.add_axes(place(height - 1.97, 1.74))
-        self._power.axhline(0, color=style.BLACK, linewidth=0.6)
-        self._stored = figure.add_axes(place(0.43, 0.76)) if with_storage else None
-        for axes, unit, ticks in zip(
-            figure.axes, ("Power (kW)", "Stored (kWh)"), (6, 3), strict=False
-        ):
-            finish(axes, "", unit, {}, ticks=ticks)
-            axes.yaxis.set_label_coords(-0.112, 0.5)
-        share_time(figure, bins)
-        self._add_key(labels_of(dispatches))
-
-    def _add_key(self, labels: set[str]) -> None:
-        key: dict[str, Artist] = {label: Line2D([], [], **look) for label, look in LOADS.items()}
-        key |= {label: Patch(facecolor=colour) for label, _, colour in SUPPLY[::-1] + SINKS}
-        shown = [label for label in key if label in labels]
-        style.add_legend(
-            self._figure,
-            [key[label] for label in shown],
-            shown,
-            loc="upper left",
-            bbox_to_anchor=(0.815, 1 - 0.1 / self._figure.get_figheight()),
-            borderaxespad=0,
-            labelspacing=0.3,
-        )
-
-    def draw(self, dispatch: Dispatch) -> Figure:
-        """The one figure of this canvas, now showing this dispatch."""
-        for artist in self._drawn:
-            artist.remove()
-        self._drawn = []
-        self._power.set_title(style.literal(dispatch.title))
-        highest_kw = self._stack(dispatch, SUPPLY, 1)
-        lowest_kw = -self._stack(dispatch, SINKS, -1)
-        for label, look in LOADS.items():
-            if label in dispatch.power_kw:
-                line = self._bins.draw(self._power, dispatch.power_kw[label], **look)
-                highest_kw = float(np.nanmax(np.append(line.get_ydata(), highest_kw)))
-                self._drawn.append(line)
-        margin_kw = 0.04 * (highest_kw - lowest_kw) or 1.0
-        self._power.set_ylim(lowest_kw - margin_kw * (lowest_kw < 0), highest_kw + margin_kw)
-        self._draw_storage(dispatch)
-        return self._figure
-
-    def _stack(
-        self, dispatch: Dispatch, layers: Sequence[tuple[str, tuple[str, ...], str]], sign: int
-    ) -> float:
-        """Draw the layers on one side of the axis, and return how far they reach."""
-        x = np.repeat(self._bins.edges, 2)[1:-1]
-        inner = np.zeros(len(x))
-        shapes, colours = [], []
-        for label, _, colour in layers:
-            if label in dispatch.power_kw:
-                outer = inner + sign * np.repeat(self._bins.means(dispatch.power_kw[label]), 2)
-                shapes.append(np.vstack([_corners(x, outer), _corners(x, inner)[::-1]]))
-                colours.append(colour)
-                inner = outer
-        stack = PolyCollection(shapes, facecolors=colours, linewidths=0)
-        self._drawn.append(self._power.add_collection(stack, autolim=False))
-        return float(np.abs(inner).max())
-
-    def _draw_storage(self, dispatch: Dispatch) -> None:
-        if not self._stored:
-            return
-        looks = zip(cycle([style.BLUE, style.VERMILION, style.GREEN]), ["-", "--", "-.", ":"])
-        lines = [
-            self._draw_level(self._stored, kwh, colour, dashes)
-            for kwh, (colour, dashes) in zip(dispatch.stored_kwh.values(), looks, strict=False)
-        ]
-        most_kwh = np.nanmax(np.concatenate([[0], *dispatch.stored_kwh.values()]))
-        self._stored.set_ylim(0, 1.08 * most_kwh or 1.0)
-        names = list(map(style.shortened, dispatch.stored_kwh))
-        key = style.add_legend(
-            self._stored, lines, names, loc="lower left", bbox_to_anchor=(1.007, 0), borderaxespad=0
-        )
-        self._drawn += [*lines, key]
-
-    def _draw_level(self, axes: Axes, kwh: Floats, colour: str, dashes: str) -> Line2D:
-        """Where steps are grouped: their mean, in a band from the least to the most."""
-        bins, look = self._bins, {"color": colour, "linestyle": dashes}
-        if bins.steps_each == 1:
-            steps = np.arange(bins.span.start, bins.span.stop + 1)
-            return axes.plot(steps, kwh[steps], color=colour, linestyle=dashes)[0]
-        low, high = bins.troughs(kwh[1:]), bins.peaks(kwh[1:])
-        self._drawn.append(bins.fill(axes, low, high, color=colour, alpha=0.2))
-        return bins.draw(axes, kwh[1:], **look)
-
-
 def draw_dispatch(run: GatheredRun, names: Sequence[str], bins: Bins) -> Figure:
     """Of one microgrid, or of several added up."""
-    dispatches = list(read_dispatches(run, names).values())
-    dispatch = fleet_dispatch(dispatches) if len(names) > 1 else dispatches[0]
-    return DispatchCanvas(bins, [dispatch]).draw(dispatch)
+    members = list(read_dispatches(run, names).values())
+    dispatch = fleet_dispatch(members) if len(members) > 1 else members[0]
+    height = 3.3 if dispatch.stored_kwh else 2.4
+    # Laid out by hand, which is quicker: a large fleet's page has a hundred of these.
+    figure = Figure(figsize=(style.WIDTH_INCHES, height))
+
+    def panel(bottom_inches: float, height_inches: float) -> Axes:
+        axes = figure.add_axes((0.1, bottom_inches / height, 0.71, height_inches / height))
+        axes.yaxis.set_label_coords(-0.112, 0.5)
+        return axes
+
+    key = _draw_power(panel(height - 1.97, 1.74), bins, dispatch)
+    style.add_legend(
+        figure,
+        list(key.values()),
+        list(key),
+        loc="upper left",
+        bbox_to_anchor=(0.815, 1 - 0.1 / height),
+        borderaxespad=0,
+        labelspacing=0.3,
+    )
+    if dispatch.stored_kwh:
+        _draw_storage(panel(0.43, 0.76), bins, dispatch.stored_kwh)
+    share_time(figure, bins)
+    return figure
+
+
+def _draw_power(axes: Axes, bins: Bins, dispatch: Dispatch) -> Key:
+    axes.axhline(0, color=style.BLACK, linewidth=0.6)
+    power_kw = dispatch.power_kw
+    above, below = _stack(axes, bins, power_kw, SUPPLY, 1), _stack(axes, bins, power_kw, SINKS, -1)
+    loads: Key = {
+        label: bins.draw(axes, power_kw[label], **look)
+        for label, look in LOADS.items()
+        if label in power_kw
+    }
+    lowest_kw, highest_kw = axes.dataLim.intervaly
+    margin_kw = 0.04 * (highest_kw - lowest_kw) or 1.0
+    axes.set_ylim(lowest_kw - margin_kw * (lowest_kw < 0), highest_kw + margin_kw)
+    finish(axes, dispatch.title, "Power (kW)", {})
+    return loads | dict(reversed(above.items())) | below
+
+
+def _stack(
+    axes: Axes, bins: Bins, power_kw: Mapping[str, Floats], layers: Sequence[Layer], sign: int
+) -> Key:
+    """The layers on one side of the axis."""
+    x = np.repeat(bins.edges, 2)[1:-1]
+    inner, key = np.zeros(len(x)), Key()
+    for label, _, colour in layers:
+        if label in power_kw:
+            outer = inner + sign * np.repeat(bins.means(power_kw[label]), 2)
+            outline = np.vstack([_corners(x, outer), _corners(x, inner)[::-1]])
+            key[label] = axes.fill(*outline.T, facecolor=colour, linewidth=0)[0]
+            inner = outer
+    return key
+
+
+def _draw_storage(axes: Axes, bins: Bins, stored_kwh: Mapping[str, Floats]) -> None:
+    """Where steps are grouped: their mean, in a band from the least to the most."""
+    lines = []
+    looks = zip(cycle([style.BLUE, style.VERMILION, style.GREEN]), ["-", "--", "-.", ":"])
+    for kwh, (colour, dashes) in zip(stored_kwh.values(), looks, strict=False):
+        if bins.steps_each == 1:
+            steps = np.arange(bins.span.start, bins.span.stop + 1)
+            lines += axes.plot(steps, kwh[steps], color=colour, linestyle=dashes)
+        else:
+            bins.fill(axes, bins.troughs(kwh[1:]), bins.peaks(kwh[1:]), color=colour, alpha=0.2)
+            lines.append(bins.draw(axes, kwh[1:], color=colour, linestyle=dashes))
+    axes.set_ylim(0, 1.08 * np.nanmax(np.concatenate([[0], *stored_kwh.values()])) or 1.0)
+    finish(axes, "", "Stored (kWh)", {}, ticks=3)
+    names = list(map(style.shortened, stored_kwh))
+    style.add_legend(
+        axes, lines, names, loc="lower left", bbox_to_anchor=(1.007, 0), borderaxespad=0
+    )
 
 
 def _corners(x: Floats, y: Floats) -> Floats:

@@ -5,19 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gridaccord.arrays import Floats
 from gridaccord.report import style
 from gridaccord.report.panels import LIMIT_LOOK, Key, finish, share_time
 from gridaccord.report.time_axis import Bins, draw_held
 from gridaccord.results.feeder import FeederRecord
 
 PHASE_COLOURS = (style.GREEN, style.VERMILION, style.BLUE)
-
-
-def worst_loading_percent(feeder: FeederRecord) -> Floats:
-    """Of any line, in each step."""
-    percent: Floats = 100 * np.fmax.reduce(feeder.by_line("metered_loading"), axis=1)
-    return percent
 
 
 def is_rated(feeder: FeederRecord) -> bool:

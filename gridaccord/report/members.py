@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from gridaccord.report.dispatch import DispatchCanvas, read_dispatches
+from gridaccord.report.dispatch import draw_dispatch
 from gridaccord.report.events import EVENTS
-from gridaccord.report.figures import DEVICES, DISPATCH, run_figures
+from gridaccord.report.figures import DEVICES, DISPATCH, MOST_POINTS, run_figures
 from gridaccord.report.overview import anchor_of
 from gridaccord.report.page import Block, Fold, Picture, Section, picture
 from gridaccord.report.style import figure_style, inline_svg
@@ -13,7 +13,7 @@ from gridaccord.results.run import RunResults
 from gridaccord.results.table import Table
 from gridaccord.wording import amount, counted
 
-# Up to this many microgrids stand open, each with a figure made to measure.
+# Up to this many microgrids stand open.
 MOST_OPEN = 8
 # These bound a large fleet's page, in the time to write it and in size.
 MOST_DRAWN = 100
@@ -45,30 +45,28 @@ def members_section(run: RunResults, span: range) -> Section:
     troubles = _troubles(run)
     entries = run.summary["microgrids"]
     ranked = sorted(names, key=lambda name: (not troubles[name], -entries[name]["cost"]))
-    drawn = ranked[:MOST_DRAWN]
+    drawn = set(ranked[:MOST_DRAWN])
     with_devices = [name for name in ranked if DEVICES + name in known][:MOST_DEVICE_FIGURES]
-    pictures: dict[str, Block] = (
-        {name: _picture(name, known[DISPATCH + name]()) for name in names}
-        if few
-        else _on_shared_canvases(run, drawn, span)
-    )
+    bins = Bins.fitting(run.clock, span, MOST_POINTS if few else FOLDED_POINTS)
     if len(names) > MOST_DRAWN:
         blocks.append(
             f"This page draws {MOST_DRAWN} microgrids: those that need attention, then the "
             "dearest. The others follow them. gridaccord report --figures svg draws them all."
         )
-    elsewhere = "gridaccord report --figures svg draws this one."
     for name in names if len(names) <= MOST_DRAWN else ranked:
         label = (
             "cost" if entries[name]["cost_basis"] == "settled" else "records missing; known cost"
         )
         note = " · ".join([f"{label} {amount(entries[name]['cost'])}", *troubles[name]])
-        parts = [pictures.get(name, elsewhere)]
+        parts: list[Block] = ["gridaccord report --figures svg draws this one."]
+        if name in drawn:
+            with figure_style():
+                figure = draw_dispatch(run, [name], bins)
+            parts = [_picture(DISPATCH + name, figure, f"The dispatch of {name}")]
         if name in with_devices:
-            figure = known[DEVICES + name]()
             label = f"The devices and charges of {name}"
-            parts.append(Picture(inline_svg(figure, DEVICES + name, label), ""))
-        elif DEVICES + name in known and name in pictures:
+            parts.append(_picture(DEVICES + name, known[DEVICES + name](), label))
+        elif DEVICES + name in known and name in drawn:
             parts.append("gridaccord report --figures svg draws its devices and charges.")
         parts += _devices(run, name)
         blocks.append(Fold(name, parts, anchor_of(run, name), note, open=few))
@@ -83,23 +81,8 @@ def _troubles(run: RunResults) -> dict[str, list[str]]:
     return troubles
 
 
-def _picture(name: str, figure: Figure) -> Picture:
-    return Picture(inline_svg(figure, DISPATCH + name, f"The dispatch of {name}"), "")
-
-
-def _on_shared_canvases(run: RunResults, names: list[str], span: range) -> dict[str, Block]:
-    dispatches = read_dispatches(run, names)
-    bins = Bins.fitting(run.clock, span, FOLDED_POINTS)
-    pictures: dict[str, Block] = {}
-    with figure_style():
-        for stores in {bool(dispatch.stored_kwh) for dispatch in dispatches.values()}:
-            alike = {
-                name: one for name, one in dispatches.items() if bool(one.stored_kwh) == stores
-            }
-            canvas = DispatchCanvas(bins, alike.values())
-            for name, dispatch in alike.items():
-                pictures[name] = _picture(name, canvas.draw(dispatch))
-    return pictures
+def _picture(name: str, figure: Figure, description: str) -> Picture:
+    return Picture(inline_svg(figure, name, description), "")
 
 
 def _devices(run: RunResults, name: str) -> list[Block]:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridaccord.report import style
-from gridaccord.report.feeder_figures import is_rated, worst_loading_percent
+from gridaccord.report.feeder_figures import is_rated
 from gridaccord.report.figures import MOST_POINTS
 from gridaccord.report.panels import Key, finish
 from gridaccord.report.time_axis import Bins, draw_held
@@ -66,7 +66,7 @@ def _draw_stress(axes: Axes, runs: Mapping[str, RunResults], colours: list[str])
         feeder = results.feeder
         assert feeder is not None
         if rated := is_rated(feeder):
-            percent = worst_loading_percent(feeder)
+            percent = 100 * np.fmax.reduce(feeder.by_line("metered_loading"), axis=1)
         else:
             percent = 100 * np.fmax.reduce(np.abs(feeder.voltages_pu() - 1), axis=1)
         width = 1.3 if label == "dmpc" else 0.8

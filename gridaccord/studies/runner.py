@@ -78,7 +78,11 @@ def run_study(
 
         with _telling_how_to_go_on(folder), StudyProgress(study, steps, view) as progress:
             if client is None:
-                _run_here(pending, place, progress)
+                # One after another, since each run already has a process for every microgrid.
+                for run in pending:
+                    progress.begin(run)
+                    place(run, partial(progress.advance, run))
+                    progress.finish(run)
             else:
                 pool = ThreadPoolExecutor(worker_count(client))
                 threads.callback(pool.shutdown)
@@ -98,16 +102,6 @@ def run_study(
 def _opening(definition: Definition, folder: Path, runs: int, pending: int) -> str:
     done = f", {runs - pending:,} finished before" if pending < runs else ""
     return f"{definition.kind} {definition.scenario}: {counted(runs, 'run')}{done}, in {folder}"
-
-
-def _run_here(
-    pending: Sequence[PlannedRun], place: Callable[..., None], progress: StudyProgress
-) -> None:
-    """One after another, since each run already has a process for every microgrid."""
-    for run in pending:
-        progress.begin(run)
-        place(run, lambda step, run=run: progress.advance(run, step + 1))
-        progress.finish(run)
 
 
 def _run_on_cluster(

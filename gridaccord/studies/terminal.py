@@ -60,12 +60,12 @@ class StudyProgress:
     def begin(self, run: PlannedRun) -> None:
         self.describe(self._name(run))
 
-    def advance(self, run: PlannedRun, steps: int) -> None:
-        self._bar.advance(self._task, steps - self._steps[run.folder])
-        self._steps[run.folder] = steps
+    def advance(self, run: PlannedRun, finished_step: int) -> None:
+        self._steps[run.folder] = finished_step + 1
+        self._bar.update(self._task, completed=sum(self._steps.values()))
 
     def finish(self, run: PlannedRun) -> None:
-        self.advance(run, run.variant.steps)
+        self.advance(run, run.variant.steps - 1)
         self._finished += 1
         self.describe("")
         if self._plain:

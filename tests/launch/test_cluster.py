@@ -119,6 +119,17 @@ def test_whole_runs_on_workers(cluster, scenario, tmp_path, undisturbed):
         assert [results(run.result()) for run in runs] == [undisturbed] * 2
 
 
+def test_many_exits_that_nobody_reads_block_nothing(cluster):
+    from gridaccord.launch.cluster.agents import ClusterAgents
+
+    with connect_cluster(cluster.address) as client:
+        agents = ClusterAgents(client, None, None)
+        for number in range(2000):
+            agents._report(number)
+        assert agents.exits() == list(range(2000))
+        agents.close(0)
+
+
 def test_a_bad_address():
     with pytest.raises(InputError, match="is no address"), connect_cluster("scheduler"):
         pass

@@ -22,6 +22,7 @@ from gridaccord.report.savings import device_savings
 from gridaccord.report.style import export_figure
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
+from gridaccord.store.csv_text import format_lines
 from tests.helpers import ROOT, read_rows
 from tests.made_up import HOSTILE, ZONE, drop_lines, words_of, write_run
 
@@ -142,6 +143,15 @@ def test_the_operators_folder_alone_claims_nothing_private(tmp_path):
     assert "steps 1 to 2" in words
     assert "Total cost" not in words
     assert "worst regret" not in words
+
+
+def test_a_member_that_exchanged_nothing_has_an_empty_figure(tmp_path):
+    idle = {"import_kw": 0, "export_kw": 0, "shortfall_kw": 0}
+    shutil.rmtree(write_run(tmp_path, ["east"]) / "agents")
+    bills = tmp_path / "operator/bills.csv"
+    rows = [row | idle for row in read_rows(bills)]
+    bills.write_text(format_lines([rows[0], *(row.values() for row in rows)]))
+    assert Run.open(tmp_path).figure("dispatch_east").axes[0].get_ylim() == (0, 1)
 
 
 def test_a_fleet_past_the_limit_draws_its_troubled_members_first(tmp_path, monkeypatch):

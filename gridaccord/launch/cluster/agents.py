@@ -101,7 +101,9 @@ class ClusterAgents:
         with self._wake_lock:
             if not self._waker.closed:
                 self._exits.append(death)
-                self._waker.send()
+                # One note is enough. Hundreds would fill the channel once nobody reads it.
+                if not self._woken.poll():
+                    self._waker.send()
 
     def _answer_workers(self) -> None:
         try:
