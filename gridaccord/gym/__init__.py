@@ -7,6 +7,7 @@ if not (find_spec("gymnasium") and find_spec("pettingzoo")):
         "gridaccord.gym needs an extra: in gridaccord's checkout, pip install '.[rl]'"
     )
 
-from gridaccord.gym.environments import FleetEnv, SiteEnv
+from gridaccord.gym.fleet import FleetEnv
+from gridaccord.gym.site import SiteEnv
 
 __all__ = ["FleetEnv", "SiteEnv"]

@@ -15,7 +15,7 @@ def test_warm_and_cold_solves_agree_as_prices_drift_and_jump(seed, tmp_path, mon
     ems, rng, found = bench.members["site0"], np.random.default_rng(seed), []
     solve = ActiveSet.solve
     monkeypatch.setattr(ActiveSet, "solve", lambda *given: found.append(solve(*given)) or found[-1])
-    planner, steps = ems.planner, ems.planner.compiled.steps
+    planner, steps = ems.planner, ems.planner.layout.compiled.steps
     negotiation = ems.open_window(0, steps)
     negotiation.open_last_resorts()
     warm = planner.search(negotiation.window, ems.device_states)

@@ -12,9 +12,7 @@ from tests.devices.sites import ROOM, run, write_home
 from tests.helpers import CASES
 from tests.runs import run_audited
 
-COLLECTOR = re.sub(
-    r"\bDevice\b", "LinkingDevice", re.findall(r"```py\n(.*?)```", PAGE, re.DOTALL)[2]
-)
+COLLECTOR = re.findall(r"```py\n(.*?)```", PAGE, re.DOTALL)[2]
 TANK = ROOM | {"name": "tank", "max_c": 60}
 INVERTER = {"name": "hybrid", "max_kw": 3, "devices": ["pv.roof", "battery.b"]}
 SOLAR = {"pv": [{"name": "roof", "kw": 5}], "battery": [BATTERY]}

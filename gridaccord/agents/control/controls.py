@@ -11,7 +11,6 @@ from gridaccord.agents.control.policy import actuators_of
 from gridaccord.agents.devices.base import Moment, Numbers
 from gridaccord.agents.devices.contract import Contract
 from gridaccord.agents.devices.grid import Grid
-from gridaccord.agents.devices.inverter import Inverter
 from gridaccord.agents.devices.loads import FlexibleLoad
 from gridaccord.agents.devices.renewables import Renewable
 from gridaccord.agents.planning.layout import Layout
@@ -26,13 +25,11 @@ class Controls:
         self.actuators = actuators_of(microgrid)
         self._greatest_kw = [actuator.greatest_kw() for actuator in self.actuators]
         self._zeros = {key: dict.fromkeys(rows, 0.0) for key, rows in layout.rows.items()}
-        self._devices, self._grid = microgrid.devices, microgrid.grid
-        self._with_flows = {d.key: d for d in self._devices if not isinstance(d, Grid | Contract)}
-        self._inverters = [
-            (d.links, d.spec.max_kw) for d in self._devices if isinstance(d, Inverter)
-        ]
-        self._sources = [each.key for each in self._devices if isinstance(each, Renewable)]
-        self._flexible = next((d for d in self._devices if isinstance(d, FlexibleLoad)), None)
+        devices, self._grid = microgrid.devices, microgrid.grid
+        self._with_flows = {d.key: d for d in devices if not isinstance(d, Grid | Contract)}
+        self._inverters = [(each.links, each.spec.max_kw) for each in microgrid.links.owners]
+        self._sources = [each.key for each in devices if isinstance(each, Renewable)]
+        self._flexible = next((each for each in devices if isinstance(each, FlexibleLoad)), None)
 
     def wishes_kw(self, action: Any, whose: str) -> list[float]:
         """`whose` names the action in an error. An entry beyond ±1 counts as that."""
@@ -74,8 +71,7 @@ class Controls:
         if flexible := self._flexible:
             own = done[flexible.key] = flexible.realise(self._zeros[flexible.key], {}, moment)
             may_curtail_kw = flexible.spec.max_curtailment * own["demand"]
-            fixed, factor = flexible.spec.penalty_per_kwh, flexible.spec.penalty_factor
-            if (factor * abs(base) if fixed is None else fixed) < buy:
+            if flexible.penalty_per_kwh(base) < buy:
                 own["curtailed"] = min(may_curtail_kw, max(self._meter_kw(done), 0.0))
 
         def give_way(net_of: Callable[[], float], least_kw: float, most_kw: float) -> float:

@@ -102,14 +102,12 @@ class FlexibleLoad(Device[FlexibleLoadTable]):
     def inputs(self, window: Window, state: Numbers) -> Inputs:
         return {"forecast": self._demand(window.forecast_kw)}
 
+    def penalty_per_kwh(self, base_price: Any) -> Any:
+        fixed = self.spec.penalty_per_kwh
+        return self.spec.penalty_factor * abs(base_price) if fixed is None else fixed
+
     def costs(self, rates: Rates) -> dict[str, Cost]:
-        per_kwh: Floats | float
-        if rates.unaided:
-            per_kwh = rates.lost_load / 2
-        elif self.spec.penalty_per_kwh is not None:
-            per_kwh = self.spec.penalty_per_kwh
-        else:
-            per_kwh = self.spec.penalty_factor * abs(rates.base)
+        per_kwh = rates.lost_load / 2 if rates.unaided else self.penalty_per_kwh(rates.base)
         return {"curtailed": Cost(per_kwh * self.clock.step_hours)}
 
     def spare_kw(self, forecast_kw: Mapping[str, Floats]) -> Floats:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridaccord.agents.devices.base import UNOPTIMISED, Inputs, Moment, Numbers, Rates, Window
+from gridaccord.agents.devices.base import UNOPTIMISED, Moment, Numbers, Rates, Window
 from gridaccord.agents.devices.charges.margin import Margin
 from gridaccord.agents.microgrid import Microgrid
 from gridaccord.agents.planning.crowding import Crowding
@@ -44,8 +44,7 @@ class Planner:
         longest_steps = clock.longest_window_steps(rules.strategy)
         lengths = (longest_steps, model_steps(clock, rules.strategy))
         compiled = compile_models(microgrid, lengths)
-        self.compiled = compiled[longest_steps]
-        self.layout = Layout(microgrid, self.compiled)
+        self.layout = Layout(microgrid, compiled[longest_steps])
         self._simplex = Simplex()
         self._series = {
             device.key: SeriesForecast(microgrid.name, device, device.profile)
@@ -97,9 +96,6 @@ class Planner:
         strategy = self.rules.strategy
         return Moment(step, self.actual_kw(step), strategy == "none", strategy=strategy)
 
-    def inputs(self, window: Window, states: States) -> dict[str, Inputs]:
-        return self.layout.inputs(window, states)
-
     def blank(self, steps: int) -> Floats:
         return np.full((len(self.layout.keys), steps), np.nan)
 
@@ -111,13 +107,14 @@ class Planner:
         return ReferenceProblems(self.microgrid)
 
     def search(self, window: Window, states: States, held: Floats | None = None) -> PlanSearch:
-        inputs, seconds = self.inputs(window, states), self.rules.solver_seconds
+        inputs, seconds = self.layout.inputs(window, states), self.rules.solver_seconds
         plain = self.rules.engine == "reference"
         solver: Solver
         if plain:
             solver = self._reference.solver(window.steps, inputs, seconds)
         else:
-            solver = FastSolver(self.compiled.program(window.steps, inputs), seconds, self._simplex)
+            program = self.layout.compiled.program(window.steps, inputs)
+            solver = FastSolver(program, seconds, self._simplex)
         held = self.blank(window.steps) if held is None else held
         return PlanSearch(self.layout, solver, inputs, held, plain=plain)
 

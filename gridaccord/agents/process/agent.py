@@ -18,7 +18,7 @@ from gridaccord.errors import InputError, RunError
 from gridaccord.observer import Observer
 from gridaccord.protocol.addresses import Address
 from gridaccord.protocol.client import Client
-from gridaccord.protocol.codec import BadMessage, SetupError, WrongVersion, quoted
+from gridaccord.protocol.codec import BadMessage, WrongVersion, quoted
 from gridaccord.protocol.keys import AgentKeys
 from gridaccord.protocol.messages import Offer, Plan, Refused, Request, Stop, Welcome
 from gridaccord.store.run_folder import RUNS, RunFolder
@@ -110,7 +110,7 @@ class Agent:
                     if stop := self._take_a_message() or self._mind_the_link():
                         return stop
             return Stop(outcome="interrupted")
-        except (SetupError, WrongVersion) as error:
+        except WrongVersion as error:
             raise InputError(str(error)) from None
         except BadMessage as error:
             raise RunError(f"{self._job.address} sent a bad message: {error}") from None

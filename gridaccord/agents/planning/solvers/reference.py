@@ -1,6 +1,7 @@
 """The reference path: every program goes through plain cvxpy, to SCIP or Clarabel."""
 
 import warnings
+from functools import lru_cache, partial
 from typing import Any
 
 import cvxpy as cp
@@ -15,6 +16,7 @@ from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Ob
 from gridaccord.arrays import Floats
 
 Rows = tuple[int, ...]
+KEPT_PROBLEMS = 16
 QP_TOLERANCES = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-12, "tol_feas": 1e-11}
 
 
@@ -84,35 +86,14 @@ class _Problem:
 
 
 class ReferenceProblems:
-    """The cvxpy problems of one microgrid, kept while the window's length stays the same."""
+    """The latest cvxpy models and problems of one microgrid."""
 
     def __init__(self, microgrid: Microgrid) -> None:
-        self._microgrid = microgrid
-        self._models: dict[bool, Model] = {}
-        self._problems: dict[tuple[bool, Rows, Rows], _Problem] = {}
-
-    def model(self, steps: int, inputs: dict[str, Inputs], *, integer: bool) -> Model:
-        if any(model.steps != steps for model in self._models.values()):
-            self._models, self._problems = {}, {}
-        if integer not in self._models:
-            self._models[integer] = Model(self._microgrid, steps, integer=integer)
-        model = self._models[integer]
-        for (device_key, name), parameter in model.parameters.items():
-            parameter.value = np.full(parameter.shape, inputs[device_key][name], dtype=float)
-        for parameter, row in zip(model.ends, end_table(inputs, len(model.ends)), strict=True):
-            parameter.value = np.append(row[1:].any(), row)
-        return model
+        self.model = lru_cache(maxsize=2)(partial(Model, microgrid))
+        self.problem = lru_cache(maxsize=KEPT_PROBLEMS)(_Problem)
 
     def solver(self, steps: int, inputs: dict[str, Inputs], seconds: float) -> "ReferenceSolver":
         return ReferenceSolver(self, steps, inputs, seconds)
-
-    def problem(self, model: Model, objective: Objective, fixed: Floats) -> _Problem:
-        curved = tuple(np.flatnonzero(objective.quadratic.any(axis=1)).tolist())
-        pinned = tuple(np.flatnonzero(np.isfinite(fixed).any(axis=1)).tolist())
-        key = (model.integer, curved, pinned)
-        if key not in self._problems:
-            self._problems[key] = _Problem(model, curved, pinned)
-        return self._problems[key]
 
 
 class ReferenceSolver:
@@ -123,10 +104,20 @@ class ReferenceSolver:
         self._seconds = seconds
 
     def _model(self, *, integer: bool) -> Model:
-        return self._problems.model(self._steps, self._inputs, integer=integer)
+        model, inputs = self._problems.model(self._steps, integer=integer), self._inputs
+        for (device_key, name), parameter in model.parameters.items():
+            parameter.value = np.full(parameter.shape, inputs[device_key][name], dtype=float)
+        for parameter, row in zip(model.ends, end_table(inputs, len(model.ends)), strict=True):
+            parameter.value = np.append(row[1:].any(), row)
+        return model
+
+    def _problem(self, model: Model, objective: Objective, fixed: Floats) -> _Problem:
+        curved = tuple(np.flatnonzero(objective.quadratic.any(axis=1)).tolist())
+        pinned = tuple(np.flatnonzero(np.isfinite(fixed).any(axis=1)).tolist())
+        return self._problems.problem(model, curved, pinned)
 
     def convex(self, objective: Objective, fixed: Floats) -> Floats | None:
-        problem = self._problems.problem(self._model(integer=False), objective, fixed)
+        problem = self._problem(self._model(integer=False), objective, fixed)
         objective = objective.times(cost_scale(objective))
         # Clarabel's own tolerances are too coarse for ξ, but they always end in an answer.
         for tolerances in (QP_TOLERANCES, {}):
@@ -143,7 +134,7 @@ class ReferenceSolver:
         self, objective: Objective, fixed: Floats, start: Floats | None, gap: float
     ) -> Solution | None:
         model = self._model(integer=True)
-        problem = self._problems.problem(model, objective, fixed)
+        problem = self._problem(model, objective, fixed)
         scale = cost_scale(objective)
         settings = SCIP_SETTINGS | {"limits/absgap": scale * gap, "limits/time": self._seconds}
         rough = problem.solve(

@@ -1,4 +1,4 @@
-"""What the two environments share: episodes of a scenario, their spaces and their checks."""
+"""The PettingZoo environment: episodes of a scenario, their spaces and their checks."""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.utils import seeding
+from pettingzoo import ParallelEnv
 
 from gridaccord.agents.control.observation import Observation
 from gridaccord.api.run import Run
@@ -21,23 +23,35 @@ from gridaccord.launch.external import refuse_external_agents
 from gridaccord.wording import counted, did_you_mean, printable
 
 AnyScenario = Scenario | str | PathLike[str]
+Infos = dict[str, dict[str, Any]]
 BOUND = 1e20
 """Of every observed value. Bounds from the data would tell the future."""
 LIBRARIES_OPTIONS = {"options"}
 """What PettingZoo's checker hands to `reset`."""
 
 
-class Episodes:
-    def __init__(self, scenario: AnyScenario, members: Sequence[str] | None, days: int | None):
+class FleetEnv(ParallelEnv):  # type: ignore[misc]
+    """As `SiteEnv`, for several members at once, or for all."""
+
+    def __init__(
+        self,
+        scenario: AnyScenario,
+        members: Sequence[str] | None = None,
+        *,
+        days: int | None = None,
+    ) -> None:
+        self.metadata, self.render_mode = {"name": "gridaccord", "render_modes": []}, None
+        self.agents: list[str] = []
+        self._dice = np.random.default_rng()
         self._scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
         checked = checked_scenario(self._scenario, {})
-        self.members = _controllable(checked, members)
+        self.possible_agents = _controllable(checked, members)
         self._day_starts = [0, *(np.flatnonzero(checked.public.clock.day_ends) + 1).tolist()]
         whole = len(self._day_starts) - 1
         if days is not None and not (isinstance(days, int | np.integer) and 1 <= days <= whole):
             raise InputError(f"days cannot be {days!r}; give a whole number from 1 to {whole}")
         self._days, self._stop = days, 0
-        self._stepper = make_stepper(checked, self.members)
+        self._stepper = make_stepper(checked, self.possible_agents)
         self._observed = self._stepper.observe()
         self.observation_spaces: dict[str, spaces.Space[Any]] = {
             name: spaces.Dict([(key, _box(BOUND, len(own), float)) for key, own in seen.items()])
@@ -51,26 +65,34 @@ class Episodes:
             name: _box(1, len(keys), np.float32) for name, keys in self.action_names.items()
         }
 
+    def action_space(self, agent: str) -> spaces.Box:
+        return self.action_spaces[agent]
+
+    def observation_space(self, agent: str) -> spaces.Space[Observation]:
+        return self.observation_spaces[agent]
+
     def reset(
-        self, seed: int | None, options: Mapping[str, Any] | None, dice: np.random.Generator
-    ) -> dict[str, Observation]:
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Observation], Infos]:
+        if seed is not None:
+            self._dice = seeding.np_random(seed)[0]
         for key in set(options or ()) - LIBRARIES_OPTIONS - {"start_day"}:
             raise InputError(printable(f'reset: there is no option {key!r}; use "start_day"'))
         starts, start_day = self._day_starts, (options or {}).get("start_day")
         if start_day is not None:
             day = self._day_number(start_day)
         else:
-            day = int(dice.integers(len(starts) - self._days)) if self._days else 0
+            day = int(self._dice.integers(len(starts) - self._days)) if self._days else 0
         public = self._stepper.checked.public
         if day and public.spec.coordination.strategy == "hindsight":
             raise InputError("reset: strategy hindsight plans from the first day; start on that")
         if seed is not None and seed != public.clock.seed:
             checked = checked_scenario(self._scenario, {"clock.seed": int(seed)})
-            self._stepper = make_stepper(checked, self.members)
+            self._stepper = make_stepper(checked, self.possible_agents)
         self._stepper.begin(starts[day])
         self._stop = starts[min(day + (self._days or len(starts)), len(starts) - 1)]
-        self._observed = self._stepper.observe()
-        return self._observed
+        self._observed, self.agents = self._stepper.observe(), list(self.possible_agents)
+        return self._observed, {name: {} for name in self.agents}
 
     def _day_number(self, given: Any) -> int:
         clock, starts = self._stepper.checked.public.clock, self._day_starts[:-1]
@@ -91,13 +113,13 @@ class Episodes:
 
     def step(
         self, actions: Mapping[str, Any]
-    ) -> tuple[dict[str, Observation], dict[str, float], bool, bool]:
+    ) -> tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Observations, rewards, and whether the scenario, or else the episode, has ended."""
-        stepper = self._stepper
+        stepper, names = self._stepper, self.possible_agents
         if stepper.step >= self._stop:
             raise InputError("step: no episode is under way; call reset")
         if not isinstance(actions, Mapping) or actions.keys() != stepper.controlled.keys():
-            raise InputError(f"step: give a dictionary with an action for each of {self.members}")
+            raise InputError(f"step: give a dictionary with an action for each of {names}")
         wishes_kw = {
             name: member.controls.wishes_kw(actions[name], f"step: the action of {name}")
             for name, member in stepper.controlled.items()
@@ -112,10 +134,14 @@ class Episodes:
             }
         else:
             self._observed = stepper.observe()
-        self._stop, rewards = stop, {name: -costs[name] for name in self.members}
-        return self._observed, rewards, terminated, stepper.step == stop and not terminated
+        self._stop, rewards = stop, {name: -costs[name] for name in names}
+        truncated = stepper.step == stop and not terminated
+        self.agents = [] if terminated or truncated else self.agents
+        ends = dict.fromkeys(names, terminated), dict.fromkeys(names, truncated)
+        return self._observed, rewards, *ends, {name: {} for name in names}
 
-    def run(self, out: str | PathLike[str] | None) -> Run:
+    def run(self, out: str | PathLike[str] | None = None) -> Run:
+        """Write the episode so far into `out`, or a new folder under runs/."""
         if self._stepper.step == self._stepper.first_step:
             raise InputError("run: this episode has no step yet; call step first")
         return Run.open(self._stepper.write(None if out is None else Path(out)))
