@@ -1,13 +1,24 @@
+import gc
 import os
 import shutil
 
 import pytest
 
 from benchmarks.rigs import Command, results
+from gridaccord.agents.planning.solvers import compiled
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.scenario.locate import locate_scenario
+from tests.compiling import remembering
 from tests.launch.scenarios import Puppet, write_scenario
 from tests.made_up import HOSTILE
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_each_model_once():
+    """In this process. Agents in processes of their own compile for themselves."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiled, "matrices_of", remembering(compiled.matrices_of))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -60,3 +71,9 @@ def start(tmp_path):
 def pytest_pyfunc_call():
     """With an unchanged environment, tests share their fork servers."""
     os.environ.pop("PYTEST_CURRENT_TEST", None)
+
+
+def pytest_collection_finish():
+    """The libraries and the tests stay to the end, so the garbage collector need not visit them."""
+    gc.freeze()
+    gc.set_threshold(20_000)

@@ -1,19 +1,16 @@
 import json
-import os
-import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks.rigs import results, wait_for
+from benchmarks.rigs import results
 from gridaccord.errors import InputError, RunError
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.scenario.locate import locate_scenario
 from tests.audit import find_faults
 from tests.feeder.networks import CLOCK, GRID, STREET
 from tests.helpers import SHARED, needs_real_data, read_rows
-from tests.launch.scenarios import PUPPET
 from tests.random_scenarios import write_scenario
 from tests.runs import BATTERY, run_audited
 
@@ -144,19 +141,13 @@ def test_the_audit_finds_a_wrong_figure(tmp_path, file, name, said):
     assert any(said in fault for fault in find_faults(CASES / "bw33_voltage", out, changes))
 
 
-def test_a_killed_run_resumes_to_the_undisturbed_result(tmp_path, start, puppet):
+def test_a_paused_run_resumes_to_the_undisturbed_result(tmp_path):
+    """tests/launch/test_network.py kills the processes of a run on a feeder."""
     folder, out = write_street(tmp_path), tmp_path / "run"
-    (folder / "puppet.py").write_text(PUPPET)
-    changes = METERED | {"farm.pv.roof.forecaster": "puppet.py:forecast"}
-    puppet.order(2, "hold")
-    run = start("simulate", folder, "--out", out, *(f"--set={k}={v}" for k, v in changes.items()))
-    wait_for(lambda: puppet.is_holding() or not run.running, "step 2")
-    os.kill(json.loads((out / "processes.json").read_text())["operator"], signal.SIGKILL)
-    assert run.wait() == 1, run.output
-    puppet.release()
-    resumed = results(run_in_process(folder, changes, out=out, resume=True))
+    run_in_process(folder, METERED, out=out, steps=2)
+    resumed = results(run_in_process(folder, METERED, out=out, resume=True))
     assert "operator/buses.csv" in resumed
-    assert resumed == results(run_in_process(folder, changes, out=tmp_path / "whole"))
+    assert resumed == results(run_in_process(folder, METERED, out=tmp_path / "whole"))
 
 
 def test_a_changed_feeder_file_is_not_resumed(tmp_path):
