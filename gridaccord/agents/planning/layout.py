@@ -95,7 +95,7 @@ class Layout:
 
     def gross_cost(self, costs: Objective, plan: Floats) -> float:
         """With each meter running one way. At equal prices a solver may buy and sell at once."""
-        plan = np.nan_to_num(plan)
+        plan = np.where(np.isnan(plan), 0.0, plan)
         for key, *names in (("grid", "import", "export"), ("contract", "bought", "sold")):
             if key in self.rows:
                 both = [self.rows[key][name] for name in names]

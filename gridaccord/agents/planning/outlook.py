@@ -13,6 +13,7 @@ import numpy as np
 
 from gridaccord.agents.devices.base import EndValues
 from gridaccord.agents.devices.hooks import Foresighted
+from gridaccord.agents.own_devices.find import is_built_in
 from gridaccord.agents.planning.long_model import LongModels, Unfit
 from gridaccord.agents.planning.long_plan import LongPlan, Modeller, States, WindowEnd
 from gridaccord.agents.planning.solvers.compiled import CompiledModel
@@ -65,10 +66,11 @@ class Outlook:
         self._windows = _windows_served(self._clock, strategy)
         self._near_steps = model_steps(self._clock, strategy)
         layout, contract = planner.layout, planner.layout.microgrid.contract
-        has_a_future = layout.stocks or layout.with_binaries or (contract and contract.charges)
-        self._applies = strategy in STRATEGIES and bool(has_a_future)
-        self._models = LongModels(layout, compiled if self._applies else {})
         devices = layout.microgrid.devices
+        has_a_future = layout.stocks or layout.with_binaries or (contract and contract.charges)
+        has_own = not all(is_built_in(type(device)) for device in devices)
+        self._applies = strategy in STRATEGIES and bool(has_a_future or has_own)
+        self._models = LongModels(layout, compiled if self._applies else {})
         self._telling = [device for device in devices if isinstance(device, Foresighted)]
         self.warnings: dict[str, str] = {}
         """What the user has been told in this run, by its subject."""

@@ -128,19 +128,18 @@ class Planner:
 
     def planning_rates(self, billed: Rates, like: Rates | None = None) -> Rates:
         """What a plan follows. `like` lends its view past the window, which no round moves."""
-        rates = self.rates_to_plan_by(billed, like)
+        if like and not like.unaided:
+            return replace(like, base=billed.base, buy=billed.buy, sell=billed.sell)
+        rates = self.rates_to_plan_by(billed)
         return replace(rates, end_values=self.outlook.at(billed.span.stop).values)
 
-    def rates_to_plan_by(self, billed: Rates, like: Rates | None = None) -> Rates:
+    def rates_to_plan_by(self, billed: Rates) -> Rates:
         """With no end values."""
         strategy, token = self.rules.strategy, TOKEN_SHARE_OF_LOST_LOAD * billed.lost_load
-        if like is None or like.unaided:
-            own = self.contract.known_prices(billed.span, strategy)[0] if self.contract else 0.0
-            buy = billed.buy + own
-            typical, later = _typical(buy) or token, self._spare.later_per_kwh(buy, billed.span)
-        else:
-            typical, later = like.typical_per_kwh, like.later_per_kwh
+        own = self.contract.known_prices(billed.span, strategy)[0] if self.contract else 0.0
+        typical = _typical(billed.buy + own) or token
         if strategy not in UNOPTIMISED:
+            later = self._spare.later_per_kwh(billed.buy + own, billed.span)
             crowded = None if strategy == "hindsight" else self._crowding.chances(billed.span)
             billed = replace(billed, typical_per_kwh=typical, later_per_kwh=later)
             return replace(billed, strategy=strategy, crowded=crowded)

@@ -151,7 +151,7 @@ class CompiledModel:
         program.lower[segments[0] * steps :] = program.upper[segments[0] * steps :] = 0
         program.upper[(segments + 1) * steps - 1] = lengths.ravel()
         variables = np.column_stack([self.stocks, segments.reshape(count, -1)])
-        signs = np.tile([1.0, *(-sign for sign in SEGMENTS.values())], (count, 1))
+        signs = -np.array([[-1.0, *SEGMENTS.values()]] * count)
         free = np.where(lengths.any(axis=1), 0.0, np.inf)
         return program.with_rows((variables + 1) * steps - 1, signs, levels - free, levels + free)
 

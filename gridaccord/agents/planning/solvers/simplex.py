@@ -4,7 +4,6 @@ from functools import cached_property
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from gridaccord.agents.planning.solvers.program import FEASIBILITY_TOLERANCE, Program
 from gridaccord.arrays import Floats
@@ -28,16 +27,16 @@ def new_highs(**options: int | str) -> highspy.Highs:
     return highs
 
 
-def load_highs(highs: highspy.Highs, program: Program, costs: Floats) -> sparse.csc_matrix:
-    """With its binaries relaxed. Returns the matrix."""
+def load_highs(highs: highspy.Highs, program: Program, costs: Floats) -> None:
+    """With its binaries relaxed."""
     rows, columns = len(program.row_lower), len(costs)
-    matrix = program.matrix(np.ones(rows, dtype=bool))
+    order = np.argsort(program.row, kind="stable")
+    starts = np.searchsorted(program.row[order], np.arange(rows + 1))
     highs.passModel(
-        *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), 1, 0.0, costs),
+        *(columns, rows, len(order), int(highspy.MatrixFormat.kRowwise), 1, 0.0, costs),
         *(program.lower, program.upper, program.row_lower, program.row_upper),
-        *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, dtype=np.int32)),
+        *(starts, program.column[order], program.coefficient[order], np.zeros(columns, np.int32)),
     )
-    return matrix
 
 
 def run_highs(highs: highspy.Highs) -> bool:

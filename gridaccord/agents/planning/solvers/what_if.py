@@ -37,8 +37,8 @@ class WhatIf:
         self._row_bounds = rest.row_lower - shift, rest.row_upper - shift
         self._scale = LARGEST_COST / (np.abs(costs).max() or 1.0)
         rest = replace(rest, row_lower=self._row_bounds[0], row_upper=self._row_bounds[1])
-        self._highs = new_highs()
-        self._matrix = load_highs(self._highs, rest, self._scaled(costs))
+        self._highs, self._matrix = new_highs(), rest.matrix(np.ones(len(shift), dtype=bool))
+        load_highs(self._highs, rest, self._scaled(costs))
 
     def _scaled(self, costs: Floats) -> Floats:
         scaled: Floats = self._scale * costs.ravel()[self._columns]
