@@ -1,5 +1,6 @@
 """The feeder as a tree, with the worst that each line and bus met."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gridaccord.arrays import Floats
+from gridaccord.feeder.network import depths, neighbours
 from gridaccord.report import style
-from gridaccord.report.panels import Key
+from gridaccord.report.style import Key
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.feeder import LOADING_NOISE, VOLTAGE_NOISE_PU, FeederRecord
 from gridaccord.results.info import FeederInfo
@@ -35,29 +37,21 @@ SMALL = 6
 
 def place_buses(info: FeederInfo) -> dict[str, tuple[int, int]]:
     """A tree from the source: a column a line further out, and a row for each branch."""
-    neighbours: dict[str, list[str]] = {info.source: []}
-    for line in [*info.switches, *(line for line in info.lines if not line.open)]:
-        neighbours.setdefault(line.start, []).append(line.end)
-        neighbours.setdefault(line.end, []).append(line.start)
-    children: dict[str, list[str]] = {info.source: []}
-    order = [info.source]
-    for bus in order:
-        for other in neighbours[bus]:
-            if other not in children:
-                children[bus].append(other)
-                children[other] = []
-                order.append(other)
-    size: dict[str, int] = {}
-    for bus in reversed(order):
-        size[bus] = 1 + sum(size[child] for child in children[bus])
-    places, row, waiting = {}, 0, [(info.source, 0)]
+    closed = [line for line in (*info.switches, *info.lines) if not line.open]
+    linked = neighbours((line.start, line.end) for line in closed)
+    columns = depths([info.source], linked)
+    children, size = defaultdict(list), dict.fromkeys(columns, 1)
+    for bus in sorted(columns.keys() - {info.source}, key=lambda bus: (-columns[bus], bus)):
+        parent = min(linked[bus], key=lambda other: (columns[other], other))
+        children[parent].append(bus)
+        size[parent] += size[bus]
+    places, row, waiting = {}, 0, [info.source]
     while waiting:
-        bus, column = waiting.pop()
-        places[bus] = (column, row)
+        bus = waiting.pop()
+        places[bus] = (columns[bus], row)
         row += not children[bus]
         # The smallest branch goes first, so that a house stays beside its street.
-        by_size = sorted(children[bus], key=lambda child: -size[child])
-        waiting += [(child, column + 1) for child in by_size]
+        waiting += sorted(children[bus], key=lambda child: -size[child])
     return places
 
 
@@ -70,7 +64,7 @@ def draw_map(feeder: FeederRecord, bins: Bins) -> Figure:
     axes.set(xlim=(-0.5, columns - 0.4), ylim=(rows - 0.4 + 0.02 * rows, -0.6 - 0.03 * rows))
     axes.set_title("The feeder, with each line's worst loading and each bus's worst voltage")
     axes.set_axis_off()
-    style.add_legend(figure, list(key.values()), list(key), loc="outside lower center", ncols=4)
+    style.add_legend(figure, key, loc="outside lower center", ncols=4)
     return figure
 
 

@@ -10,15 +10,13 @@ from gridaccord.errors import InputError
 from gridaccord.report import feeder_figures, feeder_map, operator_figures
 from gridaccord.report.device_figures import draw_devices, drawn_devices
 from gridaccord.report.dispatch import draw_dispatch
-from gridaccord.report.operator_figures import longest_window
+from gridaccord.report.panels import stacked
 from gridaccord.report.style import export_figure, figure_style
-from gridaccord.report.time_axis import Bins
-from gridaccord.report.trace_figure import draw_trace, traced_window
+from gridaccord.report.time_axis import MOST_POINTS, Bins
+from gridaccord.report.trace_figure import draw_trace
 from gridaccord.results.run import RunResults
 from gridaccord.wording import listed
 
-# A week of quarter-hours, with a clock change. More would be finer than print can show.
-MOST_POINTS = 676
 DISPATCH = "dispatch_"
 DEVICES = "devices_"
 Drawers = dict[str, Callable[[], Figure]]
@@ -36,32 +34,38 @@ def shown_steps(run: RunResults, span: range | None) -> range:
     return span
 
 
-def run_figures(run: RunResults, span: range | None = None) -> Drawers:
+def run_figures(run: RunResults, span: range | None = None, points: int = MOST_POINTS) -> Drawers:
     """What draws each figure that this run can show, of all finished steps or of `span`."""
     span, summary = shown_steps(run, span), run.summary
     if not span:
         return {}
-    names, found = run.microgrids, {}
+    names, bins, found = run.microgrids, Bins.fitting(run.clock, span, points), Drawers()
+
+    def add(name: str, draw: Callable[..., None], *shown: object) -> None:
+        found[name] = partial(stacked, partial(draw, *shown), bins)
+
     if len(names) > 1 and summary["complete"]:
-        found["fleet"] = partial(draw_dispatch, run, names)
-    found |= {DISPATCH + name: partial(draw_dispatch, run, [name]) for name in names}
-    found |= {DEVICES + n: partial(draw_devices, run, n) for n in names if drawn_devices(run, n)}
+        add("fleet", draw_dispatch, run, names)
+    for name in names:
+        add(DISPATCH + name, draw_dispatch, run, [name])
+    for name in filter(partial(drawn_devices, run), names):
+        add(DEVICES + name, draw_devices, run, name)
     if run.feeder:
-        found["feeder"] = partial(feeder_map.draw_map, run.feeder)
-        found["feeder_limits"] = partial(feeder_figures.draw_limits, run.feeder)
-        found["local_prices"] = partial(feeder_figures.draw_local_prices, run.feeder)
+        found["feeder"] = partial(feeder_map.draw_map, run.feeder, bins)
+        add("feeder_limits", feeder_figures.draw_limits, run.feeder)
+        add("local_prices", feeder_figures.draw_local_prices, run.feeder)
     if run.steps.numbers("base_price").any():
-        found["prices"] = partial(operator_figures.draw_prices, run)
-    found["generation"] = partial(operator_figures.draw_generation, run)
+        add("prices", operator_figures.draw_prices, run)
+    add("generation", operator_figures.draw_generation, run)
     # One central model has no iteration to show, and nor has a strategy that seeks nothing.
     if summary["strategy"] not in ("rules", "alone") and summary["windows"]:
-        found["convergence"] = partial(operator_figures.draw_convergence, run)
-        if summary["private"] and (step := longest_window(run, span)) is not None:
-            found["rounds"] = partial(operator_figures.draw_rounds, run, step)
-        if summary["private"] and (step := traced_window(run, span)) is not None:
-            found["trace"] = partial(draw_trace, run, step)
-    bins = Bins.fitting(run.clock, span, MOST_POINTS)
-    return {name: figure_style()(partial(draw, bins)) for name, draw in found.items()}
+        add("convergence", operator_figures.draw_convergence, run)
+        longest = span.start + int(run.steps.numbers("rounds")[span].argmax())
+        if summary["private"] and operator_figures.changing_rounds(run, longest).any():
+            add("rounds", operator_figures.draw_rounds, run, longest)
+        if summary["private"] and longest in run.trace_table.numbers("step"):
+            add("trace", draw_trace, run, longest)
+    return {name: figure_style()(draw) for name, draw in found.items()}
 
 
 def draw_figure(run: RunResults, name: str, span: range | None = None) -> Figure:

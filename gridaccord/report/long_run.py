@@ -4,8 +4,9 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from gridaccord.report.figures import MOST_POINTS, run_figures
+from gridaccord.report.figures import run_figures
 from gridaccord.report.page import Block, Fold, Section, picture
+from gridaccord.report.time_axis import MOST_POINTS
 from gridaccord.results.calendar import monthly_totals, totals_by_step, week_from
 from gridaccord.results.run import RunResults
 from gridaccord.results.table import Table
@@ -79,6 +80,6 @@ def _weeks(run: RunResults) -> list[Block]:
     ]
     for place, (day, reasons) in enumerate(chosen.items()):
         figures = run_figures(run, weeks[day])
-        pictures = [picture(f"{day}/{name}", figures[name](), "") for name in names]
+        pictures = [picture(f"{day}/{name}", figures[name]()) for name in names]
         blocks.append(Fold(f"From {day:%a %F}", pictures, note=", ".join(reasons), open=not place))
     return blocks

@@ -1,14 +1,9 @@
 """The report's section on each microgrid: its dispatch and its devices."""
 
-from matplotlib.figure import Figure
-
-from gridaccord.report.dispatch import draw_dispatch
 from gridaccord.report.events import EVENTS
-from gridaccord.report.figures import DEVICES, DISPATCH, MOST_POINTS, run_figures
+from gridaccord.report.figures import DEVICES, DISPATCH, run_figures
 from gridaccord.report.overview import anchor_of
-from gridaccord.report.page import Block, Fold, Picture, Section, picture
-from gridaccord.report.style import figure_style, inline_svg
-from gridaccord.report.time_axis import Bins
+from gridaccord.report.page import Block, Fold, Section, picture
 from gridaccord.results.run import RunResults
 from gridaccord.results.table import Table
 from gridaccord.wording import amount, counted
@@ -47,7 +42,7 @@ def members_section(run: RunResults, span: range) -> Section:
     ranked = sorted(names, key=lambda name: (not troubles[name], -entries[name]["cost"]))
     drawn = set(ranked[:MOST_DRAWN])
     with_devices = [name for name in ranked if DEVICES + name in known][:MOST_DEVICE_FIGURES]
-    bins = Bins.fitting(run.clock, span, MOST_POINTS if few else FOLDED_POINTS)
+    own = known if few else run_figures(run, span, FOLDED_POINTS)
     if len(names) > MOST_DRAWN:
         blocks.append(
             f"This page draws {MOST_DRAWN} microgrids: those that need attention, then the "
@@ -60,12 +55,11 @@ def members_section(run: RunResults, span: range) -> Section:
         note = " · ".join([f"{label} {amount(entries[name]['cost'])}", *troubles[name]])
         parts: list[Block] = ["gridaccord report --figures svg draws this one."]
         if name in drawn:
-            with figure_style():
-                figure = draw_dispatch(run, [name], bins)
-            parts = [_picture(DISPATCH + name, figure, f"The dispatch of {name}")]
+            about = f"The dispatch of {name}"
+            parts = [picture(DISPATCH + name, own[DISPATCH + name](), about=about)]
         if name in with_devices:
-            label = f"The devices and charges of {name}"
-            parts.append(_picture(DEVICES + name, known[DEVICES + name](), label))
+            about = f"The devices and charges of {name}"
+            parts.append(picture(DEVICES + name, known[DEVICES + name](), about=about))
         elif DEVICES + name in known and name in drawn:
             parts.append("gridaccord report --figures svg draws its devices and charges.")
         parts += _devices(run, name)
@@ -79,10 +73,6 @@ def _troubles(run: RunResults) -> dict[str, list[str]]:
         for name in {spell.get("microgrid") for spell in run.summary[key]} - {None}:
             troubles[name].append(f"✗ {label.lower()}")
     return troubles
-
-
-def _picture(name: str, figure: Figure, description: str) -> Picture:
-    return Picture(inline_svg(figure, name, description), "")
 
 
 def _devices(run: RunResults, name: str) -> list[Block]:

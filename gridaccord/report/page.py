@@ -64,9 +64,9 @@ class Page:
     sections: Sequence[Section] = ()
 
 
-def picture(name: str, figure: Figure, caption: str) -> Picture:
-    """`name` must be unique in its page."""
-    return Picture(inline_svg(figure, name, caption.partition(". ")[0] or name), caption)
+def picture(name: str, figure: Figure, caption: str = "", about: str = "") -> Picture:
+    """`name` must be unique in its page. `about` is for those who cannot see it."""
+    return Picture(inline_svg(figure, name, about or caption.partition(". ")[0] or name), caption)
 
 
 def write_page(path: Path, page: Page) -> Path:

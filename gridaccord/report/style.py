@@ -3,7 +3,7 @@
 import io
 import re
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,9 @@ PALETTE = [BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, BLACK, YELLOW]
 # The width of a two-column journal page.
 WIDTH_INCHES = 7.16
 PRINT_DPI = 300
-LONGEST_LABEL = 16
+
+Key = dict[str, Artist]
+"""What a legend shows, by label."""
 
 SETTINGS: dict[str, Any] = {
     "font.size": 8,
@@ -82,28 +84,18 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def shortened(label: str) -> str:
-    return label if len(label) <= LONGEST_LABEL else f"{label[: LONGEST_LABEL - 1]}…"
-
-
-def add_legend(
-    owner: Figure | Axes, handles: Sequence[Artist], labels: Sequence[str], **placing: Any
-) -> Legend:
-    """A legend whose labels stay as they are written. Unless placed, it stands above its owner."""
-    above: dict[str, Any] = {"loc": "outside upper right"}
-    if isinstance(owner, Axes):
-        above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    placing = placing or {**above, "ncols": min(len(handles), 5)}
+def add_legend(owner: Figure | Axes, key: Key, **placing: Any) -> Legend:
+    """A legend whose labels stay as they are written."""
     # Labels go in afterwards, since some versions drop those that start with an underscore.
-    legend = owner.legend(handles, ["-"] * len(handles), **placing)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
+    legend = owner.legend(list(key.values()), ["-"] * len(key), **placing)
+    for text, label in zip(legend.get_texts(), key, strict=True):
         text.set_text(literal(label))
     return legend
 
 
-def plain_numbers(axis: Axis, most_ticks: int = 6, *, whole: bool = False) -> None:
+def plain_numbers(axis: Axis, *, whole: bool = False) -> None:
     """Thousands marks, and no offset or power of ten in the corner."""
-    axis.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(_PlainFormatter())
 
 

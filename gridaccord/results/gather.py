@@ -76,6 +76,13 @@ class GatheredRun:
             rows[step, places[name]] = row
         return rows
 
+    def recorded(self, name: str, column: str) -> Floats:
+        """A column of a microgrid's own steps.csv, or zeros; NaN where its records end."""
+        values = np.full(len(self.steps), np.nan)
+        if steps := self.recorded_steps(name):
+            values[:steps] = self.agents[name].steps.numbers_or_zeros(column)
+        return values
+
     def recorded_steps(self, name: str) -> int:
         return len(self.agents[name].steps) if name in self.agents else 0
 

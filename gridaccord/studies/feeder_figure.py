@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 
 from gridaccord.report import style
 from gridaccord.report.feeder_figures import is_rated
-from gridaccord.report.figures import MOST_POINTS
-from gridaccord.report.panels import Key, finish
-from gridaccord.report.time_axis import Bins, draw_held
+from gridaccord.report.panels import TimePanel
+from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
 from gridaccord.studies.outcomes import Outcomes
 from gridaccord.wording import amounts
@@ -40,13 +39,9 @@ def draw_feeder_comparison(outcomes: Outcomes, runs: Mapping[str, RunResults]) -
     for axes, (key, title) in zip(bottom.subplots(1, 3, sharey=True), titles.items(), strict=True):
         means = [outcomes.mean(variant.name, key) for variant in variants]
         lengths = [mean or 0.0 for mean in means]
-        axes.barh(range(len(variants)), lengths, 0.7, color=colours)
-        for place, (length, text) in enumerate(zip(lengths, amounts(means), strict=True)):
-            axes.annotate(
-                text, (max(length, 0), place), (3, 0), textcoords="offset points", va="center"
-            )
-        low, high = min(0, *lengths), max(0, *lengths)
-        axes.set(title=title, xticks=[], xlim=(low, high + 0.35 * (high - low or 1)))
+        bars = axes.barh(range(len(variants)), lengths, 0.7, color=colours)
+        axes.bar_label(bars, amounts(means), padding=3)
+        axes.set(title=title, xticks=[], xmargin=0.35)
         axes.set_yticks(range(len(variants)), [style.literal(v.label) for v in variants])
         axes.set_ylim(len(variants) - 0.5, -0.5)
         axes.axvline(0, color=style.BLACK, linewidth=0.6)
@@ -59,23 +54,17 @@ def draw_feeder_comparison(outcomes: Outcomes, runs: Mapping[str, RunResults]) -
 def _draw_stress(axes: Axes, runs: Mapping[str, RunResults], colours: list[str]) -> None:
     """The worst loading; where nothing has a rating, the voltage that is furthest from 1 pu."""
     first = next(iter(runs.values()))
-    bins = Bins.fitting(first.clock, range(len(first.steps)), MOST_POINTS)
-    key: Key = {}
-    rated = False
-    for (label, results), colour in zip(runs.items(), colours, strict=True):
-        feeder = results.feeder
-        assert feeder is not None
-        if rated := is_rated(feeder):
-            percent = 100 * np.fmax.reduce(feeder.by_line("metered_loading"), axis=1)
-        else:
-            percent = 100 * np.fmax.reduce(np.abs(feeder.voltages_pu() - 1), axis=1)
-        width = 1.3 if label == "dmpc" else 0.8
-        key[label] = draw_held(axes, bins.edges, bins.peaks(percent), color=colour, lw=width)
-        key[label].set_zorder(2 + width)
-    axes.set_ylim(bottom=0)
-    if rated:
-        key["Rating"] = axes.axhline(100, color=style.BLACK, linestyle="--", linewidth=0.8)
-        finish(axes, "The most loaded line or transformer", "Loading (%)", key)
+    bins = Bins.fitting(first.clock, range(len(first.steps)))
+    if first.feeder and is_rated(first.feeder):
+        panel = TimePanel(axes, "The most loaded line or transformer", "Loading (%)", bins, True)
+        panel.limit("Rating", 100)
     else:
-        finish(axes, "The voltage furthest from nominal", "Deviation (%)", key)
-    bins.label(axes, "peaks")
+        panel = TimePanel(axes, "The voltage furthest from nominal", "Deviation (%)", bins, True)
+    for (label, run), colour in zip(runs.items(), colours, strict=True):
+        feeder = run.feeder
+        assert feeder is not None
+        stress = feeder.by_line("metered_loading") if is_rated(feeder) else feeder.voltages_pu() - 1
+        width = 1.3 if label == "dmpc" else 0.8
+        panel.line(label, 100 * np.fmax.reduce(abs(stress), 1), colour, width, zorder=2 + width)
+    axes.set_ylim(bottom=0)
+    panel.finish()

@@ -10,8 +10,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from gridaccord.arrays import Floats
 from gridaccord.report import style
-from gridaccord.report.figures import MOST_POINTS
-from gridaccord.report.panels import finish
+from gridaccord.report.panels import Panel, Stack
 from gridaccord.report.time_axis import Bins
 from gridaccord.results.run import RunResults
 from gridaccord.studies.comparisons import INTERVAL, ending, pair_label
@@ -20,22 +19,24 @@ from gridaccord.studies.outcomes import Outcomes
 from gridaccord.studies.study import METHOD_KEY, PI_KEY
 
 MOST_NAMED = 16
+LONGEST_LABEL = 16
 
 
 def name_places(axes: Axes, labels: Sequence[str], room: int) -> None:
     every = -(-len(labels) // MOST_NAMED)
-    shown = [style.literal(style.shortened(label)) for label in labels[::every]]
+    cut = (s if len(s) <= LONGEST_LABEL else f"{s[: LONGEST_LABEL - 1]}…" for s in labels[::every])
+    shown = list(map(style.literal, cut))
     crowded = len(shown) * (max(map(len, shown)) + 1) > room
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     axes.set_xticks(range(0, len(labels), every), shown, **(slant if crowded else {}))
     axes.set_xlim(-0.5, len(labels) - 0.5)
 
 
-ENDINGS: dict[str, dict[str, Any]] = {
-    "equilibrium": {"marker": "o", "color": style.BLUE},
-    "no equilibrium": {"marker": "s", "color": style.ORANGE},
-    "unconverged: frozen": {"marker": "D", "color": style.BLACK},
-    "unconverged: round limit": {"marker": "X", "color": style.VERMILION},
+ENDINGS = {
+    "equilibrium": ("o", style.BLUE),
+    "no equilibrium": ("s", style.ORANGE),
+    "unconverged: frozen": ("D", style.BLACK),
+    "unconverged: round limit": ("X", style.VERMILION),
 }
 ROUNDS = ("median_rounds", "Rounds", "Rounds a window")
 PI_PANELS = [ROUNDS, ("regret_per_window", "Regret", "Regret a window (currency)")]
@@ -54,24 +55,22 @@ def draw_sweep(outcomes: Outcomes) -> Figure:
     study, rows = outcomes.study, len(panels) // 2
     figure = style.new_figure(0.5 + 2.1 * rows)
     endings = np.array([ending(outcomes, variant) for variant in study.variants])
-    key: dict[str, Any] = {}
-    for axes, (measure, title, unit) in zip(
-        figure.subplots(rows, 2, squeeze=False).flat, panels, strict=True
-    ):
+    grid = figure.subplots(rows, 2, squeeze=False).flat
+    for axes, (measure, title, unit) in zip(grid, panels, strict=True):
+        panel = Panel(axes, title, unit)
         values = np.array([outcomes.mean(v.name, measure) for v in study.variants], dtype=float)
         places, ordered = _place_values(axes, outcomes)
         if ordered:
             order = np.argsort(places)
             axes.plot(places[order], values[order], color=style.GREY, linewidth=0.8)
-        for name, look in ENDINGS.items():
-            if (chosen := endings == name).any():
-                key[name] = axes.plot(places[chosen], values[chosen], ls="", ms=5, **look)[0]
-        axes.set(title=title, ylabel=unit)
+        for name, (mark, colour) in ENDINGS.items():
+            if (own := endings == name).any():
+                panel.plot(name.capitalize(), places[own], values[own], colour, marker=mark, ls="")
         _scale(axes, measure, values[np.isfinite(values)])
     swept = study.definition.key or ""
     label = "π, in units of buy_factor·a1·Δt" if swept == PI_KEY else style.literal(swept)
     figure.supxlabel(label, fontsize=8)
-    style.add_legend(figure, list(key.values()), [name.capitalize() for name in key])
+    style.add_legend(figure, panel.key, loc="outside upper right", ncols=len(ENDINGS))
     return figure
 
 
@@ -100,7 +99,7 @@ def _scale(axes: Axes, measure: str, values: Floats) -> None:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         return
-    style.plain_numbers(axes.yaxis, 5, whole=measure == "median_rounds")
+    style.plain_numbers(axes.yaxis, whole=measure == "median_rounds")
     if measure in ("median_rounds", "regret_per_window"):
         axes.set_ylim(0, 1.08 * high or 1)
     else:
@@ -141,47 +140,36 @@ def _cost_changes(outcomes: Outcomes) -> Figure:
     names, pairs = outcomes.microgrids, outcomes.study.pairs
     figure = style.new_figure(2.7)
     axes = figure.subplots()
-    handles: list[Any] = []
+    panel = Panel(axes, "", "Change in cost (currency)")
     for index, pair in enumerate(pairs):
         found = [outcomes.difference(pair, "cost", name) for name in names]
         means = np.array([each.mean if each else np.nan for each in found])
         margins = np.array([each.margin or 0.0 if each else 0.0 for each in found])
-        places = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(pairs) - 0.5)
-        colour = style.PALETTE[index % len(style.PALETTE)]
+        places: Any = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(pairs) - 0.5)
+        label, colour = pair_label(outcomes, pair), style.PALETTE[index % len(style.PALETTE)]
         if len(names) <= MOST_NAMED:
-            handles.append(axes.bar(places, means, 0.62 / len(pairs), color=colour)[0])
+            panel.key[label] = axes.bar(places, means, 0.62 / len(pairs), color=colour)[0]
         else:
-            handles += axes.plot(
-                places, means, MARKERS[index % len(MARKERS)], color=colour, markersize=2.5
-            )
+            marker = MARKERS[index % len(MARKERS)]
+            panel.plot(label, places, means, colour, marker=marker, ls="", ms=2.5)
         if margins.any():
             axes.vlines(places, means - margins, means + margins, style.BLACK, linewidth=0.8)
     axes.axhline(0, color=style.BLACK, linewidth=0.6)
     name_places(axes, names, 90)
     axes.grid(visible=False, axis="x")
-    axes.set(xlabel="Microgrid", ylabel="Change in cost (currency)")
-    style.plain_numbers(axes.yaxis)
-    labels = [pair_label(outcomes, pair) for pair in pairs]
-    style.add_legend(figure, handles, labels, loc="outside upper right", ncols=2 + (len(pairs) > 4))
+    axes.set_xlabel("Microgrid")
+    style.add_legend(figure, panel.key, loc="outside upper right", ncols=2 + (len(pairs) > 4))
     return figure
 
 
 def _generation(runs: Mapping[str, RunResults]) -> Figure:
     first = next(iter(runs.values()))
-    bins = Bins.fitting(first.clock, range(len(first.steps)), MOST_POINTS)
-    figure = style.new_figure(4.6)
-    total, fast, price = figure.subplots(3, sharex=True, height_ratios=[2, 1.2, 1.2])
-    handles = []
-    for index, results in enumerate(runs.values()):
-        numbers = results.steps.numbers
-        look = {"color": style.PALETTE[index], "linestyle": DASHES[index], "linewidth": 0.9}
-        handles.append(bins.draw(total, results.metered_kw, **look))
-        bins.draw(fast, results.metered_kw - numbers("utility_kw"), **look)
-        bins.draw(price, numbers("base_price"), **look)
-    finish(total, "The utility's actual supply", "Power (kW)", {}, ticks=4)
-    finish(fast, "Actual less planned", "Power (kW)", {}, ticks=4)
-    finish(price, "Base price", "Price (currency/kWh)", {}, ticks=4)
-    bins.label(price)
-    style.add_legend(figure, handles, list(runs), loc="outside upper right", ncols=len(runs))
-    figure.align_ylabels()
-    return figure
+    stack = Stack(Bins.fitting(first.clock, range(len(first.steps))))
+    total = stack.add("The utility's actual supply", "Power (kW)", 1.6)
+    fast = stack.add("Actual less planned", "Power (kW)", 0.9)
+    price = stack.add("Base price", "Price (currency/kWh)")
+    for (label, run), colour, dashes in zip(runs.items(), style.PALETTE, DASHES, strict=False):
+        total.line(label, run.metered_kw, colour, ls=dashes)
+        fast.line("", run.metered_kw - run.steps.numbers("utility_kw"), colour, ls=dashes)
+        price.line("", run.steps.numbers("base_price"), colour, ls=dashes)
+    return stack.figure()

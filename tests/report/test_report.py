@@ -16,7 +16,6 @@ from gridaccord.clock import Clock
 from gridaccord.errors import InputError
 from gridaccord.launch.in_process import run_in_process
 from gridaccord.report import figures, members
-from gridaccord.report.dispatch import SINKS, SUPPLY, fleet_dispatch, read_dispatches
 from gridaccord.report.figures import draw_figure, run_figures
 from gridaccord.report.savings import device_savings
 from gridaccord.report.style import export_figure
@@ -43,13 +42,14 @@ def test_frames_hold_the_files_under_their_own_names(hostile_run):
 
 def test_the_stacks_differ_by_the_load(hostile_run):
     results = RunResults.open(hostile_run)
-    dispatches = list(read_dispatches(results, results.microgrids).values())
-    for dispatch in [*dispatches, fleet_dispatch(dispatches)]:
-        above, below = (
-            sum(dispatch.power_kw.get(label, 0) for label, _, _ in side) for side in (SUPPLY, SINKS)
-        )
-        assert above - below == pytest.approx(dispatch.power_kw["Load"], abs=1e-4)
-    assert [kwh[0] for kwh in dispatches[0].stored_kwh.values()] == [40] * len(HOSTILE)
+    for name in ("fleet", *(f"dispatch_{name}" for name in results.microgrids)):
+        power = draw_figure(results, name).axes[0]
+        x, kw = np.vstack([shape.get_paths()[0].vertices for shape in power.collections]).T
+        # Only the first step has corners at its start.
+        top_kw, bottom_kw = kw[x == 0].max(), kw[x == 0].min()
+        assert top_kw + bottom_kw == pytest.approx(power.lines[0].get_ydata()[0], abs=1e-4)
+    stored = draw_figure(results, "dispatch_homes").axes[1]
+    assert [line.get_ydata()[0] for line in stored.lines] == [40] * len(HOSTILE)
 
 
 def test_the_estimated_saving_equals_a_second_run_when_nothing_else_can_move(tmp_path):

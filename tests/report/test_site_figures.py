@@ -65,12 +65,12 @@ def test_a_cars_visit_and_a_rooms_temperature_are_drawn(traced_home):
     steps = traced_home.microgrid("site")
     panels = {axes.get_title("left"): axes for axes in traced_home.figure("devices_site").axes}
     visit, charge = (shape.get_paths()[0].vertices for shape in panels["site: car"].collections)
-    assert set(visit[visit[:, 1] > 0, 0]) == {1, 2, 3}
+    assert set(visit[visit[:, 1] > 0, 0]) == {1, 3}
     assert charge[:, 1].max() == pytest.approx(7)
     band = panels["site: room"].collections[0].get_paths()[0].vertices
     assert set(band[:, 1]) == {19.5, 22}
     temperature_c = panels["site: room"].lines[0].get_ydata()
-    assert temperature_c == pytest.approx(steps["room.temperature_c"].to_numpy())
+    assert temperature_c[1:] == pytest.approx(steps["room.temperature_c"].to_numpy())
     assert traced_home.problems[0].startswith("Cars missed 6.00 kWh")
 
 
