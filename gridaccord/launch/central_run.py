@@ -10,30 +10,18 @@ from gridaccord.errors import RunError
 from gridaccord.launch.local.channel import Channel, Note, cause_of_death, reported_error
 from gridaccord.launch.local.processes import LocalProcesses
 from gridaccord.launch.supervisor import Launch
-from gridaccord.scenario.overrides import json_value
 from gridaccord.store.run_folder import RunFolder
 
 NAME = "the central planner"
 
 
 def run_central(launch: Launch, processes: LocalProcesses) -> None:
-    job = {
-        "module": __name__,
-        "path": str(launch.checked.public.path),
-        "overrides": {key: json_value(value) for key, value in launch.overrides.items()},
-        "out": str(launch.run.path),
-        "run_id": launch.run.run_id,
-        "end_step": launch.end_step,
-        "view": launch.view,
-    }
-    agents = processes.agents
-    agents.server.wait_until_loaded()
-    agents.start(NAME, job)
-    channel = agents.channel_to(NAME)
+    processes.agents.wait_until_loaded()
+    channel = processes.agents.start(NAME, {"module": __name__, **launch.job(launch.overrides)})
     while (note := channel.receive()) and "step" in note:
         launch.on_step(note["step"])
     if note is None:
-        raise RunError(f"{NAME} {cause_of_death(agents.server.wait_for(agents.pids[NAME]))}")
+        raise RunError(f"{NAME} {cause_of_death(processes.agents.wait_for(NAME))}")
     if "failure" in note:
         raise reported_error(NAME, note)
     processes.finish(0)

@@ -13,13 +13,14 @@ from gridaccord.errors import RunError
 from gridaccord.launch import external
 from gridaccord.launch.local.capacity import LARGE_FLEET
 from gridaccord.launch.local.channel import Note, cause_of_death, reported_error
-from gridaccord.launch.local.processes import Exit, Host, LocalProcesses
+from gridaccord.launch.local.processes import Host, LocalProcesses
+from gridaccord.launch.local.servers import Exit
 from gridaccord.operator.process.recorder import end_step
 from gridaccord.operator.process.serve import welcome_to
 from gridaccord.operator.process.silence import MAX_RESTARTS, SilencePolicy
 from gridaccord.protocol.addresses import bind_address
 from gridaccord.protocol.keys import invite, new_operator_keys
-from gridaccord.scenario.overrides import Overrides
+from gridaccord.scenario.overrides import Overrides, json_value
 from gridaccord.scenario.read import split_overrides
 from gridaccord.store.files import write_atomic, writing_to
 from gridaccord.store.run_folder import PROCESSES_FILE, RunFolder
@@ -57,6 +58,17 @@ class Launch:
         """How long agents that were asked to go may take, before they are made to."""
         return 1.5 + 0.03 * len(self.checked.public.spec.microgrids)
 
+    def job(self, overrides: Overrides) -> Note:
+        """For the child that runs the clock."""
+        return {
+            "path": str(self.checked.public.path),
+            "overrides": {key: json_value(value) for key, value in overrides.items()},
+            "out": str(self.run.path),
+            "run_id": self.run.run_id,
+            "end_step": self.end_step,
+            "view": self.view,
+        }
+
 
 class Supervisor:
     def __init__(self, launch: Launch, processes: LocalProcesses, cluster: Host | None) -> None:
@@ -74,9 +86,9 @@ class Supervisor:
         processes, grace_seconds = self._processes, self._launch.leaving_seconds
         # Before the operator starts, whose deadline would otherwise count the imports.
         if not self._cluster:
-            processes.agents.server.wait_until_loaded()
-        processes.operator_server.wait_until_loaded()
-        self._operator_pid, self._operator = processes.start_operator(self._operator_job())
+            processes.agents.wait_until_loaded()
+        processes.operator.wait_until_loaded()
+        self._operator = processes.operator.start("operator", self._operator_job())
         try:
             try:
                 while self._take_news():
@@ -97,21 +109,16 @@ class Supervisor:
     def _operator_job(self) -> Note:
         launch, spec = self._launch, self._public.spec
         return {
-            "path": str(self._public.path),
-            "overrides": dict(self._public_overrides),
-            "out": str(launch.run.path),
-            "run_id": launch.run.run_id,
-            "end_step": launch.end_step,
+            **launch.job(self._public_overrides),
             "policy": asdict(launch.policy),
             "unhurried": spec.microgrids if self._cluster else list(spec.external),
             "bind": launch.bind or "tcp://127.0.0.1:0",
             "keys": self._operator_keys.model_dump(),
-            "view": launch.view,
         }
 
     def _take_news(self) -> bool:
         """Whether the run goes on."""
-        channel, server = self._operator, self._processes.operator_server
+        channel, server = self._operator, self._processes.operator
         server.read_notes()
         # Exits first: the operator announces the end before any agent can leave because of it.
         exits = [death for host in self._hosts for death in host.exits()]
@@ -121,7 +128,7 @@ class Supervisor:
         while channel.poll():
             note = channel.receive()
             if note is None:
-                if status := server.wait_for(self._operator_pid):
+                if status := server.wait_for("operator"):
                     raise RunError(f"the operator {cause_of_death(status)}")
                 return False
             self._take_note(note)
@@ -202,6 +209,6 @@ class Supervisor:
         self._operator.send(notice=text)
 
     def _write_processes(self) -> None:
-        pids = {"operator": self._operator_pid, **self._processes.agents.pids}
+        pids = self._processes.operator.pids | self._processes.agents.pids
         with writing_to(self._launch.run.path):
             write_atomic(self._launch.run.path / PROCESSES_FILE, json.dumps(pids, indent=1) + "\n")

@@ -18,7 +18,7 @@ from gridaccord.errors import InputError, RunError
 from gridaccord.launch.cluster.connection import Client, Sealed, worker_addresses
 from gridaccord.launch.cluster.worker import host_agent
 from gridaccord.launch.local.channel import Channel, Note
-from gridaccord.launch.local.processes import Exit
+from gridaccord.launch.local.servers import Exit
 from gridaccord.launch.packing import PackedFiles, pack_folder, pack_toml
 from gridaccord.store.files import write_atomic
 from gridaccord.store.ledger import WHOLE_RUN, Ledger, open_ledger

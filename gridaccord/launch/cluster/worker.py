@@ -11,7 +11,7 @@ import distributed
 
 from gridaccord.launch.cluster.connection import Sealed
 from gridaccord.launch.local.channel import Channel, Note, cause_of_death, end_process, spawn
-from gridaccord.launch.local.processes import Exit
+from gridaccord.launch.local.servers import Exit
 from gridaccord.launch.packing import PackedFiles, pack_folder, unpack
 from gridaccord.store.run_folder import TIMINGS_FILE, RunFolder
 

@@ -37,21 +37,18 @@ class ForkServer:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     def serve(self) -> None:
-        grace_seconds = GRACE_SECONDS
         try:
             while True:
                 if self._woken in wait([self._launcher.fileno(), self._woken]):
                     for pid, status in self._reap():
                         self._launcher.send(exited=pid, status=status)
-                    continue
-                note = self._launcher.receive()
-                if note is None or "leave" in note:
-                    grace_seconds = note["leave"] if note else grace_seconds
+                elif note := self._launcher.receive():
+                    self._obey(note)
+                else:
                     return
-                self._obey(note)
         finally:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            self._end_children(grace_seconds)
+            self._end_children(GRACE_SECONDS)
 
     def _obey(self, note: Note) -> None:
         if "ping" in note:

@@ -6,6 +6,7 @@ import resource
 import sys
 import threading
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -25,16 +26,25 @@ from gridaccord.launch.local.channel import (
 FORCE_SECONDS = 7
 
 
+@dataclass(frozen=True)
+class Exit:
+    name: str
+    cause: str
+    failure: Note | None = None
+    """What it said before it went."""
+
+
 class ServerHandle:
-    """For one thread at a time."""
+    """For one thread at a time. Its children go by name."""
 
     def __init__(self, role: str, surroundings: object) -> None:
         self.role, self.surroundings = role, surroundings
-        self.statuses: dict[int, int] = {}
-        """The exit status of each child that has ended, until it is taken out."""
+        self.pids: dict[str, int] = {}
         self._title = f"the {role}'s fork server"
+        self._channels: dict[str, Channel] = {}
         self._children: dict[int, psutil.Process] = {}
-        self._has_forked = False
+        self._statuses: dict[int, int] = {}
+        """The exit status of each child that has ended, until it is taken out."""
         self.process, self._channel = spawn(
             "gridaccord.launch.local.fork_server", f"gridaccord.launch.children.{role}_main"
         )
@@ -46,53 +56,60 @@ class ServerHandle:
         self._channel.send(ping=True)
         self._await("loaded")
 
-    def fork(self, job: Note) -> tuple[int, Channel]:
+    def start(self, name: str, job: Note) -> Channel:
         """The child gets this process's present working folder and limit on open files."""
-        near, far = Channel.pair()
-        self._has_forked = True
-        try:
-            with far:
-                open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-                self._channel.send(folder=_working_folder(), open_files=open_files)
-                self._channel.hand_over(far, self.process.pid)
-                pid = self._await("started")["started"]
-            with suppress(psutil.Error):
-                self._children[pid] = psutil.Process(pid)
-            near.send(**job)
-        except BaseException:
-            near.close()
-            raise
-        return pid, near
+        self._channels[name], far = Channel.pair()
+        with far:
+            open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+            self._channel.send(folder=_working_folder(), open_files=open_files)
+            self._channel.hand_over(far, self.process.pid)
+            self.pids[name] = pid = self._await("started")["started"]
+        with suppress(psutil.Error):
+            self._children[pid] = psutil.Process(pid)
+        self._channels[name].send(**job)
+        return self._channels[name]
 
     def read_notes(self) -> None:
         """Raises if the server has died."""
         while self._channel.poll():
             self._next_note()
 
-    def wait_for(self, pid: int) -> int:
-        while pid not in self.statuses:
+    def wait_for(self, name: str) -> int:
+        while self.pids[name] not in self._statuses:
             self._next_note()
-        return self.statuses.pop(pid)
+        return self._statuses.pop(self.pids[name])
+
+    def exits(self) -> list[Exit]:
+        self.read_notes()
+        exits = []
+        for name in [name for name, pid in self.pids.items() if pid in self._statuses]:
+            with self._channels[name] as channel:
+                last_words = channel.receive() if channel.poll() else None
+            exits.append(Exit(name, cause_of_death(self.wait_for(name)), last_words))
+        return exits
 
     def clear(self, grace_seconds: float) -> None:
         """End the children that are left after the grace, and stay."""
-        if self._children:
-            self._channel.send(clear=grace_seconds)
+        if self._channels:
+            self._dismiss(grace_seconds)
             self._await("cleared")
-        self._children.clear()
-        self.statuses.clear()
-        self._has_forked = False
+        self.pids, self._channels, self._children, self._statuses = {}, {}, {}, {}
+
+    def _dismiss(self, grace_seconds: float) -> None:
+        for channel in self._channels.values():
+            channel.close()
+        self._channel.send(clear=grace_seconds)
 
     def is_idle(self) -> bool:
-        return not (self._channel.closed or self._has_forked or self._channel.poll())
+        return not (self._channel.closed or self._channels or self._channel.poll())
 
     def end(self, grace_seconds: float) -> None:
         """End the children that are left after the grace, and the server too."""
-        if not self._has_forked:
+        if not self._channels:
             # It may still be importing.
             self.process.kill()
         elif not self._channel.closed:
-            self._channel.send(leave=grace_seconds)
+            self._dismiss(grace_seconds)
         self._channel.close()
         end_process(self.process, grace_seconds + FORCE_SECONDS)
         orphans, self._children = list(self._children.values()), {}
@@ -120,7 +137,7 @@ class ServerHandle:
             raise reported_error(self._title, note)
         if "exited" in note:
             self._children.pop(note["exited"], None)
-            self.statuses[note["exited"]] = note["status"]
+            self._statuses[note["exited"]] = note["status"]
         return note
 
 
