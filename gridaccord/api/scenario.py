@@ -13,8 +13,9 @@ import tomli_w
 
 from gridaccord.api.run import Run
 from gridaccord.authoring.check import CheckedScenario, check_scenario
+from gridaccord.authoring.starter import write_files
 from gridaccord.errors import InputError
-from gridaccord.launch.packing import pack_scenario, repointed, unpack
+from gridaccord.launch.packing import pack_scenario, repointed
 from gridaccord.launch.simulate import run_simulation
 from gridaccord.scenario.locate import SCENARIO_FILE, locate_scenario, name_problem
 from gridaccord.scenario.overrides import json_value, layered
@@ -99,26 +100,6 @@ def on_disk(source: Source) -> Iterator[Path]:
             raise InputError(str(error).replace(f"{folder}{os.sep}", "")) from None
 
 
-def save_copy(checked: CheckedScenario, folder: Path) -> Path:
-    packed = pack_scenario(checked)
-    try:
-        # A data file that is already there, as it is, need not be written again.
-        missing = {name: data for name, data in packed.items() if not _holds(folder / name, data)}
-        if taken := [name for name in missing if os.path.lexists(folder / name)]:
-            problem = f"{folder}: already holds {listed(taken, 3)}; choose another folder"
-            raise InputError(printable(problem))
-        unpack(missing, folder)
-    except OSError as error:
-        raise InputError(
-            printable(f"{folder}: cannot be written ({error.strerror}); choose another folder")
-        ) from None
-    return folder / SCENARIO_FILE
-
-
-def _holds(path: Path, data: bytes) -> bool:
-    return path.is_file() and path.read_bytes() == data
-
-
 VIEWS = ("quiet", "plain", "live")
 
 
@@ -179,8 +160,9 @@ class Scenario:
         Nothing is overwritten.
         """
         with on_disk(self._source) as path:
-            checked = check_scenario(path, self._overrides)
-            return save_copy(checked, Path(folder))
+            packed = pack_scenario(check_scenario(path, self._overrides))
+        write_files(Path(folder), packed, keep_same=True)
+        return Path(folder, SCENARIO_FILE)
 
     def simulate(
         self,

@@ -51,22 +51,26 @@ def with_schemas(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return named
 
 
-def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Writes every file, or none."""
-    if taken := [name for name in files if os.path.lexists(folder / name)]:
-        raise InputError(
-            printable(f"{folder}: already holds {listed(taken, 3)}; choose another folder")
-        )
+def write_files(folder: Path, files: Mapping[str, bytes], keep_same: bool = False) -> None:
+    """Writes every file, or none. With `keep_same`, one may be there already as it should be."""
     written = []
     try:
-        for name, content in files.items():
+        new = [name for name in files if not (keep_same and _holds(folder / name, files[name]))]
+        if taken := [name for name in new if os.path.lexists(folder / name)]:
+            problem = f"{folder}: already holds {listed(taken, 3)}; choose another folder"
+            raise InputError(printable(problem))
+        for name in new:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with (folder / name).open("xb") as file:
                 written.append(folder / name)
-                file.write(content)
+                file.write(files[name])
     except OSError as error:
         for path in written:
             path.unlink()
         raise InputError(
             printable(f"{folder}: cannot be written ({error.strerror}); choose another folder")
         ) from None
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
