@@ -23,7 +23,6 @@ from gridaccord.view.output import (
     PENDING,
     PRICE,
     STRONG,
-    Glyphs,
     Line,
     cell,
     chart,
@@ -33,6 +32,7 @@ from gridaccord.view.status import KEPT_ROUNDS, RunStatus
 from gridaccord.wording import amount, counted, duration, listed, significant
 
 XI_TESTS = ("cost", "load", "batt", "gen")
+MARKS = {True: Segment("✓".rjust(8), PASSED), False: Segment("✗".rjust(8), PENDING)}
 # Title, progress and status; the charts' titles and times; two table heads; the line on
 # congestion; two blank lines.
 FIXED_LINES = 10
@@ -40,10 +40,10 @@ LEAST_ROWS = 3
 MOST_CHART_ROWS = 10
 
 
-def draw_frame(status: RunStatus, width: int, height: int, glyphs: Glyphs) -> list[Line]:
+def draw_frame(status: RunStatus, width: int, height: int) -> list[Line]:
     if status.began is None:
         return [_title(status), *_lobby(status, width, height - 1)]
-    head = [_title(status), _progress(status, width, glyphs), _status(status, width)]
+    head = [_title(status), _progress(status, width), _status(status, width)]
     rounds = list(status.rounds)
     if not rounds:
         return head
@@ -54,11 +54,11 @@ def draw_frame(status: RunStatus, width: int, height: int, glyphs: Glyphs) -> li
     return [
         *head,
         _congestion(status, rounds[-1], width),
-        *_curves(status, rounds[-1], width, chart_rows, glyphs),
+        *_curves(status, rounds[-1], width, chart_rows),
         [],
-        *_rounds(rounds[-round_rows:], round_rows, status.is_priced, glyphs),
+        *_rounds(rounds[-round_rows:], round_rows, status.is_priced),
         [],
-        *fleet_lines(status, rounds[-1], width, fleet_rows, glyphs),
+        *fleet_lines(status, rounds[-1], width, fleet_rows),
     ]
 
 
@@ -83,7 +83,7 @@ def _lobby(status: RunStatus, width: int, height: int) -> list[Line]:
     return lines
 
 
-def _progress(status: RunStatus, width: int, glyphs: Glyphs) -> Line:
+def _progress(status: RunStatus, width: int) -> Line:
     steps, done = status.clock.steps, status.next_step
     now = f"{status.clock.time(done):%a %Y-%m-%d %H:%M %Z} "
     left = status.seconds_left()
@@ -93,8 +93,8 @@ def _progress(status: RunStatus, width: int, glyphs: Glyphs) -> Line:
     filled = bar * done // steps
     return [
         Segment(now, STRONG),
-        Segment(glyphs.done * filled, PASSED),
-        Segment(glyphs.to_do * (bar - filled), FAINT),
+        Segment("━" * filled, PASSED),
+        Segment("─" * (bar - filled), FAINT),
         Segment(tail),
     ]
 
@@ -133,17 +133,15 @@ def _congestion(status: RunStatus, latest: RoundRecord, width: int) -> Line:
     return [Segment(cell(" · ".join(facts), width), PENDING)] if facts else []
 
 
-def _curves(
-    status: RunStatus, latest: RoundRecord, width: int, rows: int, glyphs: Glyphs
-) -> list[Line]:
+def _curves(status: RunStatus, latest: RoundRecord, width: int, rows: int) -> list[Line]:
     edges = (latest.step, latest.step + len(latest.base_price))
     within_a_week = len(latest.base_price) * status.clock.step_hours < 7 * 24
     times = [f"{status.clock.time(step):{'%a %H:%M' if within_a_week else '%F'}}" for step in edges]
     if not status.is_priced and np.abs(latest.base_price).max() < NOISE:
-        return _curve("Utility load, kW", latest.utility_kw, times, width, rows, glyphs, LOAD)
+        return _curve("Utility load, kW", latest.utility_kw, times, width, rows, LOAD)
     half = (width - 2) // 2
-    price = _curve("Base price per kWh", latest.base_price, times, half, rows, glyphs, PRICE)
-    load = _curve("Utility load, kW", latest.utility_kw, times, half, rows, glyphs, LOAD)
+    price = _curve("Base price per kWh", latest.base_price, times, half, rows, PRICE)
+    load = _curve("Utility load, kW", latest.utility_kw, times, half, rows, LOAD)
     return [[*left, Segment("  "), *right] for left, right in zip(price, load, strict=True)]
 
 
@@ -153,7 +151,6 @@ def _curve(
     times: Sequence[str],
     width: int,
     rows: int,
-    glyphs: Glyphs,
     style: Style,
 ) -> list[Line]:
     labels, above = [""] * rows, rows_above_zero(values, rows)
@@ -161,31 +158,26 @@ def _curve(
     # Each extreme stands beside the farthest row that it reaches.
     for extreme, end in ((values.min(), -1), (values.max(), 0)):
         if abs(extreme) >= NOISE and (extreme > 0) == (end == 0):
-            bar = chart(np.array([extreme, values.min(), values.max()]), 3, rows, glyphs)
+            bar = chart(np.array([extreme, values.min(), values.max()]), 3, rows)
             labels[[n for n, row in enumerate(bar) if row[0] != " "][end]] = significant(extreme)
     margin = max(6, *map(len, labels))
     columns = max(1, width - margin - 1)
     body = [
         [Segment(f"{label:>{margin}} ", FAINT), Segment(row, style)]
-        for label, row in zip(labels, chart(values, columns, rows, glyphs), strict=True)
+        for label, row in zip(labels, chart(values, columns, rows), strict=True)
     ]
     axis = " " * (margin + 1) + times[0] + times[1].rjust(max(0, columns - len(times[0])))
     return [[Segment(cell(title, width), STRONG)], *body, [Segment(cell(axis, width), FAINT)]]
 
 
-def _rounds(records: Sequence[RoundRecord], rows: int, priced: bool, glyphs: Glyphs) -> list[Line]:
-    tests = "".join(f"{f'{glyphs.xi}{n} {name}':>9}" for n, name in enumerate(XI_TESTS, start=1))
+def _rounds(records: Sequence[RoundRecord], rows: int, priced: bool) -> list[Line]:
+    tests = "".join(f"{f'ξ{n} {name}':>8}" for n, name in enumerate(XI_TESTS, start=1))
     costs = f"{'Utility cost':>13}{'Change':>11}" * priced
     lines = [[Segment(f"{'Step':>5} {'Round':>5} {'Kind':<7}{costs} {tests}", STRONG)]]
     for record in records:
         change = "" if record.cost_change is None else amount(record.cost_change)
         costs = f"{amount(record.utility_cost):>13}{change:>11}" * priced
         text = f"{record.step:>5} {record.round:>5} {record.kind:<7}{costs} "
-        marks = [
-            Segment(f"{glyphs.passed:>9}", PASSED)
-            if passed
-            else Segment(f"{glyphs.failed:>9}", PENDING)
-            for passed in record.xi_passed
-        ]
+        marks = [MARKS[passed] for passed in record.xi_passed]
         lines.append([Segment(text), *marks])
     return lines + [[] for _ in range(rows - len(records))]

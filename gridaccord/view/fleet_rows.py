@@ -15,7 +15,6 @@ from gridaccord.view.output import (
     PASSED,
     PENDING,
     STRONG,
-    Glyphs,
     Line,
     cell,
     chart,
@@ -26,15 +25,14 @@ from gridaccord.wording import significant
 PAGE_SECONDS = 3
 # Nobody waits for more pages than this to turn.
 MOST_PAGES = 8
+MARKS = {"settled": "✓", "moving": "✗"}
 
 
-def fleet_lines(
-    status: RunStatus, latest: RoundRecord, width: int, rows: int, glyphs: Glyphs
-) -> list[Line]:
+def fleet_lines(status: RunStatus, latest: RoundRecord, width: int, rows: int) -> list[Line]:
     """A head, and at most `rows` lines under it."""
     if len(status.names) <= rows:
-        return _full_rows(status, latest, width, glyphs)
-    return _packed_rows(status, latest, width, rows, glyphs)
+        return _full_rows(status, latest, width)
+    return _packed_rows(status, latest, width, rows)
 
 
 def _exchange_kw(status: RunStatus, latest: RoundRecord, name: str) -> float:
@@ -61,18 +59,18 @@ def _state(status: RunStatus, latest: RoundRecord, name: str) -> tuple[str, Styl
     return ("moving", PENDING) if name in latest.unsettled else ("settled", PASSED)
 
 
-def _full_rows(status: RunStatus, latest: RoundRecord, width: int, glyphs: Glyphs) -> list[Line]:
+def _full_rows(status: RunStatus, latest: RoundRecord, width: int) -> list[Line]:
     name_width = min(max(11, *map(cell_len, status.names)), max(11, width // 4))
     has_bills = status.is_priced or any(round(bill, 3) for bill in status.billed.values())
     billed = f"{'Billed since' if status.first_step else 'Billed':>13}" * has_bills
     tail = f" {'Reply ms':>9}{billed}  {'State':<7}"
-    window = f"Window: {glyphs.levels[4]} in {glyphs.hanging[4]} out"
+    window = "Window: ▄ in ▀ out"
     curve_width = max(1, min(96, width - name_width - 16 - len(tail)))
     head = f"{cell('Microgrid', name_width)}{'Net import kW':>14}  {cell(window, curve_width)}"
     lines = [[Segment(head + tail, STRONG)]]
     for name in status.names:
         plan_kw = latest.net_import_kw.get(name)
-        curve = " " * curve_width if plan_kw is None else chart(plan_kw, curve_width, 1, glyphs)[0]
+        curve = " " * curve_width if plan_kw is None else chart(plan_kw, curve_width, 1)[0]
         bill = f"{significant(status.billed[name]):>13}" * has_bills
         lines.append(
             [
@@ -85,9 +83,7 @@ def _full_rows(status: RunStatus, latest: RoundRecord, width: int, glyphs: Glyph
     return lines
 
 
-def _packed_rows(
-    status: RunStatus, latest: RoundRecord, width: int, rows: int, glyphs: Glyphs
-) -> list[Line]:
+def _packed_rows(status: RunStatus, latest: RoundRecord, width: int, rows: int) -> list[Line]:
     name_width = min(max(4, *map(cell_len, status.names)), 20)
     head = f"{cell('Name', name_width)}{'kW':>9}{'ms':>6}{'':4}"
     rows -= 1
@@ -97,14 +93,13 @@ def _packed_rows(
     paged = pages <= MOST_PAGES
     order = status.names[page * rows * columns :] if paged else _most_telling_first(status, latest)
     shown = order[: rows * columns]
-    marks = {"settled": glyphs.passed, "moving": glyphs.failed}
     lines: list[Line] = [[Segment(head * columns, STRONG)], *([] for _ in range(rows))]
     for index, name in enumerate(shown):
         state, style = _state(status, latest, name)
         figures = f"{_exchange(status, latest, name):>9}{_reply_ms(latest, name):>6}"
         lines[1 + index % rows] += [
             Segment(cell(name, name_width) + figures),
-            Segment(f" {marks.get(state, '!'):<3}", style),
+            Segment(f" {MARKS.get(state, '!'):<3}", style),
         ]
     settled = len(latest.net_import_kw) - len(latest.unsettled)
     foot = f"{settled:,} of {len(status.names):,} settled"

@@ -14,8 +14,6 @@ from gridaccord.view.output import (
     Mode,
     PlainLog,
     can_draw,
-    encoding_of,
-    glyphs_for,
 )
 from gridaccord.view.status import RunStatus, is_priced, step_troubles
 from gridaccord.wording import amount, listed, significant
@@ -70,8 +68,7 @@ class PlainView(PlainLog, OperatorObserver):
 class LiveView(LiveScreen, RunStatus):
     def __init__(self, scenario: PublicScenario, stream: TextIO) -> None:
         RunStatus.__init__(self, scenario)
-        glyphs = glyphs_for(encoding_of(stream))
-        LiveScreen.__init__(self, partial(draw_frame, self, glyphs=glyphs), stream)
+        LiveScreen.__init__(self, partial(draw_frame, self), stream)
 
 
 def make_view(mode: Mode, scenario: PublicScenario) -> OperatorObserver:

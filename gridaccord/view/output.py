@@ -7,7 +7,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Literal, Self, TextIO
 
 import numpy as np
@@ -28,9 +27,10 @@ FRAME_SECONDS = 1 / 3
 DRAWING_SHARE = 0.02
 NOISE = 1e-4
 """A price or a power below this is drawn as zero."""
-SPELLED_OUT = str.maketrans(
-    {"ξ": "xi", "π": "pi", "Δ": "d", "−": "-", "–": "-", "·": "|", "…": "~", "×": "x"}
-)
+RISING, HANGING = " ▁▂▃▄▅▆▇█", " ▔▔▀▀▀▀██"
+"""A cell of a chart from empty to full: from below, and from above for what is negative."""
+SPELLED_OUT: dict[int, str | int] = {ord("ξ"): "xi", ord("π"): "pi"}
+SPELLED_OUT |= str.maketrans("Δ−–…·×✓✗━─▁▂▃▄▅▆▇█▔▀", "d--~|x+x#.__..==##'\"")
 
 
 def can_draw(stream: TextIO) -> bool:
@@ -157,27 +157,6 @@ PRICE = Style(color="yellow")
 LOAD = Style(color="blue")
 
 
-@dataclass(frozen=True)
-class Glyphs:
-    levels: str
-    """A cell filled from below, from empty to full."""
-    hanging: str
-    """The same from above, for what is negative."""
-    done: str
-    to_do: str
-    passed: str
-    failed: str
-    xi: str
-
-
-UNICODE = Glyphs(" ▁▂▃▄▅▆▇█", " ▔▔▀▀▀▀██", "━", "─", "✓", "✗", "ξ")
-ASCII = Glyphs(" __..==##", ' \'\'""""##', "#", ".", "ok", "no", "xi")
-
-
-def glyphs_for(encoding: str) -> Glyphs:
-    return UNICODE if encoding.startswith("utf") else ASCII
-
-
 def cell(text: str, width: int) -> str:
     """Pad or cut to a width in terminal cells."""
     if cell_len(text) > width:
@@ -192,12 +171,12 @@ def rows_above_zero(values: Floats, height: int) -> int:
     return max(1, min(round(height * high / (high - low)), height - 1))
 
 
-def chart(values: Floats, width: int, height: int, glyphs: Glyphs) -> list[str]:
+def chart(values: Floats, width: int, height: int) -> list[str]:
     """Bars that stand on zero or hang from it; the top row comes first. One row holds both."""
     starts = np.arange(width) * len(values) // width
     # reduceat sums each column's steps, and repeats a step that spans several columns.
     columns = np.add.reduceat(values, starts) / np.maximum(np.diff(starts, append=len(values)), 1)
-    above, per_row = rows_above_zero(values, height), len(glyphs.levels) - 1
+    above, per_row = rows_above_zero(values, height), len(RISING) - 1
     # Two levels stay free at each end, so that a chart does not touch the next line.
     up, down = (per_row * max(rows, 1) - 2 for rows in (above, height - above))
     level = max(values.max() / up, -values.min() / down, NOISE)
@@ -207,5 +186,5 @@ def chart(values: Floats, width: int, height: int, glyphs: Glyphs) -> list[str]:
         beyond = filled - per_row * (above - 1 - row if row < above else row - above)
         shown = ((columns > 0) == (row < above)) | (height == 1)
         bars = zip(columns.tolist(), (beyond.clip(0, per_row) * shown).tolist(), strict=True)
-        lines.append("".join((glyphs.levels if v > 0 else glyphs.hanging)[n] for v, n in bars))
+        lines.append("".join((RISING if v > 0 else HANGING)[n] for v, n in bars))
     return lines

@@ -20,7 +20,7 @@ from gridaccord.view import fleet_rows
 from gridaccord.view.agent_view import make_agent_view
 from gridaccord.view.dashboard import draw_frame
 from gridaccord.view.operator_view import make_view
-from gridaccord.view.output import ASCII, UNICODE, PlainLog, chart
+from gridaccord.view.output import SPELLED_OUT, PlainLog, chart
 from gridaccord.view.status import RunStatus
 from tests.helpers import ROOT
 from tests.made_up import BILL, OPERATOR
@@ -57,10 +57,8 @@ def watching(names, **round_options):
     return status
 
 
-def frame(status, width=80, height=23, glyphs=UNICODE):
-    return [
-        "".join(part.text for part in line) for line in draw_frame(status, width, height, glyphs)
-    ]
+def frame(status, width=80, height=23):
+    return ["".join(part.text for part in line) for line in draw_frame(status, width, height)]
 
 
 class Terminal(io.TextIOWrapper):
@@ -94,7 +92,8 @@ def test_every_frame_fits_its_terminal():
         names = [f"{stem}{n}" for n in range(chance.choice([1, 4, 7, 8, 30, 100, 1000]))]
         status = watching(names, scale=10.0 ** chance.randint(-3, 5), steps=chance.choice([1, 96]))
         width, height = chance.choice([(80, 23), (80, 23), (120, 39), (200, 59)])
-        lines = frame(status, width, height, chance.choice([UNICODE, ASCII]))
+        lines = [line.translate(SPELLED_OUT) for line in frame(status, width, height)]
+        assert "".join(lines).replace("電", "").replace("池", "").isascii()
         assert len(lines) <= height
         assert max(cell_len(line.rstrip()) for line in lines) <= width
 
@@ -162,7 +161,7 @@ def test_the_frame_names_the_binding_limit_the_rent_and_the_meters_excess():
     ],
 )
 def test_a_chart_is_drawn_from_zero(values, rows):
-    assert chart(np.array(values, dtype=float), 3, len(rows), UNICODE) == rows
+    assert chart(np.array(values, dtype=float), 3, len(rows)) == rows
 
 
 def test_the_axis_marks_zero_and_both_extremes():
