@@ -40,12 +40,9 @@ def operator_prices(public: PublicScenario, fleet_kw: Floats) -> Prices:
     """Where no limit moves them."""
     if public.community_buy is not None and public.community_sell is not None:
         return Prices(public.community_buy, public.community_sell)
-    a1, tariff = public.spec.utility.a1, public.spec.tariff
-    if tariff.pricing == "marginal":
-        base = 2 * a1 * fleet_kw + public.a2_per_kwh
-        return Prices(base, base)
-    base = a1 * fleet_kw + public.a2_per_kwh
-    return Prices(*(base + (f - 1) * abs(base) for f in (tariff.buy_factor, tariff.sell_factor)))
+    tariff = public.spec.tariff
+    slope = public.spec.utility.a1 * (2 if tariff.pricing == "marginal" else 1)
+    return Prices(*tariff.retail(slope * fleet_kw + public.a2_per_kwh))
 
 
 def member_prices(microgrid: Microgrid, operator: Prices) -> Prices:

@@ -79,19 +79,19 @@ def run(arguments: argparse.Namespace) -> None:
         years=range(arguments.year, arguments.year + 1),
         step_seconds=arguments.step_minutes and arguments.step_minutes * 60,
     )
-    series = read_whole_file(spec, reading)
+    edges, columns = read_whole_file(spec, reading)
     account = [f"  {fact}" for fact in dict.fromkeys(reading.facts)]
-    for name, values in series.columns.items():
-        energy_kwh = values.sum() * (series.edges[1] - series.edges[0]) / 3600
+    for name, values in columns.items():
+        energy_kwh = values.sum() * (edges[1] - edges[0]) / 3600
         energy = f", {energy_kwh:,.3f} kWh" if name.endswith("kw") else ""
         spread = f"{values.min():.8g} to {values.max():.8g}, mean {values.mean():.8g}"
         account.append(f"  {name}: {spread}{energy}")
     account += [f"note: {note}" for note in dict.fromkeys(reading.notes)]
     print(f"{reading.files}:", *account, sep="\n", file=sys.stderr)
-    rows = zip(series.edges.tolist(), *(v.tolist() for v in series.columns.values()), strict=False)
-    form = "{}" + ",{:.12g}" * len(series.columns)
+    rows = zip(edges.tolist(), *(v.tolist() for v in columns.values()), strict=False)
+    form = "{}" + ",{:.12g}" * len(columns)
     lines = [form.format(datetime.fromtimestamp(t, reading.zone).isoformat(), *v) for t, *v in rows]
-    write_now(sys.stdout, "\n".join([",".join(["time", *series.columns]), *lines, ""]))
+    write_now(sys.stdout, "\n".join([",".join(["time", *columns]), *lines, ""]))
 
 
 def _spec(arguments: argparse.Namespace) -> PowerSeries | ValueColumn:

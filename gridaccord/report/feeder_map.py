@@ -105,8 +105,7 @@ def _draw_lines(
     for name, shapes in paths.items():
         _, colour, width = LINE_CLASSES.get(name, (0, style.GREY, 0.8))
         if shapes:
-            axes.add_collection(LineCollection(shapes, colors=colour, linewidths=width))
-            key[name] = Line2D([], [], color=colour, linewidth=width)
+            key[name] = axes.add_collection(LineCollection(shapes, colors=colour, linewidths=width))
     return key
 
 
@@ -142,12 +141,8 @@ def _draw_buses(
         if few or bus in with_member or state != "In band":
             dots.setdefault((state, "s" if bus in with_member else "o"), []).append(places[bus])
         if np.isfinite(voltage_pu) and (few or bus == worst_bus):
-            _label(
-                axes,
-                f"{name}\n{voltage_pu:.3f} {feeder.phases[phase : phase + 1]}".strip(),
-                places[bus],
-                -4,
-            )
+            text = f"{name}\n{voltage_pu:.3f} {feeder.phases[phase : phase + 1]}"
+            _label(axes, text.strip(), places[bus], -4)
 
     def dot(marker: str, colour: str, size: float, at: Floats) -> Line2D:
         # Among hundreds of buses, only the members' stand out.

@@ -14,20 +14,6 @@ from gridaccord.wording import amounts, amounts_with_total
 
 LEAST_DAYS_FOR_MONTHS = 32
 LEAST_DAYS_FOR_WEEKS = 21
-COLUMNS = {
-    "cost": "Cost",
-    "bill": "Grid bill",
-    "contract_cost": "Contract",
-    "peak_cost": "Peak charges",
-    "load_kwh": "Load (kWh)",
-    "import_kwh": "Import (kWh)",
-    "export_kwh": "Export (kWh)",
-    "pv_kwh": "PV (kWh)",
-    "wind_kwh": "Wind (kWh)",
-    "generator_kwh": "Generator (kWh)",
-    "spilled_kwh": "Spilled (kWh)",
-    "unserved_kwh": "Unserved (kWh)",
-}
 
 
 def sections(run: RunResults, span: range) -> list[Section]:
@@ -44,13 +30,13 @@ def _months(run: RunResults) -> Table:
     totals = monthly_totals(run)
     months = list(totals.values())
     columns = {
-        title: amounts_with_total([month[key] for month in months])
-        for key, title in COLUMNS.items()
-        if any(month.get(key) for month in months)
+        key: amounts_with_total([month[key] for month in months])
+        for key in months[0]
+        if any(month[key] for month in months)
     }
     peaks_kw = [month["peak_kw"] for month in months]
-    columns["Peak (kW)"] = amounts([*peaks_kw, max(peaks_kw)])
-    return Table.with_total({"Month": [*totals, "All"], **columns})
+    columns["peak_kw"] = amounts([*peaks_kw, max(peaks_kw)])
+    return Table.with_total({"month": [*totals, "All"], **columns})
 
 
 def _weeks(run: RunResults) -> list[Block]:

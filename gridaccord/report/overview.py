@@ -9,30 +9,11 @@ from gridaccord.results.summary import Summary
 from gridaccord.results.table import Link, Table
 from gridaccord.wording import amount, amounts, amounts_with_total, counted, listed, percent
 
-COLUMNS = {
-    "cost": "Cost",
-    "bill": "Grid bill",
-    "contract_cost": "Contract",
-    "device_cost": "Own costs",
-    "saving": "Saved",
-    "import_kwh": "Import (kWh)",
-    "export_kwh": "Export (kWh)",
-    "shortfall_kwh": "Shortfall (kWh)",
-    "curtailed_kwh": "Curtailed (kWh)",
-    "unserved_kwh": "Unserved (kWh)",
-}
+COSTS = ("cost", "bill", "contract_cost", "device_cost", "saved")
+ENERGIES = ("import_kwh", "export_kwh", "shortfall_kwh", "curtailed_kwh", "unserved_kwh")
 ALWAYS_SHOWN = {"cost", "import_kwh", "export_kwh", "unserved_kwh"}
-FURTHER_COLUMNS = {
-    "peak_cost": "Peak charges",
-    "congestion_rent": "Congestion rent",
-    "refund": "Refund",
-    "spilled_kwh": "Spilled (kWh)",
-    "surplus_kwh": "Surplus (kWh)",
-    "ev_missed_kwh": "Cars missed (kWh)",
-    "discomfort_kh": "Discomfort (K·h)",
-    "co2_kg": "CO₂ (kg)",
-}
-SHARES = {"self_sufficiency": "Self-sufficiency", "self_consumption": "Self-consumption"}
+FURTHER_COSTS = ("peak_cost", "congestion_rent", "refund")
+FURTHER_AMOUNTS = ("spilled_kwh", "surplus_kwh", "ev_missed_kwh", "discomfort_kh", "co2_kg")
 
 
 def anchor_of(run: RunResults, name: str) -> str:
@@ -113,12 +94,12 @@ def _unserved_card(summary: Summary) -> Card:
 def who_pays_what(run: RunResults, savings: Savings) -> Section:
     summary = run.summary
     entries = [
-        {**entry, "saving": savings and savings[name]}
+        {**entry, "saved": savings and savings[name]}
         for name, entry in summary["microgrids"].items()
     ]
     columns = {
         key: amounts_with_total([entry[key] for entry in entries])
-        for key in COLUMNS
+        for key in COSTS + ENERGIES
         if any(entry[key] or (key in ALWAYS_SHOWN and entry[key] == 0) for entry in entries)
     }
     if summary["cost_basis"] == "bills":
@@ -127,8 +108,7 @@ def who_pays_what(run: RunResults, savings: Savings) -> Section:
         for row, entry in enumerate([*entries, summary]):
             columns["cost"][row] += "" if entry["cost_basis"] == "settled" else "*"
     names = [Link(name, f"#{anchor_of(run, name)}") for name in run.microgrids]
-    titled = {COLUMNS[key]: cells for key, cells in columns.items()}
-    blocks: list[Block] = [Table.with_total({"Microgrid": [*names, "Total"], **titled})]
+    blocks: list[Block] = [Table.with_total({"microgrid": [*names, "Total"], **columns})]
     if summary["cost_basis"] == "mixed":
         blocks.append("* Grid bills stand in for costs whose records are missing.")
     blocks.append(" ".join([*verdict.findings(summary), verdict.equilibrium(summary)]))
@@ -139,18 +119,16 @@ def who_pays_what(run: RunResults, savings: Savings) -> Section:
 def _further(summary: Summary) -> list[Block]:
     entries = [*summary["microgrids"].values(), summary]
     columns = {
-        title: amounts([entry[key] for entry in entries])
-        for key, title in FURTHER_COLUMNS.items()
+        key: amounts([entry[key] for entry in entries])
+        for key in FURTHER_COSTS + FURTHER_AMOUNTS
         if any(entry[key] for entry in entries)
     }
     if any(entry["self_consumption"] is not None for entry in entries):
-        for key, title in SHARES.items():
-            columns[title] = [
-                "" if entry[key] is None else f"{entry[key]:.0%}" for entry in entries
-            ]
+        for key in ("self_sufficiency", "self_consumption"):
+            columns[key] = ["" if entry[key] is None else f"{entry[key]:.0%}" for entry in entries]
     if not columns:
         return []
-    table = Table.with_total({"Microgrid": [*summary["microgrids"], "All"], **columns})
+    table = Table.with_total({"microgrid": [*summary["microgrids"], "All"], **columns})
     return [Fold("Further results by microgrid", [table])]
 
 

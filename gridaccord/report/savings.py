@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridaccord.arrays import Floats
-from gridaccord.results.defaults import retail_prices
 from gridaccord.results.gather import GatheredRun
 
 Savings = Mapping[str, float] | None
@@ -56,7 +55,7 @@ def device_savings(run: GatheredRun) -> Savings:
 
 
 def _bill(run: GatheredRun, base_price: Floats, net_kw: Floats, shortfall_kw: Floats) -> float:
-    retail = np.where(net_kw > 0, *retail_prices(run, base_price))
+    retail = np.where(net_kw > 0, *run.info.spec.tariff.retail(base_price))
     imbalance = run.info.spec.tariff.imbalance_factor * np.abs(base_price)
     return run.clock.step_hours * float(retail @ net_kw + imbalance @ shortfall_kw)
 

@@ -4,21 +4,11 @@ import math
 
 import numpy as np
 
-from gridaccord.arrays import Floats
 from gridaccord.results.gather import GatheredRun
 from gridaccord.results.spells import NEGLIGIBLE
 
 # The fleet counts as held at a limit within this much of it.
 AT_LIMIT_KW = 0.5
-
-
-def retail_prices(run: GatheredRun, base_price: Floats) -> tuple[Floats, Floats]:
-    """The buying and the selling price, (26) and (27), at another base price than the run's."""
-    tariff = run.info.spec.tariff
-    if tariff.pricing == "marginal":
-        return base_price, base_price
-    size = np.abs(base_price)
-    return base_price + (tariff.buy_factor - 1) * size, base_price + (tariff.sell_factor - 1) * size
 
 
 def abandoned_surplus(run: GatheredRun) -> dict[str, float] | None:
@@ -56,11 +46,9 @@ def export_ban(run: GatheredRun) -> dict[str, float] | None:
     if not held.any():
         return None
     base_price = run.steps.numbers("base_price")
-    _, free_price = retail_prices(run, base_price - congestion_price)
-    _, sell_price = retail_prices(run, base_price)
-    spilled_kw = np.zeros(len(held))
-    for agent in run.agents.values():
-        spilled_kw[: len(agent.steps)] += agent.steps.numbers("spilled_kw")
+    _, free_price = run.info.spec.tariff.retail(base_price - congestion_price)
+    _, sell_price = run.info.spec.tariff.retail(base_price)
+    spilled_kw = np.nansum([run.recorded(name, "spilled_kw") for name in run.agents], axis=0)
     spilled_kwh = run.clock.step_hours * spilled_kw * held
     price_drop = (free_price - sell_price) * held
     return {

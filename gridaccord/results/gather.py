@@ -13,8 +13,8 @@ from gridaccord.clock import Clock
 from gridaccord.errors import InputError
 from gridaccord.results.csv_file import CsvFile, read_csv_file
 from gridaccord.results.feeder import FeederRecord, read_feeder_record
-from gridaccord.results.info import AgentInfo, Info, OperatorInfo, read_info
-from gridaccord.store.documents import INFO_FILE
+from gridaccord.results.info import AgentInfo, Info, OperatorInfo
+from gridaccord.store.documents import INFO_FILE, read_model
 from gridaccord.wording import listed, printable
 
 
@@ -89,7 +89,7 @@ class GatheredRun:
 
 def gather(folders: Sequence[Path]) -> GatheredRun:
     """Each folder is a run folder, or one process's subfolder of it."""
-    infos = {part: read_info(part, Info) for folder in folders for part in _subfolders(folder)}
+    infos = {p: read_model(p / INFO_FILE, Info) for folder in folders for p in _subfolders(folder)}
     _refuse_a_mix(infos)
     operators = [part for part in infos if infos[part].microgrids]
     if not operators:
@@ -98,7 +98,7 @@ def gather(folders: Sequence[Path]) -> GatheredRun:
             "add the run folder of the operator's machine, which holds operator/"
         )
     operator = _fullest_copy(operators)
-    info = read_info(operator, OperatorInfo)
+    info = read_model(operator / INFO_FILE, OperatorInfo)
     steps, bills = _finished_steps(operator, info)
     copies: dict[str, list[Path]] = {name: [] for name in info.microgrids}
     for part in infos:
@@ -202,4 +202,5 @@ def _finished_steps(folder: Path, info: OperatorInfo) -> tuple[CsvFile, CsvFile]
 
 
 def _read_agent(folder: Path, finished: int) -> AgentPart:
-    return AgentPart(read_info(folder, AgentInfo), folder, _read_steps(folder).head(finished))
+    info = read_model(folder / INFO_FILE, AgentInfo)
+    return AgentPart(info, folder, _read_steps(folder).head(finished))

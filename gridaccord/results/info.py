@@ -1,16 +1,12 @@
 """What the results need of each process's info.json."""
 
-import json
-from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, field_validator
 
-from gridaccord.errors import InputError
 from gridaccord.protocol.messages import ClockInfo, Rules
 from gridaccord.scenario.public import TariffTable
-from gridaccord.store.documents import INFO_FILE, REMEDY, read_document
 
 # A name becomes part of an exported figure's file name.
 Name = Annotated[str, Field(pattern=r"^[^/\\\x00]+$")]
@@ -112,17 +108,3 @@ class AgentInfo(Info):
     devices: list[DeviceInfo]
     grid: GridInfo
     controlled: bool = False
-
-
-Model = TypeVar("Model", bound=Info)
-
-
-def read_info(folder: Path, model: type[Model]) -> Model:
-    path = folder / INFO_FILE
-    try:
-        # As JSON again, because the strict models take a time from text only there.
-        return model.model_validate_json(json.dumps(read_document(path)))
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(map(str, first["loc"]))
-        raise InputError(f"{path}: {key}: {first['msg']}; {REMEDY}") from None

@@ -3,6 +3,32 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+UNITS = {"kwh": "kWh", "kw": "kW", "kvah": "kVAh", "kh": "K·h", "kg": "kg"}
+NAMES = {
+    "bill": "Grid bill",
+    "contract_cost": "Contract",
+    "device_cost": "Own costs",
+    "peak_cost": "Peak charges",
+    "utility_cost": "Utility's cost",
+    "store_credit": "Credit for stores",
+    "self_sufficiency": "Self-sufficiency",
+    "self_consumption": "Self-consumption",
+    "utility": "Scheduled",
+    "metered_breach": "Past limits",
+    "ev_missed": "Cars missed",
+    "peak": "Peak load",
+    "pv": "PV",
+    "co2": "CO2",
+}
+"""Where a key of the summary, less its unit, does not speak for itself."""
+
+
+def heading(key: str) -> str:
+    stem, _, unit = key.rpartition("_")
+    if unit in UNITS:
+        return f"{heading(stem)} ({UNITS[unit]})"
+    return NAMES.get(key) or key.replace("_", " ").capitalize()
+
 
 @dataclass(frozen=True)
 class Link:
@@ -20,6 +46,6 @@ class Table:
 
     @classmethod
     def with_total(cls, columns: Mapping[str, Sequence[str | Link]]) -> "Table":
-        """From columns by their headings. The last row becomes the foot."""
+        """From columns by their keys in the summary. The last row becomes the foot."""
         *rows, foot = zip(*columns.values(), strict=True)
-        return cls(list(columns), rows, foot)
+        return cls(list(map(heading, columns)), rows, foot)

@@ -51,6 +51,12 @@ class TariffTable(Table):
             )
         return self
 
+    def retail(self, base: Floats) -> tuple[Floats, Floats]:
+        """The buying and the selling price, (26) and (27)."""
+        if self.pricing == "marginal":
+            return base, base
+        return base + (self.buy_factor - 1) * abs(base), base + (self.sell_factor - 1) * abs(base)
+
 
 class ExternalTable(Table):
     command: list[str] | None = Field(None, min_length=1)

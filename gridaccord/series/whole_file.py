@@ -1,6 +1,5 @@
 """A file's series over all the time that it covers, for `gridaccord profile`."""
 
-from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
@@ -17,14 +16,11 @@ from gridaccord.series.values.column import Column, Measure, read_column
 from gridaccord.series.values.units import POWER_UNITS, PRICE_UNITS, TEMPERATURE_UNITS
 from gridaccord.wording import counted
 
-
-@dataclass(frozen=True)
-class WholeFile:
-    edges: Ints
-    columns: dict[str, Floats]
+Columns = dict[str, Floats]
 
 
-def read_whole_file(spec: PowerSeries | ValueColumn, reading: Reading) -> WholeFile:
+def read_whole_file(spec: PowerSeries | ValueColumn, reading: Reading) -> tuple[Ints, Columns]:
+    """The steps' edges, and a value a step."""
     measure = Measure(POWER_UNITS + PRICE_UNITS + TEMPERATURE_UNITS, spec.unit)
     if isinstance(spec, PowerSeries):
         measure = Measure(measure.allowed_units, spec.unit, spec.rated_kw, spec.cumulative)
@@ -33,9 +29,9 @@ def read_whole_file(spec: PowerSeries | ValueColumn, reading: Reading) -> WholeF
     column = read_column(sheet, names, measure, reading)
     edges = _whole_steps(column, reading)
     if column.unit in TEMPERATURE_UNITS:
-        return WholeFile(edges, {"temperature_c": step_means(column, edges, reading)})
+        return edges, {"temperature_c": step_means(column, edges, reading)}
     if isinstance(spec, ValueColumn) or column.unit in PRICE_UNITS:
-        return WholeFile(edges, {"price_per_kwh": step_means(column, edges, reading)})
+        return edges, {"price_per_kwh": step_means(column, edges, reading)}
     if spec.clip:
         column = clipped(column, edges, spec.rated_kw, reading)
     try:
@@ -47,7 +43,7 @@ def read_whole_file(spec: PowerSeries | ValueColumn, reading: Reading) -> WholeF
         forecast = read_column(sheet, forecasts, measure, reading, like=column)
         forecast = clipped(forecast, edges, spec.rated_kw, reading)
         columns["forecast_kw"] = step_means(forecast, edges, reading)
-    return WholeFile(edges, columns)
+    return edges, columns
 
 
 def _whole_steps(column: Column, reading: Reading) -> Ints:

@@ -6,15 +6,16 @@ import platform
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from gridaccord.arrays import Floats
 from gridaccord.clock import Clock
 from gridaccord.errors import InputError
 from gridaccord.protocol.messages import Rules
 from gridaccord.version import VERSION
+from gridaccord.wording import printable
 
 FORMAT_VERSION = 1
 INFO_FILE = "info.json"
@@ -22,6 +23,7 @@ REMEDY = "restore it from a copy, or start a new run"
 MOST_CHANGES_SHOWN = 8
 
 Info = dict[str, Any]
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -40,6 +42,16 @@ def read_document(path: Path) -> dict[str, Any]:
             f"{FORMAT_VERSION}; install a newer gridaccord"
         )
     return dict(document)
+
+
+def read_model(path: Path, model: type[Model]) -> Model:
+    try:
+        # As JSON again, because the strict models take a time from text only there.
+        return model.model_validate_json(json.dumps(read_document(path)))
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = ": ".join(filter(None, [".".join(map(str, first["loc"])), first["msg"]]))
+        raise InputError(printable(f"{path}: is damaged ({problem}); {REMEDY}")) from None
 
 
 def fingerprint(*series: Floats | None) -> str:

@@ -2,44 +2,26 @@
 
 from collections.abc import Sequence
 
-from gridaccord.results.table import Table
+from gridaccord.results.table import Table, heading
 from gridaccord.results.verdict import CENT
 from gridaccord.studies.outcomes import COMPARED, CONFIDENCE, Difference, Outcomes
 from gridaccord.studies.study import METHOD_KEY, PI_KEY, Variant
 from gridaccord.wording import amount, amounts, percent, significant
 
 INTERVAL = f"{CONFIDENCE:.0%} interval"
-FLEET_ROWS = {
-    "utility_cost": "Utility's cost",
-    "contract_cost": "Contracts",
-    "congestion_rent": "Congestion rent",
-    "store_credit": "Credit for stores",
-    "utility_kwh": "Scheduled, kWh",
-    "fast_kwh": "Fast kWh",
-    "peak_kw": "Peak load, kW",
-    "metered_breach_kwh": "Past limits, kWh",
-    "overload_kvah": "Overload, kVAh",
-    "spilled_kwh": "Spilled, kWh",
-    "curtailed_kwh": "Curtailed, kWh",
-    "unserved_kwh": "Unserved, kWh",
-    "ev_missed_kwh": "Cars missed, kWh",
-    "discomfort_kh": "Discomfort, K·h",
-    "co2_kg": "CO2, kg",
-}
+FLEET_COSTS = ("utility_cost", "contract_cost", "congestion_rent", "store_credit")
+SUPPLY = ("utility_kwh", "fast_kwh", "peak_kw", "metered_breach_kwh", "overload_kvah")
+LOSSES = ("spilled_kwh", "curtailed_kwh", "unserved_kwh", "ev_missed_kwh", "discomfort_kh")
+SHARES = ("worst_loading", "self_sufficiency")
 ALWAYS_SHOWN = {"peak_kw", "unserved_kwh"}
-SHARE_ROWS = {"worst_loading": "Worst loading", "self_sufficiency": "Self-sufficiency"}
 STEP_ROWS = {"unconverged_steps": "Unconverged", "no_equilibrium_steps": "No equilibrium"}
 ENDINGS = {
     "round_limit_windows": "unconverged: round limit",
     "unconverged_steps": "unconverged: frozen",
     "no_equilibrium_steps": "no equilibrium",
 }
-SWEEP_COLUMNS = {
-    "total_cost": "Total cost",
-    "utility_cost": "Utility's cost",
-    "fast_kwh": "Fast kWh",
-}
-METHOD_COLUMNS = {"total_cost": "Total cost", "social_cost": "Social cost"}
+SWEEP_COLUMNS = ("total_cost", "utility_cost", "fast_kwh")
+METHOD_COLUMNS = ("total_cost", "social_cost")
 
 
 def tables(outcomes: Outcomes, microgrids: Sequence[str]) -> list[Table]:
@@ -72,8 +54,7 @@ def is_metered(outcomes: Outcomes) -> bool:
 
 
 def is_credited(outcomes: Outcomes) -> bool:
-    credits = (outcomes.mean(name, "store_credit") or 0.0 for name in outcomes.summaries)
-    return any(abs(credit) >= CENT for credit in credits)
+    return any(abs(credit or 0) >= CENT for credit in outcomes.means("store_credit"))
 
 
 def _compared_title(outcomes: Outcomes, plain: str) -> str:
@@ -101,7 +82,7 @@ def by_microgrid(
 ) -> Table:
     variants = outcomes.study.variants
     cells = [(name, key, name) for name in microgrids] + ([("Total", total, None)] if total else [])
-    means = [[outcomes.mean(v.name, measure, name) for v in variants] for _, measure, name in cells]
+    means = [outcomes.means(measure, name) for _, measure, name in cells]
     sizes = [abs(mean) for row in means for mean in row if mean]
     # Whole numbers throughout, unless that would blur the smallest member.
     decimals = 0 if min(sizes, default=1000) >= 1000 else 2
@@ -137,16 +118,14 @@ def _gains(outcomes: Outcomes, microgrids: Sequence[str]) -> Table:
 def _fleet(outcomes: Outcomes) -> Table:
     """A row that is zero or unknown throughout is left out."""
     variants, rows = outcomes.study.variants, []
-    for key, label in (FLEET_ROWS | SHARE_ROWS).items():
-        means = [outcomes.mean(variant.name, key) for variant in variants]
-        if key == "utility_cost" and not any(
-            outcomes.mean(v.name, "generation_cost") for v in variants
-        ):
+    for key in (*FLEET_COSTS, *SUPPLY, *LOSSES, "co2_kg", *SHARES):
+        means = outcomes.means(key)
+        if key == "utility_cost" and not any(outcomes.means("generation_cost")):
             continue
-        if key in SHARE_ROWS and any(means):
-            rows.append([label, *("?" if mean is None else f"{mean:.1%}" for mean in means)])
+        if key in SHARES and any(means):
+            rows.append([heading(key), *("?" if mean is None else f"{mean:.1%}" for mean in means)])
         elif key in ALWAYS_SHOWN or any(round(mean or 0, 3) for mean in means):
-            rows.append([label, *amounts(means)])
+            rows.append([heading(key), *amounts(means)])
     rows += [
         [label, *(_steps_of_all(outcomes, variant, key) for variant in variants)]
         for key, label in STEP_ROWS.items()
@@ -199,37 +178,27 @@ def _losses(outcomes: Outcomes, variant: Variant, microgrids: Sequence[str]) -> 
     return Table(head, rows, foot, text_columns=2)
 
 
-def _rounds_and_regret(outcomes: Outcomes, variant: Variant) -> list[str]:
-    rounds = outcomes.mean(variant.name, "median_rounds")
-    worst = max(outcomes.values(variant.name, "worst_regret_share") or [], default=None)
-    return [
-        "?" if rounds is None else f"{round(rounds, 1):g}",
-        "?" if worst is None else percent(worst),
-    ]
+def _median_rounds(outcomes: Outcomes) -> list[str]:
+    return ["?" if n is None else f"{round(n, 1):g}" for n in outcomes.means("median_rounds")]
+
+
+def _worst_regret(outcomes: Outcomes, variant: Variant) -> str:
+    shares = outcomes.values(variant.name, "worst_regret_share")
+    return percent(max(shares)) if shares else "?"
 
 
 def _sweep(outcomes: Outcomes) -> Table:
     variants = outcomes.study.variants
     methods = outcomes.study.definition.key == METHOD_KEY
-    titles = METHOD_COLUMNS if methods else SWEEP_COLUMNS
-    columns = [amounts([outcomes.mean(v.name, key) for v in variants]) for key in titles]
-    rows = [
-        [
-            variant.label,
-            *cells,
-            *_rounds_and_regret(outcomes, variant),
-            _steps_of_all(outcomes, variant, "no_equilibrium_steps"),
-        ]
-        for variant, *cells in zip(variants, *columns, strict=True)
-    ]
-    head = [
-        "Method" if methods else "Value",
-        *titles.values(),
-        "Median rounds",
-        "Worst regret",
-        "No equilibrium",
-    ]
-    return Table(head, rows)
+    keys = METHOD_COLUMNS if methods else SWEEP_COLUMNS
+    columns = {
+        "Method" if methods else "Value": [variant.label for variant in variants],
+        **{heading(key): amounts(outcomes.means(key)) for key in keys},
+        "Median rounds": _median_rounds(outcomes),
+        "Worst regret": [_worst_regret(outcomes, variant) for variant in variants],
+        "No equilibrium": [_steps_of_all(outcomes, v, "no_equilibrium_steps") for v in variants],
+    }
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def ending(outcomes: Outcomes, variant: Variant) -> str:
@@ -240,8 +209,8 @@ def ending(outcomes: Outcomes, variant: Variant) -> str:
 
 def _convergence(outcomes: Outcomes) -> Table:
     rows = []
-    for variant in outcomes.study.variants:
-        rounds, worst = _rounds_and_regret(outcomes, variant)
+    for variant, rounds in zip(outcomes.study.variants, _median_rounds(outcomes), strict=True):
+        worst = _worst_regret(outcomes, variant)
         regret = outcomes.mean(variant.name, "regret_per_window")
         end = ending(outcomes, variant)
         if end != "equilibrium" and _count(outcomes, variant, "steps") > 1:

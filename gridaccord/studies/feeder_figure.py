@@ -37,7 +37,7 @@ def draw_feeder_comparison(outcomes: Outcomes, runs: Mapping[str, RunResults]) -
     if all(member["wind_kwh"] == 0 for member in members):
         titles["spilled_kwh"] = "Spilled PV (kWh)"
     for axes, (key, title) in zip(bottom.subplots(1, 3, sharey=True), titles.items(), strict=True):
-        means = [outcomes.mean(variant.name, key) for variant in variants]
+        means = outcomes.means(key)
         lengths = [mean or 0.0 for mean in means]
         bars = axes.barh(range(len(variants)), lengths, 0.7, color=colours)
         axes.bar_label(bars, amounts(means), padding=3)

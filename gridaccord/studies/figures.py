@@ -58,7 +58,7 @@ def draw_sweep(outcomes: Outcomes) -> Figure:
     grid = figure.subplots(rows, 2, squeeze=False).flat
     for axes, (measure, title, unit) in zip(grid, panels, strict=True):
         panel = Panel(axes, title, unit)
-        values = np.array([outcomes.mean(v.name, measure) for v in study.variants], dtype=float)
+        values = np.array(outcomes.means(measure), dtype=float)
         places, ordered = _place_values(axes, outcomes)
         if ordered:
             order = np.argsort(places)

@@ -85,6 +85,10 @@ class Outcomes:
         values = self.values(variant, key, microgrid)
         return None if values is None else fmean(values)
 
+    def means(self, key: str, microgrid: str | None = None) -> list[float | None]:
+        """One a variant."""
+        return [self.mean(variant.name, key, microgrid) for variant in self.study.variants]
+
     def difference(
         self, pair: tuple[str, str], key: str, microgrid: str | None = None
     ) -> Difference | None:

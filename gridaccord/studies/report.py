@@ -8,7 +8,7 @@ from gridaccord.report.figures import run_figures
 from gridaccord.report.page import Block, Card, Fold, Page, Section, picture, write_page
 from gridaccord.report.style import export_figure, figure_style
 from gridaccord.results.run import RunResults
-from gridaccord.results.table import Link, Table
+from gridaccord.results.table import Link, Table, heading
 from gridaccord.results.verdict import NOT_SEEKING
 from gridaccord.store.run_folder import REPORT_FILE
 from gridaccord.studies import comparisons, remarks
@@ -106,19 +106,8 @@ def _health(outcomes: Outcomes) -> list[Card]:
 
 MOST_PROBLEMS = 12
 TITLES = {"compare": "strategies compared", "ablate": "what the equipment is worth"}
-MICROGRID_TABLES = {
-    "cost": "Settled cost",
-    "bill": "Grid bill",
-    "contract_cost": "Contract",
-    "congestion_rent": "Congestion rent",
-    "import_kwh": "Import, kWh",
-    "export_kwh": "Export, kWh",
-    "shortfall_kwh": "Shortfall, kWh",
-    "discharge_kwh": "Battery discharge, kWh",
-    "generator_kwh": "Generator, kWh",
-    "curtailed_kwh": "Curtailed load, kWh",
-    "spilled_kwh": "Spilled PV and wind, kWh",
-}
+COSTS = ("cost", "bill", "contract_cost", "congestion_rent")
+ENERGIES = ("import", "export", "shortfall", "discharge", "generator", "curtailed", "spilled")
 
 
 def write_results(outcomes: Outcomes, figure_format: str | None = None) -> tuple[Path, set[str]]:
@@ -193,9 +182,10 @@ def _dispatch(runs: Mapping[str, RunResults]) -> dict[str, Drawing]:
 
 
 def _by_microgrid(outcomes: Outcomes) -> list[Block]:
+    names = outcomes.microgrids
     return [
-        Fold(title, [comparisons.by_microgrid(outcomes, "Microgrid", key, outcomes.microgrids)])
-        for key, title in MICROGRID_TABLES.items()
+        Fold(heading(key), [comparisons.by_microgrid(outcomes, "Microgrid", key, names)])
+        for key in (*COSTS, *(f"{energy}_kwh" for energy in ENERGIES))
         if any(
             entry[key]
             for own in outcomes.summaries.values()

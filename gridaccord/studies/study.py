@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from gridaccord.authoring.check import check_scenario
 from gridaccord.authoring.street.recipe import Street
@@ -15,7 +15,7 @@ from gridaccord.authoring.street.scenario import redrawn
 from gridaccord.errors import InputError
 from gridaccord.launch.folder import check_resumable
 from gridaccord.scenario.overrides import Overrides, layered
-from gridaccord.store.documents import INFO_FILE, read_document
+from gridaccord.store.documents import INFO_FILE, read_document, read_model
 from gridaccord.store.files import write_atomic
 from gridaccord.store.run_folder import (
     REPORT_FILE,
@@ -118,15 +118,7 @@ def save_study(study: Study, folder: Path) -> None:
 
 
 def read_study(folder: Path) -> Study:
-    path = folder / STUDY_FILE
-    try:
-        return Study.model_validate(read_document(path))
-    except ValidationError as error:
-        first = error.errors()[0]
-        problem = ": ".join(filter(None, [".".join(map(str, first["loc"])), first["msg"]]))
-        raise InputError(
-            printable(f"{path}: is damaged ({problem}); restore it, or start a new study")
-        ) from None
+    return read_model(folder / STUDY_FILE, Study)
 
 
 CSV_FILES = ("runs.csv", "microgrids.csv", "differences.csv")

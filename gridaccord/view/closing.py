@@ -11,14 +11,7 @@ from gridaccord.view.tables import print_results
 from gridaccord.wording import amounts_with_total, total_if_known
 
 MOST_ROWS = 20
-COLUMNS = {
-    "cost": "Cost",
-    "bill": "Grid bill",
-    "contract_cost": "Contract",
-    "import_kwh": "Import kWh",
-    "export_kwh": "Export kWh",
-    "unserved_kwh": "Unserved kWh",
-}
+COLUMNS = ["cost", "bill", "contract_cost", "import_kwh", "export_kwh", "unserved_kwh"]
 METERED = ["bill", "import_kwh", "export_kwh"]
 
 
@@ -56,9 +49,9 @@ def _table(summary: Mapping[str, Any]) -> Table:
         for label, group in [*groups.items(), ("Total", names)]
     ]
     columns = {
-        COLUMNS[key]: amounts_with_total(
+        key: amounts_with_total(
             [total_if_known([entries[name][key] for name in group]) for group in groups.values()]
         )
         for key in keys
     }
-    return Table.with_total({"Microgrid": labels, **columns})
+    return Table.with_total({"microgrid": labels, **columns})
