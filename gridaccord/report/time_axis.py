@@ -61,9 +61,9 @@ class Bins:
     @cached_property
     def _ticks(self) -> tuple[Floats, list[str]]:
         clock = self.clock
-        locator = AutoDateLocator(clock.zone)
+        locator = AutoDateLocator(clock.zone, minticks=3)
         # Ticks that are a few days apart would crowd together at a month's end.
-        locator.intervald[DAILY], locator.maxticks[DAILY] = [1, 7, 14], 22
+        locator.intervald[DAILY], locator.maxticks[DAILY] = [1, 7, 14], 16
         days = locator.tick_values(clock.time(self.span.start), clock.time(self.span.stop))
         places = ((days - date2num(clock.start)) * DAY_MINUTES / clock.step_minutes).round(3)
         return places, ConciseDateFormatter(locator, clock.zone).format_ticks(days)
