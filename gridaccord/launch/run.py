@@ -15,7 +15,6 @@ from gridaccord.launch.local.capacity import check_room_for_processes, reserve_o
 from gridaccord.launch.local.processes import LocalProcesses
 from gridaccord.launch.supervisor import Launch, Supervisor
 from gridaccord.protocol.addresses import bind_address
-from gridaccord.protocol.codec import SetupError
 from gridaccord.store.checkpoint import read_points
 from gridaccord.store.files import lock_folder
 from gridaccord.store.run_folder import RunFolder
@@ -39,7 +38,7 @@ def refuse_what_cannot_work(launch: Launch, in_process: bool) -> None:
     if launch.bind:
         try:
             host = bind_address(launch.bind).host
-        except SetupError as error:
+        except InputError as error:
             raise InputError(f"--bind: {error}") from None
         if cluster and host.is_unspecified:
             raise InputError("--bind: give the address at which the workers reach this machine")

@@ -1,1 +1,1 @@
-"""Messages, their encoding, sockets and keys. Imports nothing else of gridaccord."""
+"""Messages, their encoding, sockets and keys."""

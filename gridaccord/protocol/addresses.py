@@ -5,7 +5,7 @@ import socket
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
-from gridaccord.protocol.codec import SetupError
+from gridaccord.errors import InputError
 
 _FORM = re.compile(r"tcp://(?P<host>\[[0-9A-Fa-f:.]+\]|[\w.*-]+):(?P<port>[0-9]{1,5}|\*)", re.ASCII)
 _ALIASES = {"*": "0.0.0.0", "localhost": "127.0.0.1"}
@@ -26,7 +26,7 @@ def bind_address(text: str) -> Address:
     parts = _FORM.fullmatch(text)
     port = int(parts["port"].replace("*", "0")) if parts else 0
     if not parts or port > 65535:
-        raise SetupError(
+        raise InputError(
             f"{text!r} is no address; write tcp://HOST:PORT, as in tcp://127.0.0.1:5555"
         )
     return Address(_resolve(parts["host"].strip("[]")), port)
@@ -35,13 +35,13 @@ def bind_address(text: str) -> Address:
 def connect_address(text: str) -> Address:
     address = bind_address(text)
     if address.host.is_unspecified or not address.port:
-        raise SetupError(f"{text} names no single operator; give its own host and port")
+        raise InputError(f"{text} names no single operator; give its own host and port")
     return address
 
 
 def require_keys(address: Address, *, has_keys: bool, insecure: bool) -> None:
     if not (address.host.is_loopback or has_keys or insecure):
-        raise SetupError(
+        raise InputError(
             f"{address} is not loopback, so it needs keys: make them with `gridaccord keys` and "
             "pass --key FILE, or pass --insecure to let anyone on the network join and listen"
         )
@@ -55,7 +55,7 @@ def _resolve(host: str) -> IPv4Address | IPv6Address:
     try:
         found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
-        raise SetupError(
+        raise InputError(
             f"cannot find the host {host!r}; check it, or give its IP address"
         ) from None
     # IPv4 first, so that both sides choose the same address for a name.

@@ -10,8 +10,9 @@ from typing import Self
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from gridaccord.errors import InputError
 from gridaccord.protocol.addresses import Address
-from gridaccord.protocol.codec import MAX_DOWNWARD_BYTES, SetupError, decode_downward, encode
+from gridaccord.protocol.codec import MAX_DOWNWARD_BYTES, decode_downward, encode
 from gridaccord.protocol.keys import AgentKeys
 from gridaccord.protocol.messages import FEATURES, Alive, Downward, Hello, Upward, Welcome
 
@@ -135,7 +136,7 @@ class Client:
             return
         self._hang_up()
         if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            raise SetupError(
+            raise InputError(
                 f"the operator at {self._address} does not know this key; ask its owner for the "
                 f"present {self._name}.key"
             )
@@ -162,5 +163,5 @@ class Client:
         )
         # Keys that have worked deserve patience: a tunnel to a dead operator looks the same.
         if not self._keys_have_worked:
-            raise SetupError(problem)
+            raise InputError(problem)
         self.on_trouble(problem)

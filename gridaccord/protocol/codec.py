@@ -5,12 +5,7 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from gridaccord.errors import InputError
 from gridaccord.protocol.messages import PROTOCOL_VERSION, Downward, Message, Upward
-
-
-class SetupError(InputError):
-    """An address, key or version that cannot work. The text names the remedy."""
 
 
 class BadMessage(Exception):

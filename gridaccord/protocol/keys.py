@@ -11,7 +11,7 @@ import zmq
 from pydantic import AfterValidator, Field, ValidationError, model_validator
 from zmq.utils import z85
 
-from gridaccord.protocol.codec import SetupError
+from gridaccord.errors import InputError
 from gridaccord.protocol.messages import Part
 
 MAX_KEY_FILE_BYTES = 4 * 1024 * 1024
@@ -85,17 +85,17 @@ def invite(
 def read_keys(path: Path, kind: type[Keys]) -> Keys:
     document = _read_secret(path)
     if kind is OperatorKeys and "operator_key" in document:
-        raise SetupError(f"{path}: is a microgrid's key; give operator.key")
+        raise InputError(f"{path}: is a microgrid's key; give operator.key")
     if kind is AgentKeys and "members" in document:
-        raise SetupError(f"{path}: is the operator's key; give this microgrid's own NAME.key")
+        raise InputError(f"{path}: is the operator's key; give this microgrid's own NAME.key")
     if isinstance(version := document.get("format_version"), int) and version > 1:
-        raise SetupError(f"{path}: format_version is {version}; install a newer gridaccord")
+        raise InputError(f"{path}: format_version is {version}; install a newer gridaccord")
     try:
         return kind.model_validate(document)
     except ValidationError as error:
         first = error.errors()[0]
         place = "".join(f"{part}: " for part in first["loc"])
-        raise SetupError(
+        raise InputError(
             f"{path}: {place}{first['msg'].removeprefix('Value error, ')}; copy the file again, "
             "or make new keys with `gridaccord keys`"
         ) from None
@@ -107,17 +107,17 @@ def _read_secret(path: Path) -> dict[str, object]:
             data = file.read(MAX_KEY_FILE_BYTES)
         shared = path.stat().st_mode & 0o077
     except OSError as error:
-        raise SetupError(f"{path}: {error.strerror}; give a file from `gridaccord keys`") from None
+        raise InputError(f"{path}: {error.strerror}; give a file from `gridaccord keys`") from None
     try:
         document = json.loads(data)
     except (ValueError, RecursionError) as error:
-        raise SetupError(
+        raise InputError(
             f"{path}: is not JSON in UTF-8 ({error}); give a file from `gridaccord keys`"
         ) from None
     if not isinstance(document, dict):
-        raise SetupError(f"{path}: is no key file; give a file from `gridaccord keys`")
+        raise InputError(f"{path}: is no key file; give a file from `gridaccord keys`")
     if shared:
-        raise SetupError(f"{path}: is open to other users; close it with chmod 600")
+        raise InputError(f"{path}: is open to other users; close it with chmod 600")
     return document
 
 

@@ -8,12 +8,12 @@ from typing import NamedTuple, Self, cast
 import zmq
 from zmq.utils import z85
 
+from gridaccord.errors import InputError
 from gridaccord.protocol.addresses import Address, bind_address
 from gridaccord.protocol.codec import (
     MAX_FRAME_BYTES,
     MAX_UPWARD_BYTES,
     BadMessage,
-    SetupError,
     decode_upward,
     encode,
     quoted,
@@ -85,7 +85,7 @@ class Server:
         except zmq.ZMQError as error:
             self._context.destroy()
             problem = _BIND_PROBLEMS.get(error.errno or 0, error.strerror)
-            raise SetupError(f"cannot listen on {address}: {problem}") from None
+            raise InputError(f"cannot listen on {address}: {problem}") from None
         self.address = bind_address(self._socket.get_string(zmq.LAST_ENDPOINT))
 
     def __enter__(self) -> Self:

@@ -16,7 +16,6 @@ from gridaccord.errors import InputError, RunError
 from gridaccord.launch.simulate import run_simulation
 from gridaccord.protocol.addresses import connect_address
 from gridaccord.protocol.client import Client
-from gridaccord.protocol.codec import SetupError
 from tests.helpers import ROOT, read_rows
 from tests.launch.scenarios import STEPS, edit, write_scenario
 
@@ -67,7 +66,7 @@ def test_the_example_runs_with_ordinary_agents_started_or_awaited(with_dairy, st
     key = tmp_path / "awaited" / "external" / "dairy.key"
     assert stat.S_IMODE(key.stat().st_mode) == 0o600
     address = json.loads(key.read_text())["address"]
-    with Client(connect_address(address), "dairy", None) as uninvited, pytest.raises(SetupError):
+    with Client(connect_address(address), "dairy", None) as uninvited, pytest.raises(InputError):
         wait_for(lambda: uninvited.receive(0.1), "an answer", 30)
     subprocess.run([sys.executable, EXAMPLE, address, key], check=True, timeout=120)
     assert run.wait() == 0

@@ -8,9 +8,9 @@ import pytest
 from benchmarks.rigs import wait_for
 from gridaccord.cli import agent
 from gridaccord.cli.main import main
+from gridaccord.errors import InputError
 from gridaccord.protocol.addresses import bind_address, connect_address, require_keys
 from gridaccord.protocol.client import Client
-from gridaccord.protocol.codec import SetupError
 from gridaccord.protocol.keys import AgentKeys, OperatorKeys, invite, new_operator_keys, read_keys
 from gridaccord.protocol.server import Server
 
@@ -59,20 +59,20 @@ def test_keys_are_kept_unless_renewed(keys):
 def test_a_damaged_key_file_is_named(keys, change, said):
     path = keys / "farm.key"
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
-    with pytest.raises(SetupError, match=said):
+    with pytest.raises(InputError, match=said):
         read_keys(path, AgentKeys)
 
 
 def test_a_key_file_that_others_can_read_is_refused(keys):
     (keys / "farm.key").chmod(0o644)
-    with pytest.raises(SetupError, match="chmod 600"):
+    with pytest.raises(InputError, match="chmod 600"):
         read_keys(keys / "farm.key", AgentKeys)
 
 
 @pytest.mark.parametrize("host", ["*", "0.0.0.0", "[::]", "192.0.2.1", "[2001:db8::1]"])
 def test_only_loopback_goes_without_keys(host):
     address = bind_address(f"tcp://{host}:5555")
-    with pytest.raises(SetupError, match="needs keys"):
+    with pytest.raises(InputError, match="needs keys"):
         require_keys(address, has_keys=False, insecure=False)
     require_keys(address, has_keys=True, insecure=False)
     require_keys(address, has_keys=False, insecure=True)
@@ -92,7 +92,7 @@ def test_only_loopback_goes_without_keys(host):
     ],
 )
 def test_bad_addresses(text):
-    with pytest.raises(SetupError, match=r"is no address|no single operator"):
+    with pytest.raises(InputError, match=r"is no address|no single operator"):
         connect_address(text)
 
 
@@ -147,5 +147,5 @@ def test_a_wrong_key_gets_a_message_and_nothing_gets_through(operator_keys, agen
         joining = pool.submit(join, server.address)
         while not joining.done():
             assert server.receive(0.05) is None
-        with pytest.raises(SetupError, match=said):
+        with pytest.raises(InputError, match=said):
             joining.result()
