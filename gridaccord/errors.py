@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridaccord.wording import printable
-
 
 class InputError(Exception):
     """Bad input (exit status 2). The text names the file, the key or line, and the remedy."""
@@ -25,7 +23,7 @@ class Origin:
         return Origin(self.file, f"{self.key}.{key}" if self.key else key)
 
     def error(self, problem: str) -> InputError:
-        return InputError(printable(f"{self}: {problem}"))
+        return InputError(f"{self}: {problem}")
 
     def __str__(self) -> str:
         return f"{self.file}: {self.key}" if self.key else str(self.file)

@@ -14,7 +14,7 @@ from gridaccord.scenario.public import PublicScenario
 from gridaccord.scenario.read import read_public, read_scenario_file, split_overrides
 from gridaccord.scenario.validation import all_problems
 from gridaccord.series.parsed_files import parsing_once
-from gridaccord.wording import closest
+from gridaccord.wording import closest, printable
 
 
 @dataclass(frozen=True)
@@ -63,4 +63,4 @@ def _existing_microgrid_file(path: Path, name: str, members: list[str]) -> Path:
     used = {path.name, *(microgrid_path(path, member).name for member in members)}
     match = closest(file.name, sorted({each.name for each in path.parent.iterdir()} - used))
     advice = f"did you mean {match}?" if match else f"write it, or add [external.{name}]"
-    raise Origin(path, "microgrids").error(f"{name} has no file {file}; {advice}")
+    raise Origin(path, "microgrids").error(printable(f"{name} has no file {file}; {advice}"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gridaccord.errors import Origin
 from gridaccord.feeder.network import Bus, Network, Source, some_buses
-from gridaccord.wording import listed
+from gridaccord.wording import listed, printable
 
 
 def choose_source(network: Network, given: str | int | None, member: Bus, origin: Origin) -> Source:
@@ -19,7 +19,7 @@ def choose_source(network: Network, given: str | int | None, member: Bus, origin
     for source in network.sources:
         if source.bus.node == bus.node:
             return source
-    raise origin.error(f"bus {bus.name} has no source; use one of {choices}")
+    raise origin.error(printable(f"bus {bus.name} has no source; use one of {choices}"))
 
 
 def require_fed(network: Network, source: Source, places: Mapping[Origin, Bus]) -> None:
@@ -30,7 +30,7 @@ def require_fed(network: Network, source: Source, places: Mapping[Origin, Bus]) 
             remedy = "close a switch, or choose another bus"
             if len(network.sources) > 1:
                 remedy += ". A feeder has one source, which feeder.source chooses"
-            raise origin.error(f"{problem}; {remedy}")
+            raise origin.error(printable(f"{problem}; {remedy}"))
 
 
 def fed_part(network: Network, source: Source, origin: Origin) -> Network:
@@ -40,8 +40,10 @@ def fed_part(network: Network, source: Source, origin: Origin) -> Network:
     fed = [each.bus for each in network.sources if each.bus.node in reached]
     if len(fed) > 1:
         raise origin.error(
-            f"the sources at {some_buses(bus.name for bus in fed)} feed the same lines, and a "
-            "feeder has one; open a switch between them, or set all but one out of service"
+            printable(
+                f"the sources at {some_buses(bus.name for bus in fed)} feed the same lines, and a "
+                "feeder has one; open a switch between them, or set all but one out of service"
+            )
         )
     nodes = {node: number for number, node in enumerate(sorted(reached))}
     kept = {bus: replace(bus, node=nodes[bus.node]) for bus in network.buses if bus.node in nodes}

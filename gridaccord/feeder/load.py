@@ -28,7 +28,7 @@ from gridaccord.series.load import load_values
 from gridaccord.series.reading_keys import RowsFile
 from gridaccord.series.spec import OverTime
 from gridaccord.tables import Table
-from gridaccord.wording import amount, did_you_mean
+from gridaccord.wording import amount, did_you_mean, printable
 
 Entry = TypeVar("Entry", bound=Table)
 
@@ -108,7 +108,7 @@ def _connection(
         problem = f"bus {bus.name} has only {' and '.join(ports)}; choose one that it has"
         if not network.engine:
             problem = "needs an OpenDSS circuit, since this network is balanced; remove it"
-        raise origin.child("phase").error(problem)
+        raise origin.child("phase").error(printable(problem))
     return Connection(bus, kvar_per_kw, (ports[spec.phase],))
 
 
@@ -118,10 +118,10 @@ def _named_load(network: Network, name: str, origin: Origin) -> Load:
         if len(found := [each for each in network.loads if name in each.names[place]]) == 1:
             return found[0]
         if found:
-            raise origin.error(f'{len(found)} loads are named "{name}"; use its index')
+            raise origin.error(printable(f'{len(found)} loads are named "{name}"; use its index'))
     names = [each.names[0] for each in network.loads if each.names]
     advice = did_you_mean(name, names, "its loads are") if names else "give the member's bus"
-    raise origin.error(f'the network has no load "{name}" in service; {advice}')
+    raise origin.error(printable(f'the network has no load "{name}" in service; {advice}'))
 
 
 def _entries(
@@ -155,7 +155,7 @@ def _written(spec: FeederTable, origin: Origin, notes: list[str]) -> Network:
     buses = {name: Bus(name, node, spec.voltage_kv) for node, name in enumerate(names)}
     if (source := str(spec.source)) not in buses:
         advice = did_you_mean(source, buses)
-        raise origin.child("source").error(f'no line ends at "{source}"; {advice}')
+        raise origin.child("source").error(printable(f'no line ends at "{source}"; {advice}'))
     branches = [
         Branch(
             line.ends,
@@ -173,7 +173,7 @@ def _written(spec: FeederTable, origin: Origin, notes: list[str]) -> Network:
     if lost := [name for name, bus in buses.items() if bus.node not in reached]:
         problem = f"no path leads from the source, {source}, to {some_buses(lost)}"
         remedy = "add the missing line, or correct a bus's name"
-        raise origin.child("lines").error(f"{problem}; {remedy}")
+        raise origin.child("lines").error(printable(f"{problem}; {remedy}"))
     return network
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridaccord.arrays import Floats
 from gridaccord.errors import Origin
-from gridaccord.wording import did_you_mean, listed
+from gridaccord.wording import did_you_mean, listed, printable
 
 MOST: Final = {"buses": 10_000, "lines": 20_000, "loads": 50_000, "switches": 50_000}
 PHASES: Final = "abc"
@@ -138,7 +138,7 @@ class Network:
         advice = did_you_mean(text, self.by_name, "its buses are")
         if self.engine and (bus := text.partition(".")[0]) in self.by_name:
             advice = f'write bus = "{bus}"; a member names its phase as phase = "a", "b" or "c"'
-        raise origin.error(f'the feeder has no bus "{name}" in service; {advice}')
+        raise origin.error(printable(f'the feeder has no bus "{name}" in service; {advice}'))
 
     def depths(self, start: Bus) -> dict[int, int]:
         """For each node that this bus reaches, the number of branches between the two."""

@@ -7,6 +7,7 @@ from typing import Final
 
 from gridaccord.errors import InputError, Origin
 from gridaccord.series.paths import ordinary_file
+from gridaccord.wording import printable
 
 MAX_FILE_BYTES: Final = 200_000_000
 
@@ -17,7 +18,7 @@ class NetworkFile:
     origin: Origin
 
     def error(self, problem: str) -> InputError:
-        return self.origin.error(f"{self.path}: {problem}")
+        return self.origin.error(printable(f"{self.path}: {problem}"))
 
     def read(self) -> bytes:
         with ordinary_file(self.path, MAX_FILE_BYTES, self.error):
