@@ -120,17 +120,17 @@ def test_any_exchanges_within_the_bounds_keep_the_limits(town):
     net_kw, price = cleared(town, WANTED_KW)
     dice = np.random.default_rng(0)
     for step in range(4):
-        booked_kw, prices = (
-            dict(zip(NAMES, each[:, step], strict=True)) for each in (net_kw, price)
-        )
+        booked_kw, prices = net_kw[:, step], dict(zip(NAMES, price[:, step], strict=True))
         booked = FeederStep(town, step, Tariff.for_window(town, step, 1), booked_kw, prices)
-        bounds_kw = np.array(list(booked.bounds().values()))
+        bounds_kw = np.array(booked.bounds(np.abs(booked_kw) + 1))
         assert (bounds_kw[:, 1] - bounds_kw[:, 0] > 1).all()
         for _ in range(16):
             corner_kw = bounds_kw[range(4), dice.integers(2, size=4)]
-            flow = booked.meter(dict(zip(NAMES, corner_kw, strict=True)))
-            assert max(row["metered_loading"] for row in flow.lines) < 1.005
-            assert all(0.9295 < row["metered_voltage_pu"] < 1.1005 for row in flow.buses)
+            flow = booked.meter(corner_kw)
+            assert max(row["metered_loading"] for row in flow.rows["lines.csv"]) < 1.005
+            assert all(
+                0.9295 < row["metered_voltage_pu"] < 1.1005 for row in flow.rows["buses.csv"]
+            )
             assert -303 < flow.utility_kw < 603
 
 

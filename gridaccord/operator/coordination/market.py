@@ -20,7 +20,7 @@ from gridaccord.operator.coordination.settlement.grid_step import BusStep, GridS
 from gridaccord.operator.coordination.settlement.rows import bill_rows, in_order, step_row
 from gridaccord.operator.coordination.standing import AgreedWindow, StandingPlans
 from gridaccord.operator.coordination.tariff import Tariff
-from gridaccord.operator.coordination.trace import TracedFleet
+from gridaccord.operator.coordination.trace import trace_rows
 from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.scenario.public import PublicScenario
 
@@ -46,7 +46,7 @@ class Market:
     ) -> None:
         self._scenario, self._on_round = scenario, on_round
         self._names, self._settings = scenario.spec.microgrids, scenario.spec.coordination
-        self._fleet = TracedFleet(fleet) if self._settings.trace else fleet
+        self._fleet = fleet
         self._solve_window = solve_window or solver_for(scenario)
         own_contracts = scenario.spec.community and self._settings.strategy == "alone"
         self._priced = replace(scenario, feeder=None) if own_contracts else scenario
@@ -163,8 +163,8 @@ class Market:
 
     def _note_round(self, record: RoundRecord) -> None:
         self._round_rows.append(record.row())
-        if isinstance(self._fleet, TracedFleet):
-            self._trace_rows += self._fleet.rows(record)
+        if self._settings.trace:
+            self._trace_rows += trace_rows(record)
         if self._on_round:
             self._on_round(record)
 
@@ -205,11 +205,11 @@ class Market:
     ) -> GridStep:
         passed = step - window.step
         if self._scenario.feeder is not None:
-            from gridaccord.operator.coordination.settlement.on_feeder import OnFeeder
+            from gridaccord.operator.coordination.feeder.settlement import FeederStep
 
             agreed = window.prices_by_member(slice(passed, passed + 1))
             prices = {name: float(price[0]) for name, price in agreed.items()}
-            return OnFeeder(self._scenario, step, tariff, booked_kw, prices)
+            return FeederStep(self._scenario, step, tariff, booked_kw, prices)
         price, congestion_price = window.base_price[passed], window.congestion_price[passed]
         return BusStep(tariff, booked_kw, float(price), float(congestion_price))
 

@@ -1,10 +1,11 @@
 """What the operator notes of each round and step, and tells whoever watches it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gridaccord.arrays import Floats
 from gridaccord.observer import Observer
+from gridaccord.protocol.messages import Plan
 
 Row = dict[str, float | int | bool | str]
 
@@ -36,6 +37,8 @@ class RoundRecord:
     """The largest change of an offer; None where there is nothing to compare it with."""
     binding_limit: str = ""
     """The name of the limit that the offers press hardest, if they reach one."""
+    requests: Mapping[str, Plan] = field(default_factory=dict)
+    """For a trace: what was sent to each member that was asked."""
 
     def row(self) -> Row:
         return {

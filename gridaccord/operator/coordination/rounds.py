@@ -122,7 +122,7 @@ class Rounds:
     def ask(self, signals: Signals, read: Callable[[Offers], Residuals] | None = None) -> Offers:
         """Hold a round. `read` takes the offers in, and gives the method's own residuals."""
         started, before_kw = time.perf_counter(), self._net_kw(self._heard)
-        self._exchange(signals)
+        requests = self._exchange(signals)
         net_kw, price = self._net_kw(self._heard), signals.base_price
         utility_kw = self.supply.utility_kw(net_kw)
         cost, change = self._utility_cost(net_kw, utility_kw, price), None
@@ -163,6 +163,7 @@ class Rounds:
             primal_residual_kw=residuals[0],
             dual_residual_kw=residuals[1],
             binding_limit=binding_limit,
+            requests=requests if self.settings.trace else {},
         )
         self._on_round(self._last)
         self.held += 1
@@ -187,14 +188,15 @@ class Rounds:
     def _net_kw(self, offers: Mapping[int, Heard]) -> Floats:
         return np.array([net_kw for net_kw, _ in offers.values()])
 
-    def _exchange(self, signals: Signals) -> None:
+    def _exchange(self, signals: Signals) -> dict[str, Plan]:
         """Links fail only in a round that goes on as the last did. In others the operator waits."""
         rows = list(range(len(self.present)) if signals.members is None else signals.members)
         repeats = self._last and signals.kind in (self._last.kind, "refine")
         links = self.links if repeats and signals.members is None else None
         requests = self._requests(signals, links.reached(rows) if links else rows)
-        offers = self._fleet.plan({self.present[row]: plan for row, plan in requests.items()})
-        if lost := {self.present[row] for row in requests} - set(offers):
+        named = {self.present[row]: plan for row, plan in requests.items()}
+        offers = self._fleet.plan(named)
+        if lost := named.keys() - offers.keys():
             raise MemberLost(lost)
         sent = {
             row: (np.subtract(offer.import_kw, offer.export_kw), offer)
@@ -204,10 +206,11 @@ class Rounds:
         self._sent |= sent
         if links:
             self._heard |= links.carry(sent, self.held)
-            return
-        self._heard = dict(self._sent)
-        if self.links:
-            self.links.clear()
+        else:
+            self._heard = dict(self._sent)
+            if self.links:
+                self.links.clear()
+        return named
 
     def _utility_cost(self, net_import_kw: Floats, utility_kw: Floats, price: Floats) -> Floats:
         """(29) a step: fuel, and what exporters are paid."""

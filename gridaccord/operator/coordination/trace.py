@@ -1,66 +1,44 @@
 """operator/trace.csv: what each round asked of each member, and what the member offered."""
 
-from collections.abc import Mapping
 from itertools import repeat
 
-from gridaccord.operator.coordination.fleet import Fleet
 from gridaccord.operator.coordination.records import RoundRecord, Row
-from gridaccord.protocol.messages import MAX_POWER_KW, Metered, Offer, Plan, Settle
+from gridaccord.protocol.messages import MAX_POWER_KW, Plan
 
 
-class TracedFleet:
-    """Passes everything on unchanged, and keeps the latest round's requests."""
-
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
-        self._requests: Mapping[str, Plan] = {}
-
-    def begin_step(self, step: int) -> frozenset[str]:
-        return self._fleet.begin_step(step)
-
-    def plan(self, requests: Mapping[str, Plan]) -> dict[str, Offer]:
-        self._requests = requests
-        return self._fleet.plan(requests)
-
-    def settle(self, requests: Mapping[str, Settle]) -> dict[str, Metered]:
-        return self._fleet.settle(requests)
-
-    def reply_seconds(self) -> Mapping[str, float]:
-        return self._fleet.reply_seconds()
-
-    def rows(self, record: RoundRecord) -> list[Row]:
-        """A row for each member and step of the window."""
-        dual_kw = "" if record.dual_residual_kw is None else record.dual_residual_kw
-        return [
-            {
-                "step": record.step,
-                "round": record.round,
-                "kind": plan.kind,
-                "microgrid": name,
-                "plan_step": record.step + place,
-                "base_price": base,
-                "buy_price": buy,
-                "sell_price": sell,
-                "anchor_kw": anchor_kw,
-                "weight": weight,
-                "offer_kw": offer_kw,
-                "primal_residual_kw": record.primal_residual_kw,
-                "dual_residual_kw": dual_kw,
-                **_room(plan, place),
-            }
-            for name, plan in self._requests.items()
-            for place, (base, buy, sell, anchor_kw, weight, offer_kw) in enumerate(
-                zip(
-                    plan.prices.base,
-                    plan.prices.buy,
-                    plan.prices.sell,
-                    plan.anchor_kw or repeat(""),
-                    plan.weight or repeat(""),
-                    record.net_import_kw[name].tolist(),
-                    strict=False,
-                )
+def trace_rows(record: RoundRecord) -> list[Row]:
+    """A row for each member and step of the window."""
+    dual_kw = "" if record.dual_residual_kw is None else record.dual_residual_kw
+    return [
+        {
+            "step": record.step,
+            "round": record.round,
+            "kind": plan.kind,
+            "microgrid": name,
+            "plan_step": record.step + place,
+            "base_price": base,
+            "buy_price": buy,
+            "sell_price": sell,
+            "anchor_kw": anchor_kw,
+            "weight": weight,
+            "offer_kw": offer_kw,
+            "primal_residual_kw": record.primal_residual_kw,
+            "dual_residual_kw": dual_kw,
+            **_room(plan, place),
+        }
+        for name, plan in record.requests.items()
+        for place, (base, buy, sell, anchor_kw, weight, offer_kw) in enumerate(
+            zip(
+                plan.prices.base,
+                plan.prices.buy,
+                plan.prices.sell,
+                plan.anchor_kw or repeat(""),
+                plan.weight or repeat(""),
+                record.net_import_kw[name].tolist(),
+                strict=False,
             )
-        ]
+        )
+    ]
 
 
 def _room(plan: Plan, place: int) -> Row:

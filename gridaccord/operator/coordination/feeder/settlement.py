@@ -14,6 +14,7 @@ from gridaccord.operator.coordination.feeder.rows import bus_rows, line_rows
 from gridaccord.operator.coordination.feeder.source import Source
 from gridaccord.operator.coordination.records import Row
 from gridaccord.operator.coordination.room import LEAST_EFFECT
+from gridaccord.operator.coordination.settlement.grid_step import Bounds, Reading, as_bounds
 from gridaccord.operator.coordination.tariff import Tariff
 from gridaccord.scenario.public import PublicScenario
 from gridaccord.wording import amount, printable
@@ -99,69 +100,56 @@ def local_prices(
     return dict(zip(names, found.T, strict=True))
 
 
-@dataclass(frozen=True)
-class MeteredFlow:
-    utility_kw: float
-    buses: list[Row]
-    lines: list[Row]
-
-
 class FeederStep:
+    """A `GridStep`. `prices` are those of the members that agreed one."""
+
     def __init__(
         self,
         scenario: PublicScenario,
         step: int,
         tariff: Tariff,
-        booked_kw: Mapping[str, float],
+        booked_kw: Floats,
         prices: Mapping[str, float],
     ) -> None:
-        self._scenario, self._step, self._names = scenario, step, scenario.spec.microgrids
-        self._booked_kw = np.array([booked_kw[name] for name in self._names], dtype=float)
-        self._booking = _Booking(scenario, step, tariff, self._booked_kw[None])
+        self._scenario, self._step, self._booked_kw = scenario, step, booked_kw
+        self._booking = _Booking(scenario, step, tariff, booked_kw[None])
         self._limits, self._point = self._booking.limits, self._booking.point
         self._feeder = self._limits.feeder
         self._require_solution(self._point, "booked", booked_kw)
-        agreed = np.array([prices.get(name, np.nan) for name in self._names], dtype=float)
+        agreed = np.array([prices.get(name, np.nan) for name in scenario.spec.microgrids])
         self._prices = found = self._booking.prices(0, agreed)
         self.utility_kw = float(self._point.source_kw[0])
-        self._bus_prices = self._by_bus(found)
         self.base_price = float(found.limits[BALANCE]) + found.source_congestion
-        self.congestion_price, self.binding_limit = found.source_congestion, found.binding_limit
-        self.prices: dict[str, float] = dict(zip(self._names, found.members.tolist(), strict=True))
-        self.congestion_prices: dict[str, float] = dict(
-            zip(self._names, found.congestion.tolist(), strict=True)
-        )
+        priced = scenario.spec.coordination.holds_limits
+        self.congestion_price = priced * found.source_congestion
+        self.member_price, self.member_congestion_price = found.members, priced * found.congestion
+        self.columns: Row = {"binding_limit": found.binding_limit if priced else ""}
 
-    def _by_bus(self, found: _Prices) -> Floats:
+    def _bus_prices(self) -> Floats:
         """[node, phase]"""
-        limits, unpriced = (
-            np.union1d(np.flatnonzero(found.limits), [BALANCE]),
-            self._booking.source.unpriced,
-        )
-        prices = self._point.phase_prices(0, limits, found.limits[limits], unpriced)
-        table: Floats = self._limits.flow.wiring.phases.table(
-            prices[None], self._feeder.network.nodes
-        )[0]
+        found, unpriced = self._prices.limits, self._booking.source.unpriced
+        limits = np.union1d(np.flatnonzero(found), [BALANCE])
+        prices = self._point.phase_prices(0, limits, found[limits], unpriced)
+        phases = self._limits.flow.wiring.phases
+        table: Floats = phases.table(prices[None], self._feeder.network.nodes)[0]
         return table
 
     def _flow(self, net_kw: Floats) -> OperatingPoint:
         return OperatingPoint(self._limits, np.full(len(net_kw), self._step), net_kw)
 
-    def _require_solution(
-        self, point: OperatingPoint, which: str, net_kw: Mapping[str, float]
-    ) -> None:
+    def _require_solution(self, point: OperatingPoint, which: str, net_kw: Floats) -> None:
         if not point.collapsed.any():
             return
-        name = max(net_kw, key=lambda name: abs(net_kw[name]))
+        name = self._scenario.spec.microgrids[np.abs(net_kw).argmax()]
         bus = printable(self._feeder.members[name].bus.name)
         raise RunError(
             f"the power flow of the {which} exchanges does not converge at step {self._step}: "
-            f"the feeder cannot carry them. The largest is {name}'s {amount(abs(net_kw[name]))} kW "
+            f"the feeder cannot carry them. The largest is {name}'s {amount(abs(net_kw).max())} kW "
             f"at bus {bus}; check its power and the lines' impedances, or set "
             "feeder.min_voltage_pu under a strategy that holds limits"
         )
 
-    def bounds(self) -> dict[str, tuple[float | None, float | None]]:
+    def bounds(self, size_kw: Floats) -> Bounds:
         """The least and most net import of each member that keep every limit and its margin.
 
         The room under each limit is shared by size among the members that move it. So where a
@@ -173,7 +161,6 @@ class FeederStep:
         room_kw = margin_kw[held].clip(min=0)
         effect = point.all_effects(0)[held]
         effect[np.abs(effect) < LEAST_EFFECT] = 0
-        size_kw = np.abs(self._booked_kw) + np.abs(self._booked_kw).mean() + 1e-6
         share = room_kw / (np.abs(effect) @ size_kw).clip(min=1e-12)
         signs = np.array([[-1], [1]])
         pressed = signs[:, None] * effect > 0
@@ -189,20 +176,14 @@ class FeederStep:
                 break
             share[passed] *= np.minimum(0.995 * room_kw / rise_kw.clip(min=1e-9), 1)[passed]
             share *= SHRINKING if ends.collapsed.any() else 1
-        ends_kw = (self._booked_kw + signs * reach_kw).T.tolist()
-        return {
-            name: (least if least > -np.inf else None, most if most < np.inf else None)
-            for name, (least, most) in zip(self._names, ends_kw, strict=True)
-        }
+        return as_bounds(self._booked_kw + signs * reach_kw)
 
-    def meter(self, metered_kw: Mapping[str, float]) -> MeteredFlow:
-        metered = self._flow(np.array([[metered_kw[name] for name in self._names]], dtype=float))
-        self._require_solution(metered, "metered", metered_kw)
+    def meter(self, net_import_kw: Floats) -> Reading:
+        metered = self._flow(net_import_kw[None])
+        self._require_solution(metered, "metered", net_import_kw)
         when: Row = {"step": self._step, "time": self._scenario.clock.time(self._step).isoformat()}
         flows = self._point.flow, metered.flow
-        buses = bus_rows(self._feeder, self._bus_prices, self._prices.members, *flows)
-        return MeteredFlow(
-            float(metered.source_kw[0]),
-            [when | row for row in buses],
-            [when | row for row in line_rows(self._feeder, *flows)],
-        )
+        buses = bus_rows(self._feeder, self._bus_prices(), self.member_price, *flows)
+        tables = {"buses.csv": buses, "lines.csv": line_rows(self._feeder, *flows)}
+        rows = {name: [when | row for row in table] for name, table in tables.items()}
+        return Reading(float(metered.source_kw[0]), rows)

@@ -14,6 +14,14 @@ Bounds = list[tuple[float | None, float | None]]
 """The least and the most net import of each member; None for no bound."""
 
 
+def as_bounds(ends_kw: Floats) -> Bounds:
+    """From a row of the least and a row of the most."""
+    return [
+        (least if least > -np.inf else None, most if most < np.inf else None)
+        for least, most in ends_kw.T.tolist()
+    ]
+
+
 @dataclass(frozen=True)
 class Reading:
     utility_kw: float
@@ -53,17 +61,9 @@ class BusStep:
 
     def bounds(self, size_kw: Floats) -> Bounds:
         """The room under each limit is shared by size. At a limit that binds there is none."""
-        shares = size_kw / size_kw.sum()
-
-        def bound(sign: int, limit_kw: float) -> list[float] | list[None]:
-            room_kw = max(sign * (limit_kw - self.utility_kw), 0.0)
-            if room_kw == np.inf:
-                return [None] * len(shares)
-            bound_kw: list[float] = (self._booked_kw + sign * room_kw * shares).tolist()
-            return bound_kw
-
-        tariff = self._tariff
-        return list(zip(bound(-1, tariff.min_kw[0]), bound(1, tariff.max_kw[0]), strict=True))
+        signs, limits_kw = np.array([[-1], [1]]), [self._tariff.min_kw, self._tariff.max_kw]
+        room_kw = (signs * np.subtract(limits_kw, self.utility_kw)).clip(min=0)
+        return as_bounds(self._booked_kw + signs * room_kw * (size_kw / size_kw.sum()))
 
     def meter(self, net_import_kw: Floats) -> Reading:
         return Reading(float(net_import_kw.sum()))
