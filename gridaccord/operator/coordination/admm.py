@@ -30,7 +30,8 @@ class Admm:
 
     def start(self) -> Offers:
         rounds, dual = self._rounds, self._dual
-        if self._start.took_turns and self._start.known_steps and rounds.can_hold(3):
+        known = 0 if rounds.held else self._start.known_steps
+        if known and (self._start.took_turns or known == rounds.steps) and rounds.can_hold(3):
             # With no news, decisions that fit the limits are kept. New ones might fit worse.
             offers = rounds.ask(
                 self._signals("refine", HOLDING * dual.price_size / dual.typical_kw)
@@ -47,13 +48,13 @@ class Admm:
         for rough in (True, False):
             signals, relaxed_kw = self._relax(rough=rough)
             if signals is None or not dual.congestion_price().any():
-                offers = rounds.ask(self._signals("commit"), dual.update)
+                offers = rounds.ask(asked := self._signals("commit"), dual.update)
                 self._accelerator.forget()
                 if dual.fits(offers.net_import_kw):
                     return offers
             else:
                 # At the same prices, only those answer differently whom the fractions served.
-                offers = rounds.ask(replace(signals, kind="commit"))
+                offers = rounds.ask(asked := replace(signals, kind="commit"))
             jumps_kw = np.abs(offers.net_import_kw - relaxed_kw).max(axis=1)
             if jumps_kw.max() > dual.tolerance_kw or not rounds.can_hold(3):
                 break
@@ -63,7 +64,7 @@ class Admm:
         self._took_turns = bool(waiting)
         if not waiting:
             return self._after_turns(self._turns.keep_limits(offers))
-        return self._after_turns(self._turns.commit(offers, relaxed_kw, waiting))
+        return self._after_turns(self._turns.commit(asked, offers, relaxed_kw, waiting))
 
     def iterate(self) -> Offers:
         rounds, dual, offers = self._rounds, self._dual, self._hold(self._signals("refine"))

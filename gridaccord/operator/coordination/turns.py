@@ -5,10 +5,12 @@ It is negotiated congestion (McMurchie and Ebeling, PathFinder, 1995).
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from gridaccord.arrays import Floats
+from gridaccord.operator.coordination.answers import Answers
 from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.room import Rooms, rooms_of
 from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
@@ -23,8 +25,8 @@ HISTORY = 0.3
 """The share of the stake that stays on a step's price, so that members do not come back to it."""
 HASTE = 8.0
 """The stakes' growth after a sweep that moved nobody, and once half the rounds are gone."""
-SLIGHT_WASTE = 0.02
-"""Of the fleet's turnover. With more, the members try again in another order, for higher stakes."""
+SLIGHT_LOSS = 0.05
+"""Of the fleet's turnover. With more, the members try again, and half as much more is borne."""
 FORBIDDING = 1e3
 """In prices."""
 
@@ -37,44 +39,55 @@ def _batches(members: Sequence[int]) -> list[list[int]]:
 class Turns:
     def __init__(self, rounds: Rounds, dual: Multipliers) -> None:
         self._rounds, self._supply, self._dual = rounds, rounds.supply, dual
+        self._answers = Answers(rounds.tariff)
 
-    def commit(self, offers: Offers, relaxed_kw: Floats, waiting: Sequence[int]) -> Offers:
-        """Until their turn, the `waiting` members count with their relaxed plans."""
-        rounds, size, plans_kw = self._rounds, self._dual.price_size, offers.net_import_kw.copy()
-        plans_kw[waiting] = relaxed_kw[waiting]
-        best = offers = self._share_out(offers, plans_kw, waiting, FIRST_STAKE)
-        slight = SLIGHT_WASTE * rounds.tariff.weight_unit * float((size * np.abs(relaxed_kw)).sum())
-        rows = np.arange(len(plans_kw))
-        for order, times in ((rows[::-1], 2), (np.roll(rows, len(rows) // 2), 4)):
-            waste = self._waste(best, relaxed_kw)
-            if waste <= slight or not rounds.can_hold(3 * rounds.most // 4):
-                break
-            offers = self._share_out(offers, relaxed_kw.copy(), order.tolist(), times * FIRST_STAKE)
-            best = offers if self._waste(offers, relaxed_kw) < waste else best
-        if best is not offers:
-            # A room of no width at a forbidding price takes everyone back.
-            plans_kw = best.net_import_kw
-            rooms = Rooms(plans_kw, plans_kw, np.full(plans_kw.shape, FORBIDDING * size.max()))
-            turn = self.turn(rows.tolist(), plans_kw, self._supply.price(plans_kw))
-            offers = rounds.ask(replace(turn, rooms=rooms))
-        # A feeder's room is only as good as its linear model.
-        return self.keep_limits(offers)
-
-    def _waste(self, offers: Offers, relaxed_kw: Floats) -> float:
-        """What prices show of a plan's loss: room left unused, and energy not bought."""
-        rounds, dual, plans_kw = self._rounds, self._dual, offers.net_import_kw
-        unbought = abs((relaxed_kw - plans_kw).sum()) * dual.price_size.mean()
-        unused = rounds.unused_value(plans_kw, dual.congestion_price())
-        return unused + rounds.tariff.weight_unit * float(unbought)
-
-    def _share_out(
-        self, offers: Offers, plans_kw: Floats, waiting: Sequence[int], stake: float
+    def commit(
+        self, asked: Signals, offers: Offers, relaxed_kw: Floats, waiting: Sequence[int]
     ) -> Offers:
-        offers, extra = self._negotiate(offers, plans_kw, waiting, WITHIN_ROOM, stake)
-        margin_kw = self._supply.margin_kw(offers.net_import_kw)
-        if (extra * (margin_kw > 10 * self._dual.tolerance_kw)).any():
-            return self.use_what_is_left(offers, range(len(plans_kw)))
-        return offers
+        """Until their turn, the `waiting` members count with their relaxed plans."""
+        rounds, dual, plans_kw = self._rounds, self._dual, offers.net_import_kw.copy()
+        self._answers.note(asked, offers)
+        plans_kw[waiting], size = relaxed_kw[waiting], dual.price_size
+        stake, extra = first = FIRST_STAKE * size, WITHIN_ROOM * dual.congestion_price()
+        turnover = rounds.tariff.weight_unit * float((size * np.abs(relaxed_kw)).sum())
+        dice = np.random.default_rng(0)
+        for attempt in count():
+            offers = self._negotiate(offers, plans_kw, waiting, stake, extra)
+            best_kw = self._cheapest(offers.net_import_kw)
+            bearable = SLIGHT_LOSS * 1.5**attempt * turnover
+            if self._loss(best_kw) <= bearable or not rounds.can_hold(rounds.most // 2):
+                break
+            # Other stakes and prices, in another order, bring out other offers.
+            plans_kw = (relaxed_kw if attempt % 2 else best_kw).copy()
+            waiting = dice.permutation(len(plans_kw)).tolist()
+            stake = first[0] * 16 ** dice.random(rounds.steps)
+            extra = first[1] + size / 2 * dice.random(rounds.steps)
+        # An agent that knows no room may not go back exactly.
+        return self.keep_limits(self._go_to(best_kw, offers))
+
+    def _cheapest(self, plans_kw: Floats) -> Floats:
+        """Offers from different turns may fit together better than any that stood at one time."""
+        if not self._dual.fits(plans_kw):
+            return plans_kw
+        turn = self.turn(range(len(plans_kw)), plans_kw, self._dual.price_within_limits(plans_kw))
+        found_kw = self._answers.cheapest(plans_kw, turn, self._supply.linearised(plans_kw))
+        return found_kw if self._dual.fits(found_kw) else plans_kw
+
+    def _loss(self, plans_kw: Floats) -> float:
+        """The duality gap, as far as the offers show it."""
+        limit_price = self._dual.congestion_price()
+        price = self._dual.price_within_limits(plans_kw) + limit_price
+        regret = self._answers.regret(plans_kw, self.turn(range(len(plans_kw)), plans_kw, price))
+        return regret + self._rounds.unused_value(plans_kw, limit_price)
+
+    def _go_to(self, plans_kw: Floats, offers: Offers) -> Offers:
+        """A room of no width at a forbidding price takes a member back to an earlier offer."""
+        moved = np.abs(plans_kw - offers.net_import_kw).max(axis=1) > self._dual.tolerance_kw / 10
+        if not (moved.any() and self._rounds.can_hold(2)):
+            return offers
+        stake = np.full(plans_kw.shape, FORBIDDING * self._dual.price_size.max())
+        turn = self.turn(np.flatnonzero(moved).tolist(), plans_kw, self._supply.price(plans_kw))
+        return self._rounds.ask(replace(turn, rooms=Rooms(plans_kw, plans_kw, stake)))
 
     def use_what_is_left(self, offers: Offers, members: Sequence[int]) -> Offers:
         """Each pays what its move costs the supply and keeps its room, so no move does harm."""
@@ -97,46 +110,38 @@ class Turns:
         return offers
 
     def keep_limits(self, offers: Offers) -> Offers:
-        return self._negotiate(offers, offers.net_import_kw.copy(), [], 1.0, FIRST_STAKE)[0]
+        stake, extra = FIRST_STAKE * self._dual.price_size, self._dual.congestion_price()
+        return self._negotiate(offers, offers.net_import_kw.copy(), [], stake, extra)
 
     def _negotiate(
-        self,
-        offers: Offers,
-        plans_kw: Floats,
-        waiting: Sequence[int],
-        within_room: float,
-        first_share: float,
-    ) -> tuple[Offers, Floats]:
-        """Sweep until the limits hold. Returns what was added to the price within the room, too."""
-        rounds, dual, limit_price = self._rounds, self._dual, self._dual.congestion_price()
-        first_stake = first_share * dual.price_size
-        stake, extra = first_stake, within_room * limit_price
-        due = set(waiting)
+        self, offers: Offers, plans_kw: Floats, waiting: Sequence[int], stake: Floats, extra: Floats
+    ) -> Offers:
+        """Sweep until nobody waits and the limits hold. `extra` is added to the price."""
+        rounds, dual, first_stake, due = self._rounds, self._dual, stake, set(waiting)
         batches = _batches([*waiting, *(row for row in range(len(plans_kw)) if row not in due)])
         while True:
             before_kw = plans_kw.copy()
             for batch in batches:
                 if (not due and dual.fits(plans_kw)) or not rounds.can_hold(2):
-                    return offers, extra
+                    return offers
                 limits = self._supply.linearised(plans_kw)
                 rooms = rooms_of(batch, plans_kw, limits.margin_kw, limits.effect, stake)
                 turn = self.turn(batch, plans_kw, dual.price_within_limits(plans_kw) + extra)
-                offers = rounds.ask(replace(turn, rooms=rooms))
+                offers = rounds.ask(turn := replace(turn, rooms=rooms))
+                self._answers.note(turn, offers)
                 plans_kw[batch], due = offers.net_import_kw[batch], due - set(batch)
             limits = self._supply.linearised(plans_kw)
             passed = limits.margin_kw.min(axis=0) < -dual.tolerance_kw
             effect = limits.effect[limits.margin_kw.argmin(axis=0), :, np.arange(rounds.steps)].T
             push = stake * passed * (effect if extra.ndim > 1 else effect[0])
             lost = dual.give_up(push, passed)
-            if not rounds.can_hold(rounds.most // 2):
-                stake = HASTE * stake
-            else:
-                stuck = np.abs(plans_kw - before_kw).max() <= dual.tolerance_kw
-                stake = stake * np.where(passed, HASTE if stuck else 2, 1)
+            stuck = np.abs(plans_kw - before_kw).max() <= dual.tolerance_kw
+            growth = HASTE if stuck or not rounds.can_hold(rounds.most // 2) else 2.0
+            stake = stake * np.where(passed, growth, np.sqrt(2))
             stake, extra = np.where(lost, first_stake, stake), (extra + HISTORY * push) * ~lost
 
-    def turn(self, batch: list[int], plans_kw: Floats, price: Floats) -> Signals:
+    def turn(self, batch: Sequence[int], plans_kw: Floats, price: Floats) -> Signals:
         """The weight is the batch's own effect on the price."""
         tariff = self._rounds.tariff
         weight = np.full(plans_kw.shape, tariff.weight_unit * tariff.price_slope * len(batch))
-        return Signals("commit", price, anchor_kw=plans_kw, weight=weight, members=batch)
+        return Signals("commit", price, anchor_kw=plans_kw.copy(), weight=weight, members=batch)
