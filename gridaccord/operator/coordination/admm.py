@@ -8,7 +8,7 @@ from gridaccord.arrays import Floats
 from gridaccord.operator.coordination.anderson import Accelerator
 from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.rounds import Offers, RegretCheck, Rounds, Signals
-from gridaccord.operator.coordination.turns import MOST_BATCHES, Turns
+from gridaccord.operator.coordination.turns import Turns
 from gridaccord.operator.coordination.warm_start import WarmStart
 from gridaccord.protocol.messages import RoundKind
 
@@ -31,7 +31,8 @@ class Admm:
     def start(self) -> Offers:
         rounds, dual = self._rounds, self._dual
         known = 0 if rounds.held else self._start.known_steps
-        if known and (self._start.took_turns or known == rounds.steps) and rounds.can_hold(3):
+        limited = known == rounds.steps and dual.at_a_limit(dual.anchor_kw).any()
+        if known and (self._start.took_turns or limited) and rounds.can_hold(3):
             # With no news, decisions that fit the limits are kept. New ones might fit worse.
             offers = rounds.ask(
                 self._signals("refine", HOLDING * dual.price_size / dual.typical_kw)
@@ -68,13 +69,14 @@ class Admm:
 
     def iterate(self) -> Offers:
         rounds, dual, offers = self._rounds, self._dual, self._hold(self._signals("refine"))
-        few = 0 < len(offers.moving) * MOST_BATCHES <= len(rounds.present) and rounds.can_hold(2)
-        if not (few and rounds.tariff.price_slope) or dual.at_a_limit(offers.net_import_kw).any():
+        few = 0 < len(offers.moving) <= len(rounds.present) / 4 and rounds.tariff.price_slope
+        if not few or rounds.is_late or dual.at_a_limit(offers.net_import_kw).any():
             return offers
         # Under a whole fleet's penalty they would creep on, and keep all the others asked.
-        plans_kw = offers.net_import_kw
-        turn = self._turns.turn(list(offers.moving), plans_kw, rounds.supply.price(plans_kw))
-        offers = rounds.ask(replace(turn, kind="refine"))
+        while offers.moving and not rounds.is_late:
+            plans_kw, crowd = offers.net_import_kw, max(1, RHO_OVER_SLOPE * len(offers.moving))
+            turn = self._turns.turn(offers.moving, plans_kw, rounds.supply.price(plans_kw), crowd)
+            offers = rounds.ask(replace(turn, kind="refine"))
         dual.price = rounds.supply.price(offers.net_import_kw)
         return self._after_turns(offers)
 
@@ -114,7 +116,7 @@ class Admm:
         """The last round's signals and offers. A warm window may need only one round."""
         rounds, dual, warm = self._rounds, self._dual, self._start.known_steps > 0
         signals, relaxed_kw = None, dual.anchor_kw
-        while rounds.can_hold(max(4, rounds.most // 2)):
+        while rounds.can_hold(4) and not rounds.is_late:
             signals = self._signals("relax")
             relaxed_kw, rough_kw = self._hold(signals).net_import_kw, ROUGH_SHARE * dual.typical_kw
             if dual.primal_residual_kw <= (rough_kw if rough else dual.tolerance_kw) and (

@@ -10,6 +10,8 @@ FREE_SHARE = 0.1
 """Of that, in the other steps, where ρ only slows the members down."""
 GAIN_RANGE = (1e-3, 300.0)
 """Above the highest, a residual within the tolerance would move the price."""
+FADING = 0.7
+"""ρ follows a falling price by at most this factor a round."""
 REVIEW_ROUNDS, IMBALANCE, GROWTH = 3, 4.0, 3.0
 
 
@@ -23,11 +25,14 @@ class Penalty:
         self.values: Floats = np.full(steps, least)
         self._least, self._gain = least, FIRST_GAIN
         self._bound = np.zeros(steps, dtype=bool)
+        self._price_per_kw: Floats = np.zeros(steps)
         self._residuals_kw: list[tuple[float, float]] = []
 
     def follow(self, bound: Flags, price_per_kw: Floats) -> None:
         """A change makes the acceleration start over, so ρ lags by up to a factor of two."""
         self._bound |= bound
+        # A price that swings would swing ρ, which would keep it swinging.
+        self._price_per_kw = price_per_kw = np.maximum(price_per_kw, FADING * self._price_per_kw)
         if self._bound.any():
             wanted = self._gain * price_per_kw * np.where(self._bound, 1.0, FREE_SHARE)
             wanted = np.maximum(wanted, self._least)

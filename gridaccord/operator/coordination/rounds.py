@@ -97,6 +97,11 @@ class Rounds:
     def can_hold(self, rounds: int) -> bool:
         return self.held + rounds <= self.most
 
+    @property
+    def is_late(self) -> bool:
+        """Half the rounds are gone, and the rest are needed to end on plans that hold."""
+        return not self.can_hold(max(2, self.most // 2))
+
     def drop_limits(self, steps: Flags) -> None:
         self.supply.drop_limits(steps)
         self.gave_up = True

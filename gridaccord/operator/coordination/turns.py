@@ -55,7 +55,7 @@ class Turns:
             offers = self._negotiate(offers, plans_kw, waiting, stake, extra)
             best_kw = self._cheapest(offers.net_import_kw)
             bearable = SLIGHT_LOSS * 1.5**attempt * turnover
-            if self._loss(best_kw) <= bearable or not rounds.can_hold(rounds.most // 2):
+            if self._loss(best_kw) <= bearable or rounds.is_late:
                 break
             # Other stakes and prices, in another order, bring out other offers.
             plans_kw = (relaxed_kw if attempt % 2 else best_kw).copy()
@@ -69,7 +69,7 @@ class Turns:
         """Offers from different turns may fit together better than any that stood at one time."""
         if not self._dual.fits(plans_kw):
             return plans_kw
-        turn = self.turn(range(len(plans_kw)), plans_kw, self._dual.price_within_limits(plans_kw))
+        turn = self.turn([], plans_kw, self._dual.price_within_limits(plans_kw), crowd=1)
         found_kw = self._answers.cheapest(plans_kw, turn, self._supply.linearised(plans_kw))
         return found_kw if self._dual.fits(found_kw) else plans_kw
 
@@ -77,7 +77,7 @@ class Turns:
         """The duality gap, as far as the offers show it."""
         limit_price = self._dual.congestion_price()
         price = self._dual.price_within_limits(plans_kw) + limit_price
-        regret = self._answers.regret(plans_kw, self.turn(range(len(plans_kw)), plans_kw, price))
+        regret = self._answers.regret(plans_kw, self.turn([], plans_kw, price, crowd=1))
         return regret + self._rounds.unused_value(plans_kw, limit_price)
 
     def _go_to(self, plans_kw: Floats, offers: Offers) -> Offers:
@@ -136,12 +136,15 @@ class Turns:
             push = stake * passed * (effect if extra.ndim > 1 else effect[0])
             lost = dual.give_up(push, passed)
             stuck = np.abs(plans_kw - before_kw).max() <= dual.tolerance_kw
-            growth = HASTE if stuck or not rounds.can_hold(rounds.most // 2) else 2.0
+            growth = HASTE if stuck or rounds.is_late else 2.0
             stake = stake * np.where(passed, growth, np.sqrt(2))
             stake, extra = np.where(lost, first_stake, stake), (extra + HISTORY * push) * ~lost
 
-    def turn(self, batch: Sequence[int], plans_kw: Floats, price: Floats) -> Signals:
-        """The weight is the batch's own effect on the price."""
+    def turn(
+        self, batch: Sequence[int], plans_kw: Floats, price: Floats, crowd: float | None = None
+    ) -> Signals:
+        """The weight is the effect on the price of a `crowd` of members; by default, the batch."""
         tariff = self._rounds.tariff
-        weight = np.full(plans_kw.shape, tariff.weight_unit * tariff.price_slope * len(batch))
-        return Signals("commit", price, anchor_kw=plans_kw.copy(), weight=weight, members=batch)
+        weight = tariff.weight_unit * tariff.price_slope * (crowd or len(batch))
+        weights = np.full(plans_kw.shape, weight)
+        return Signals("commit", price, anchor_kw=plans_kw.copy(), weight=weights, members=batch)
