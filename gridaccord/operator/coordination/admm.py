@@ -47,7 +47,8 @@ class Admm:
         """Decisions are fixed only in plans that keep the limits, so refining can keep them too."""
         rounds, dual = self._rounds, self._dual
         for rough in (True, False):
-            signals, relaxed_kw = self._relax(rough=rough)
+            signals, relaxed = self._relax(rough=rough)
+            relaxed_kw = relaxed.net_import_kw
             if signals is None or not dual.congestion_price().any():
                 offers = rounds.ask(asked := self._signals("commit"), dual.update)
                 self._accelerator.forget()
@@ -60,7 +61,7 @@ class Admm:
             if jumps_kw.max() > dual.tolerance_kw or not rounds.can_hold(3):
                 break
             if dual.fits(offers.net_import_kw):
-                return replace(offers, settled=False)
+                return replace(offers, settled=relaxed.settled)
         waiting = np.flatnonzero(jumps_kw > ROUGH_SHARE * dual.typical_kw).tolist()
         self._took_turns = bool(waiting)
         if not waiting:
@@ -69,6 +70,8 @@ class Admm:
 
     def iterate(self) -> Offers:
         rounds, dual, offers = self._rounds, self._dual, self._hold(self._signals("refine"))
+        # Plans that drift among equally cheap ones would never meet a fixed tolerance.
+        self._dual_tolerance_kw *= 1.1
         few = 0 < len(offers.moving) <= len(rounds.present) / 4 and rounds.tariff.price_slope
         if not few or rounds.is_late or dual.at_a_limit(offers.net_import_kw).any():
             return offers
@@ -112,18 +115,18 @@ class Admm:
         price, result = self._dual.result(offers.net_import_kw)
         return price, replace(result, took_turns=self._took_turns)
 
-    def _relax(self, *, rough: bool) -> tuple[Signals | None, Floats]:
+    def _relax(self, *, rough: bool) -> tuple[Signals | None, Offers]:
         """The last round's signals and offers. A warm window may need only one round."""
         rounds, dual, warm = self._rounds, self._dual, self._start.known_steps > 0
-        signals, relaxed_kw = None, dual.anchor_kw
+        signals, relaxed = None, Offers(0, dual.anchor_kw, settled=False)
         while rounds.can_hold(4) and not rounds.is_late:
             signals = self._signals("relax")
-            relaxed_kw, rough_kw = self._hold(signals).net_import_kw, ROUGH_SHARE * dual.typical_kw
+            relaxed, rough_kw = self._hold(signals), ROUGH_SHARE * dual.typical_kw
             if dual.primal_residual_kw <= (rough_kw if rough else dual.tolerance_kw) and (
                 warm or dual.dual_residual_kw <= rough_kw
             ):
                 break
-        return signals, relaxed_kw
+        return signals, relaxed
 
     def _after_turns(self, offers: Offers) -> Offers:
         """The prices have yet to follow these plans."""

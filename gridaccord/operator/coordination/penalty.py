@@ -40,7 +40,10 @@ class Penalty:
                 self.values = wanted
 
     def balance(self, primal_kw: float, dual_kw: float, tolerance_kw: float) -> None:
-        """Raise the gain where the primal residual leads, and lower it where the dual does."""
+        """Raise the gain where the primal residual leads, and lower it where the dual does.
+
+        The dual one must lead by more, since moves that cancel out count in it too.
+        """
         if self._bound.any():
             self._residuals_kw.append((primal_kw, dual_kw))
         if len(self._residuals_kw) < REVIEW_ROUNDS:
@@ -49,7 +52,7 @@ class Penalty:
         self._residuals_kw = []
         if primal_kw > max(tolerance_kw, IMBALANCE * dual_kw):
             self._scale(GROWTH)
-        elif dual_kw > max(tolerance_kw, IMBALANCE * primal_kw):
+        elif dual_kw > max(tolerance_kw, IMBALANCE**2 * primal_kw):
             self._scale(1 / GROWTH)
 
     def lighten(self) -> None:
