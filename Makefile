@@ -19,8 +19,9 @@ paper: .venv/installed
 		$(BIN)/gridaccord $$study five_day --out runs/paper/$$study $(ARGS) || exit; \
 	done
 
+# A third worker uses the time in which others wait for a timeout.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

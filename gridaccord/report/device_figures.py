@@ -60,7 +60,8 @@ PANELS = {
 def _has_panel(device: DeviceInfo) -> bool:
     if device.table == "contract":
         return bool(device.spec.get("peak_charge") or device.spec.get("tier"))
-    return device.table in PANELS
+    # A user's own device may have the table `inverter`, with other keys.
+    return device.table in PANELS and (device.table != "inverter" or "devices" in device.spec)
 
 
 def drawn_devices(run: GatheredRun, name: str) -> list[DeviceInfo]:

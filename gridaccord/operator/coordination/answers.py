@@ -33,7 +33,7 @@ class Answers:
         return total
 
     def cheapest(self, plans_kw: Floats, signals: Signals, limits: Linearised) -> Floats:
-        """One offer a member, within the limits. Those are linearised at `plans_kw`, which fit."""
+        """One offer a member. They pass no limit by more than `plans_kw` do."""
         from scipy import sparse
         from scipy.optimize import milp
 

@@ -5,7 +5,6 @@ It is negotiated congestion (McMurchie and Ebeling, PathFinder, 1995).
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from gridaccord.operator.coordination.multipliers import Multipliers
 from gridaccord.operator.coordination.room import Rooms, rooms_of
 from gridaccord.operator.coordination.rounds import Offers, Rounds, Signals
 
-MOST_BATCHES = 12
+MOST_BATCHES, MOST_ATTEMPTS = 12, 8
 WITHIN_ROOM = 0.5
 """The share of a limit's price that is paid within the room. At the full price a member would as
 soon leave its room unused."""
@@ -32,8 +31,8 @@ FORBIDDING = 1e3
 
 
 def _batches(members: Sequence[int]) -> list[list[int]]:
-    count = min(len(members), MOST_BATCHES)
-    return [list(members[first::count]) for first in range(count)]
+    batches = min(len(members), MOST_BATCHES)
+    return [list(members[first::batches]) for first in range(batches)]
 
 
 class Turns:
@@ -50,10 +49,10 @@ class Turns:
         plans_kw[waiting], size = relaxed_kw[waiting], dual.price_size
         stake, extra = first = FIRST_STAKE * size, WITHIN_ROOM * dual.congestion_price()
         turnover = rounds.tariff.weight_unit * float((size * np.abs(relaxed_kw)).sum())
-        dice = np.random.default_rng(0)
-        for attempt in count():
+        dice, best_kw = np.random.default_rng(0), offers.net_import_kw
+        for attempt in range(MOST_ATTEMPTS):
             offers = self._negotiate(offers, plans_kw, waiting, stake, extra)
-            best_kw = self._cheapest(offers.net_import_kw)
+            best_kw = self._cheapest(offers.net_import_kw, best_kw)
             bearable = SLIGHT_LOSS * 1.5**attempt * turnover
             if self._loss(best_kw) <= bearable or rounds.is_late:
                 break
@@ -65,13 +64,13 @@ class Turns:
         # An agent that knows no room may not go back exactly.
         return self.keep_limits(self._go_to(best_kw, offers))
 
-    def _cheapest(self, plans_kw: Floats) -> Floats:
+    def _cheapest(self, plans_kw: Floats, best_kw: Floats) -> Floats:
         """Offers from different turns may fit together better than any that stood at one time."""
-        if not self._dual.fits(plans_kw):
-            return plans_kw
         turn = self.turn([], plans_kw, self._dual.price_within_limits(plans_kw), crowd=1)
         found_kw = self._answers.cheapest(plans_kw, turn, self._supply.linearised(plans_kw))
-        return found_kw if self._dual.fits(found_kw) else plans_kw
+        # A feeder's limits are only roughly linear, and the rounds may have run out.
+        fitting = filter(self._dual.fits, (found_kw, plans_kw, best_kw))
+        return min(fitting, key=self._loss, default=plans_kw)
 
     def _loss(self, plans_kw: Floats) -> float:
         """The duality gap, as far as the offers show it."""
