@@ -113,6 +113,8 @@ def test_a_batch_shares_the_room_and_a_distant_member_pays_less_beyond_it():
 
 
 @needs_real_data
-@pytest.mark.parametrize("case", ["central_fails_1", "central_fails_2", "central_on_a_feeder"])
+@pytest.mark.parametrize(
+    "case", ["central_fails_1", "central_fails_2", "central_on_a_feeder", "central_too_dear"]
+)
 def test_central_solves_an_ordinary_street(tmp_path, case):
     assert_case_holds(SHARED / "cases" / "limits" / case, tmp_path)
