@@ -5,11 +5,10 @@ from datetime import datetime
 from gridaccord.report.page import Block, Fold
 from gridaccord.results import verdict
 from gridaccord.results.summary import Summary
-from gridaccord.results.table import Table
+from gridaccord.results.table import UNITS, Table
 from gridaccord.wording import amount
 
 MOST_EVENTS = 500
-WORST_UNITS = {"kw": "kW", "kva": "kVA", "kwh": "kWh", "kh": "K·h", "pu": "pu"}
 EVENTS = {
     "unserved": "Load unserved",
     "breaches": "Utility limit breached",
@@ -42,7 +41,7 @@ def list_events(summary: Summary) -> list[Block]:
 
 def _worst(spells: list[Summary], most: int) -> list[Summary]:
     def size(spell: Summary) -> float:
-        return float(max(abs(spell.get(f"worst_{key}", 0)) for key in WORST_UNITS))
+        return float(max(abs(spell.get(f"worst_{key}", 0)) for key in UNITS))
 
     return spells if len(spells) <= most else sorted(spells, key=size, reverse=True)[:most]
 
@@ -50,7 +49,7 @@ def _worst(spells: list[Summary], most: int) -> list[Summary]:
 def _event(label: str, spell: Summary) -> list[str]:
     worst = (
         f"{f'{value:+.4f}' if key == 'pu' else amount(value)} {unit}"
-        for key, unit in WORST_UNITS.items()
+        for key, unit in UNITS.items()
         if (value := spell.get(f"worst_{key}")) is not None
     )
     energy = (

@@ -3,7 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-UNITS = {"kwh": "kWh", "kw": "kW", "kvah": "kVAh", "kh": "K·h", "kg": "kg"}
+UNITS = {
+    "kw": "kW",
+    "kva": "kVA",
+    "kwh": "kWh",
+    "kvah": "kVAh",
+    "kh": "K·h",
+    "pu": "pu",
+    "kg": "kg",
+}
 NAMES = {
     "bill": "Grid bill",
     "contract_cost": "Contract",
